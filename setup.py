@@ -35,10 +35,12 @@ class BuildKernel(build_ext):
         def compile_file(name: str) -> str:
             # Python's -fwrapv would cost speed, and hide signed overflow from UBSan.
             flags = [*FLAGS, "-fno-wrapv", *C_FILES[name]]
-            sources = [str(SOURCE / name)]
-            return self.compiler.compile(sources, self.build_temp, extra_postargs=flags)[0]
+            sources = [str(SOURCE / "engines" / name)]
+            return self.compiler.compile(
+                sources, self.build_temp, include_dirs=[str(SOURCE)], extra_postargs=flags
+            )[0]
 
-        self.mkpath(str(Path(self.build_temp) / SOURCE))
+        self.mkpath(str(Path(self.build_temp) / SOURCE / "engines"))
         with ThreadPoolExecutor() as pool:
             ext.extra_objects = list(pool.map(compile_file, C_FILES))
         super().build_extension(ext)
@@ -47,7 +49,7 @@ class BuildKernel(build_ext):
 kernel = Extension(
     "fpso_hp._kernel",
     sources=[str(SOURCE / "_kernel.pyx")],
-    depends=sorted(str(path) for path in SOURCE.iterdir()),
+    depends=sorted(str(path) for path in SOURCE.rglob("*.*")),
     include_dirs=[str(SOURCE), str(Path(gmpy2.__file__).parent), numpy.get_include()],
     define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
     libraries=["dl", "m"],
@@ -59,7 +61,7 @@ setup(
     ext_modules=cythonize(
         kernel,
         build_dir="build",
-        include_path=[str(SOURCE)],
+        include_path=[str(path) for path in (SOURCE, *SOURCE.iterdir()) if path.is_dir()],
         compiler_directives={"language_level": 3, "cdivision": True, "auto_pickle": False},
     ),
 )

@@ -21,6 +21,7 @@ import numpy as np
 import fpso_hp
 from benchmarks.cases import Case
 from fpso_hp import functions
+from fpso_hp._problem import EngineName
 
 Contender = Callable[[Case, int], float | None]
 CHI, C = 0.72984, 1.49617
@@ -40,7 +41,7 @@ def _box(case: Case) -> list[tuple[float, float]]:
     return list(getattr(functions, case.function).bounds(case.dimensions))
 
 
-def ours(engine: str, case: Case, seed: int) -> float | None:
+def ours(engine: EngineName, case: Case, seed: int) -> float | None:
     if engine != "mpfr" and case.precision > 2048:
         return None
     builtin = getattr(functions, case.function)

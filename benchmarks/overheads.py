@@ -10,6 +10,7 @@ import gmpy2
 
 import fpso_hp
 from benchmarks.contenders import python_rosenbrock, timed
+from fpso_hp._problem import EngineName
 from fpso_hp.functions import rosenbrock
 
 BOX = rosenbrock.bounds(15)
@@ -80,12 +81,16 @@ def workers_over_processes(share: float, seed: int) -> float:
     return timed(apart) / timed(lambda: _python_study(size, workers=2, runs=4))
 
 
-def tenfold(engine: str, larger: dict[str, int], share: float, seed: int) -> float:
+def tenfold(engine: EngineName, larger: dict[str, int], share: float, seed: int) -> float:
     """The time per iteration with one size ten times larger, over that at the usual sizes."""
 
-    def stepper(dimensions: int = 15, **settings: int) -> Callable[[], None]:
+    def stepper(
+        dimensions: int = 15, particles: int = 5, precision: int = 128
+    ) -> Callable[[], None]:
         box = rosenbrock.bounds(dimensions)
-        swarm = fpso_hp.Swarm(rosenbrock, box, seed=seed, engine=engine, **settings)
+        swarm = fpso_hp.Swarm(
+            rosenbrock, box, seed=seed, engine=engine, particles=particles, precision=precision
+        )
         return lambda: swarm.step(max(1, int(500 * share)))
 
     usual, large = _in_turns([stepper(), stepper(**larger)], 20)

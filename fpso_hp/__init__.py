@@ -9,20 +9,16 @@ if _find_spec("fpso_hp._kernel") is None:
         "the package already, start Python in another folder."
     )
 
-from fpso_hp import functions, math, plots, stopping
-from fpso_hp._calibration import stagnation_frequency
-from fpso_hp._engines import engines
-from fpso_hp._formula import formula
-from fpso_hp._interval import Interval, Snapshot
-from fpso_hp._jit import jit
-from fpso_hp._minimize import minimize
+from fpso_hp import _legacy, functions, math, plots, stopping
 from fpso_hp._numbers import PrecisionWarning
-from fpso_hp._repeat import repeat
-from fpso_hp._result import Interrupted, Result
-from fpso_hp._scipy import scipy_method
-from fpso_hp._study import RunsFailed, Study
-from fpso_hp._swarm import Swarm
-from fpso_hp._trace import Trace
+from fpso_hp._objective import formula, jit
+from fpso_hp._run import Interrupted, Result, Trace
+from fpso_hp._run import Sample as Sample
+from fpso_hp._solve import minimize, scipy_method
+from fpso_hp._study import RunsFailed, Study, repeat
+from fpso_hp._study import Statistics as Statistics
+from fpso_hp._study import Summary as Summary
+from fpso_hp._swarm import Interval, Snapshot, Swarm, engines, stagnation_frequency
 from fpso_hp._version import __version__
 
 __all__ = [
@@ -48,3 +44,10 @@ __all__ = [
     "stagnation_frequency",
     "stopping",
 ]
+
+# Pickles name an object's module, so each reports this one, wherever it is written. Users get
+# objects of the last three classes, but do not make them.
+for _name in [*__all__, "Sample", "Statistics", "Summary"]:
+    if callable(globals()[_name]):
+        globals()[_name].__module__ = __name__
+_legacy.install()

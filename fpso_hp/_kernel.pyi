@@ -1,14 +1,17 @@
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Literal, Protocol
 
 import numpy as np
 from gmpy2 import mpfr
 
-from fpso_hp._inspection import Inspector
+class Inspector(Protocol):
+    def first_call(self, fun: Callable[..., Any], *arguments: object) -> object: ...
+    def convert(self, value: object, x: Callable[[], Iterable[object]]) -> mpfr: ...
+    def explain(self, error: Exception) -> None: ...
 
 WINDOW_PRECISIONS: range
 
-def window_builds() -> dict[str, str]: ...
+def window_builds() -> dict[str, Literal["avx512", "portable"]]: ...
 def window_takes(chi: float, c1: float, c2: float) -> bool: ...
 
 class Draws:
@@ -74,7 +77,7 @@ class PythonObjective(Objective):
     def __init__(
         self,
         fun: Callable[..., Any],
-        args: tuple[Any, ...],
+        args: tuple[object, ...],
         inspector: Inspector,
         dims: int,
         precision: int,

@@ -10,37 +10,38 @@ With i from 0:
     rosenbrock  Σ 100·(x_{i+1} − x_i²)² + (1 − x_i)²
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from itertools import islice
 
 from gmpy2 import mpfr
 
-from fpso_hp import _kernel
-from fpso_hp._inspection import Inspector
-from fpso_hp._numbers import Array, object_array, whole_number
-from fpso_hp._objective import Compiled, answer_in_kind, read_point
+import fpso_hp._kernel as _kernel
+from fpso_hp._numbers import Array, Real, Value, object_array, whole_number
+from fpso_hp._objective import Compiled, Inspector, answer_in_kind, read_point
 from fpso_hp._problem import MAX_DIMENSIONS
 
 __all__ = ["discus", "elliptic", "rastrigin", "rosenbrock", "schwefel", "sphere"]
 
 
 @dataclass(frozen=True, repr=False)
-class _Benchmark(Compiled):
+class Benchmark(Compiled):
     name: str
     _routines: type[_kernel.Builtin]
     _half_width: float
     _optimum: int = 0
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: Iterable[Real]) -> Value:
         """f(x), at the precision of x or of the gmpy2 context, whichever is higher."""
         point, precision = read_point(x)
         return answer_in_kind(self._routines(len(point), precision).value(point), x)
 
-    def gradient(self, x: Any) -> Array:
+    def gradient(self, x: Iterable[Real]) -> Array:
         """∇f(x), at the same precision as f(x)."""
         point, precision = read_point(x)
+        first = list(islice(x, 1))
         slopes = self._routines(len(point), precision).gradient(point)
-        return object_array(answer_in_kind(slope, x[:1]) for slope in slopes)
+        return object_array(answer_in_kind(slope, first) for slope in slopes)
 
     def bounds(self, dimensions: int) -> list[tuple[float, float]]:
         """The customary box."""
@@ -52,7 +53,7 @@ class _Benchmark(Compiled):
         return object_array(mpfr(self._optimum, 53) for _ in self.bounds(dimensions))
 
     def _compile(
-        self, dimensions: int, args: tuple[Any, ...], inspector: Inspector
+        self, dimensions: int, args: tuple[object, ...], inspector: Inspector
     ) -> _kernel.Builtin:
         if args:
             raise TypeError(f"{self.name} takes no args, got {len(args)}")
@@ -65,9 +66,9 @@ class _Benchmark(Compiled):
         return f"{__name__}.{self.name}"
 
 
-sphere = _Benchmark("sphere", _kernel.Sphere, 100)
-elliptic = _Benchmark("elliptic", _kernel.Elliptic, 100)
-discus = _Benchmark("discus", _kernel.Discus, 100)
-schwefel = _Benchmark("schwefel", _kernel.Schwefel, 100)
-rastrigin = _Benchmark("rastrigin", _kernel.Rastrigin, 5.12)
-rosenbrock = _Benchmark("rosenbrock", _kernel.Rosenbrock, 30, 1)
+sphere = Benchmark("sphere", _kernel.Sphere, 100)
+elliptic = Benchmark("elliptic", _kernel.Elliptic, 100)
+discus = Benchmark("discus", _kernel.Discus, 100)
+schwefel = Benchmark("schwefel", _kernel.Schwefel, 100)
+rastrigin = Benchmark("rastrigin", _kernel.Rastrigin, 5.12)
+rosenbrock = Benchmark("rosenbrock", _kernel.Rosenbrock, 30, 1)

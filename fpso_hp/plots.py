@@ -4,14 +4,18 @@ Logarithms are taken in arbitrary precision, so values beyond binary64's range s
 """
 
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gmpy2
 import numpy as np
 
-from fpso_hp._extras import require
-from fpso_hp._numbers import Array, unrounded, working
-from fpso_hp._trace import Trace
+from fpso_hp._numbers import Array, Value, require, unrounded, working
+from fpso_hp._run import Trace
+
+if TYPE_CHECKING:
+    from matplotlib.animation import FuncAnimation
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 __all__ = ["animation", "convergence", "forcing", "overview", "potential"]
 
@@ -20,7 +24,7 @@ def _pyplot() -> Any:
     return require("matplotlib.pyplot", "plot")
 
 
-def _axes(trace: Trace, axes: Any, label: str) -> tuple[Any, list[int]]:
+def _axes(trace: Trace, axes: "Axes | None", label: str) -> tuple["Axes", list[int]]:
     if not len(trace):
         raise ValueError("the trace holds no samples: pass it to minimize first")
     axes = axes or _pyplot().subplots(layout="constrained")[1]
@@ -30,19 +34,19 @@ def _axes(trace: Trace, axes: Any, label: str) -> tuple[Any, list[int]]:
     return axes, [sample.nit for sample in trace]
 
 
-def _logarithms(values: Iterable[Any]) -> Array:
+def _logarithms(values: Iterable[Value]) -> Array:
     """NaN, which is not drawn, where there is none."""
     with working(53):
         logs = np.array([float(gmpy2.log10(unrounded(value))) for value in values])
     return np.where(np.isfinite(logs), logs, np.nan)
 
 
-def _label_powers_of_ten(axes: Any) -> None:
+def _label_powers_of_ten(axes: "Axes") -> None:
     axes.yaxis.set_major_locator(require("matplotlib.ticker", "plot").MaxNLocator(7, integer=True))
     axes.yaxis.set_major_formatter(lambda exponent, _: f"$10^{{{exponent:.8g}}}$")
 
 
-def convergence(trace: Trace, axes: Any = None, **style: Any) -> Any:
+def convergence(trace: Trace, axes: "Axes | None" = None, **style: Any) -> "Axes":
     """f(G), or its distance from the last value if it is ever negative. Returns the axes."""
     values = [unrounded(sample.best_value) for sample in trace]
     with working(53):
@@ -54,14 +58,14 @@ def convergence(trace: Trace, axes: Any = None, **style: Any) -> Any:
     return axes
 
 
-def forcing(trace: Trace, axes: Any = None, **style: Any) -> Any:
+def forcing(trace: Trace, axes: "Axes | None" = None, **style: Any) -> "Axes":
     """The forced updates so far, one line for each dimension. Returns the axes."""
     axes, nit = _axes(trace, axes, "forced updates per dimension")
     axes.plot(nit, [sample.forced for sample in trace], **{"linewidth": 0.8, **style})
     return axes
 
 
-def potential(trace: Trace, axes: Any = None, **style: Any) -> Any:
+def potential(trace: Trace, axes: "Axes | None" = None, **style: Any) -> "Axes":
     """Φ, one line for each dimension. Returns the axes."""
     axes, nit = _axes(trace, axes, "potential Φ per dimension")
     logs = [_logarithms(sample.potential) for sample in trace]
@@ -70,7 +74,7 @@ def potential(trace: Trace, axes: Any = None, **style: Any) -> Any:
     return axes
 
 
-def overview(trace: Trace, figure: Any = None) -> Any:
+def overview(trace: Trace, figure: "Figure | None" = None) -> "Figure":
     """The three plots above, one over the other. Returns the figure."""
     figure = figure or _pyplot().figure(figsize=(8, 9), layout="constrained")
     for draw, axes in zip((convergence, forcing, potential), figure.subplots(3), strict=True):
@@ -78,7 +82,7 @@ def overview(trace: Trace, figure: Any = None) -> Any:
     return figure
 
 
-def animation(trace: Trace, figure: Any = None) -> Any:
+def animation(trace: Trace, figure: "Figure | None" = None) -> "FuncAnimation":
     """A swarm in two dimensions: where it is, and a close-up around G that shrinks with it.
 
     Returns a FuncAnimation with one frame for each sample. Its `save("swarm.gif")` writes a file.
@@ -113,7 +117,7 @@ def animation(trace: Trace, figure: Any = None) -> Any:
         near.legend(loc="upper right")
         near.set(title=f"(x − G){unit}", xlim=(-10.5, 10.5), ylim=(-10.5, 10.5))
 
-    animate = require("matplotlib.animation", "plot").FuncAnimation
+    animate: type[FuncAnimation] = require("matplotlib.animation", "plot").FuncAnimation
     return animate(figure, draw, len(trace), interval=120)
 
 

@@ -2,8 +2,9 @@ import shlex
 
 import pytest
 
-from fpso_hp import _engines, _kernel
+from fpso_hp import _kernel
 from fpso_hp._cli import main
+from fpso_hp._swarm import engine_choice
 
 BUILDS = _kernel.window_builds()
 
@@ -24,7 +25,7 @@ def pytest_collection_modifyitems(config, items):
 @pytest.fixture(params=list(BUILDS))
 def window_engine(request, monkeypatch):
     """The name of a window engine, once for each of its builds that this CPU runs."""
-    monkeypatch.setitem(_engines.BUILDS, BUILDS[request.param], request.param)
+    monkeypatch.setitem(engine_choice.BUILDS, BUILDS[request.param], request.param)
     return BUILDS[request.param]
 
 
@@ -32,7 +33,7 @@ def window_engine(request, monkeypatch):
 def engine(request, monkeypatch):
     """The same, and `mpfr`."""
     if request.param in BUILDS:
-        monkeypatch.setitem(_engines.BUILDS, BUILDS[request.param], request.param)
+        monkeypatch.setitem(engine_choice.BUILDS, BUILDS[request.param], request.param)
     return BUILDS.get(request.param, "mpfr")
 
 

@@ -9,8 +9,8 @@ import gmpy2
 
 from fpso_hp._cli import calibrate, compare, paper, repeat, run
 from fpso_hp._cli.parsing import Parser, protect_values
-from fpso_hp._engines import engines
 from fpso_hp._study import RunsFailed
+from fpso_hp._swarm import engines
 from fpso_hp._version import __version__
 
 COMMANDS = {

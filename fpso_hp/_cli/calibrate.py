@@ -2,12 +2,13 @@
 
 import json
 from argparse import ArgumentParser, Namespace
+from typing import Any
 
-from fpso_hp._calibration import DYNAMICS, stagnation_frequency
-from fpso_hp._cli.options import add_dynamics
 from fpso_hp._cli.parsing import given, integer
-from fpso_hp._settings import Settings
-from fpso_hp.stopping._paper import DEFAULT_GAMMA_SHARE, FullStop
+from fpso_hp._cli.settings import add_settings, given_settings
+from fpso_hp._problem import DYNAMICS, Settings
+from fpso_hp._swarm import stagnation_frequency
+from fpso_hp.stopping import DEFAULT_GAMMA_SHARE, FullStop
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -16,13 +17,14 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--interval", type=integer, default=FullStop.interval, help="default 50_000"
     )
     parser.add_argument("--json", action="store_true", help="print the figures as JSON")
-    add_dynamics(parser)
+    add_settings(parser, DYNAMICS)
 
 
 def execute(options: Namespace) -> None:
-    chosen = {
+    chosen: dict[str, Any] = {
         "particles": Settings.particles,
-        **given(options, *DYNAMICS, "dimensions", "interval"),
+        **given_settings(options),
+        **given(options, "dimensions", "interval"),
     }
     sigma_stag = stagnation_frequency(**chosen)
     rate = sigma_stag / options.dimensions / options.interval

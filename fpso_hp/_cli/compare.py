@@ -2,11 +2,12 @@
 
 from argparse import ArgumentParser, Namespace
 
-from fpso_hp import _comparison, functions
+import fpso_hp.functions as functions
 from fpso_hp._cli.options import add_run, keywords, picture, problem
 from fpso_hp._cli.parsing import integer, word
 from fpso_hp._cli.workers import add_workers, workers
-from fpso_hp._files import checked_path, write_csv
+from fpso_hp._storage import checked_path, write_csv
+from fpso_hp._study import compare_criteria, comparison_plot, comparison_table
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -28,9 +29,9 @@ def execute(options: Namespace) -> None:
     with workers(options) as pool:
         for name in names:
             fun, bounds = problem(Namespace(**vars(options) | {"function": name}))
-            rows += _comparison.compare(fun, bounds, options.runs, workers=pool, **chosen)
-    print(_comparison.table(rows))
+            rows += compare_criteria(fun, bounds, options.runs, pool, chosen)
+    print(comparison_table(rows))
     if table:
         write_csv(table, rows)
     if plot:
-        _comparison.plot(rows).savefig(plot, dpi=80)
+        comparison_plot(rows).savefig(plot, dpi=80)

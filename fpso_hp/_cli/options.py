@@ -6,16 +6,14 @@ from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
-from fpso_hp import functions, stopping
-from fpso_hp._calibration import DYNAMICS
+import fpso_hp.functions as functions
+import fpso_hp.stopping as stopping
 from fpso_hp._cli.parsing import given, integer, items, word
-from fpso_hp._extras import new_figure
-from fpso_hp._files import checked_path
-from fpso_hp._formula import formula
-from fpso_hp._numbers import whole_number
-from fpso_hp._objective import Function
-from fpso_hp._problem import MAX_DIMENSIONS
-from fpso_hp._settings import CHOICES, TOPOLOGIES, VELOCITIES, Settings, one_of
+from fpso_hp._cli.settings import add_settings, given_settings
+from fpso_hp._numbers import new_figure, one_of, whole_number
+from fpso_hp._objective import Function, formula, least_dimensions
+from fpso_hp._problem import MAX_DIMENSIONS, Bounds
+from fpso_hp._storage import checked_path
 
 CRITERIA: dict[str, Any] = {
     "settled": stopping.Settled,
@@ -35,50 +33,13 @@ CRITERIA: dict[str, Any] = {
 CRITERION_FLAGS = {field.name for kind in CRITERIA.values() for field in fields(kind)}
 
 
-def _choices(name: str) -> str:
-    return f"{', '.join(CHOICES[name])} (default {getattr(Settings, name)})"
-
-
-def precision(text: str) -> int | str:
-    return "adaptive" if word(text) == "adaptive" else integer(text)
-
-
-def topology(text: str) -> str | tuple[int, ...]:
-    return tuple(map(integer, word(text).split("x"))) if "x" in word(text) else word(text)
-
-
-def add_dynamics(parser: ArgumentParser) -> None:
-    """The settings that σ_stag depends on."""
-    group = parser.add_argument_group("the swarm")
-    group.add_argument("-N", "--particles", type=integer, help=f"default {Settings.particles}")
-    group.add_argument("--chi", help=f"the inertia (default {Settings.chi})")
-    group.add_argument("--c1", help=f"the pull to the local attractor (default {Settings.c1})")
-    group.add_argument("--c2", help=f"the pull to the global attractor (default {Settings.c2})")
-    group.add_argument("--variant", type=word, help=_choices("variant"))
-    group.add_argument("--delta-decay", help="multiplies delta after each forced move")
-    group.add_argument("--topology", type=topology, help=f"{', '.join(TOPOLOGIES)} or ROWSxCOLUMNS")
-    group.add_argument("--updating", type=word, help=_choices("updating"))
-
-
 def add_run(parser: ArgumentParser, objectives: str = "a formula") -> None:
     add = parser.add_argument
     add("function", metavar="FUNCTION", help=f"{', '.join(functions.__all__)}, or {objectives}")
     add("-D", "--dimensions", type=integer, help="needed unless --bounds lists each dimension")
     add("--bounds", metavar="[NAME=]LO:HI", action="append",
         help="one pair for all dimensions, or one each (default: the function's box)")  # fmt: skip
-    add_dynamics(parser)
-
-    add = parser.add_argument_group("settings").add_argument
-    add("--delta", type=items, help="one number, or one a dimension (default 1e-7)")
-    add("--precision", type=precision, metavar="BITS", help="or adaptive (default: from delta)")
-    add("--initial-precision", type=integer, metavar="BITS", help="where adaptive starts")
-    add("--max-precision", type=integer, metavar="BITS", help="where it ends (default 16_384)")
-    add("--boundary", type=word, help=_choices("boundary"))
-    add("--on-boundary", type=word, help=_choices("on_boundary"))
-    add("--v0", type=items, action="append", help=f"{', '.join(VELOCITIES)}, or like --x0")
-    add("--x0", type=items, action="append", metavar="X,Y,...", help="a start; may be repeated")
-    add("--seed", type=integer, help="default: drawn at random, and printed")
-    add("--engine", type=word, help=_choices("engine"))
+    add_settings(parser)
 
     add = parser.add_argument_group("stopping").add_argument
     add("--stop", type=items, action="extend", metavar="NAME,...",
@@ -118,7 +79,7 @@ def _bounds(options: Namespace) -> tuple[list[str], list[tuple[str, str]]]:
     return names, pairs
 
 
-def problem(options: Namespace) -> tuple[Function, Any]:
+def problem(options: Namespace) -> tuple[Function, Bounds]:
     """The objective and its bounds."""
     text, (names, pairs) = options.function.strip(), _bounds(options)
     fun: Any
@@ -129,7 +90,7 @@ def problem(options: Namespace) -> tuple[Function, Any]:
         fun = formula(text, names or None)
         if not pairs:
             raise ValueError("a formula needs its box, as in --bounds -5:5")
-        dimensions = len(pairs) if len(pairs) > 1 else max(1, fun._program.least_dimensions)
+        dimensions = len(pairs) if len(pairs) > 1 else max(1, least_dimensions(fun))
     if options.dimensions is not None:
         dimensions = whole_number(options.dimensions, "-D", 1, MAX_DIMENSIONS)
     if not dimensions:
@@ -163,25 +124,12 @@ def _criteria(options: Namespace) -> list[stopping.Criterion] | None:
 
 def keywords(options: Namespace) -> dict[str, Any]:
     """The keyword arguments of `minimize`."""
-    settings: tuple[str, ...] = (
-        "delta",
-        "precision",
-        "boundary",
-        "x0",
-        "seed",
-        "engine",
-        "on_boundary",
-        "v0",
-    )
-    settings += ("initial_precision", "max_precision")
-    chosen = given(
-        options, *DYNAMICS, *settings, "maxiter", "maxfev", "timeout", "digits", "restarts"
-    )
-    if len(chosen.get("delta", ())) == 1:
-        chosen["delta"] = chosen["delta"][0]
-    if "v0" in chosen and chosen["v0"][0] and chosen["v0"][0][0][:1].isalpha():
-        chosen["v0"] = word(chosen["v0"][0][0])
-    return {**chosen, "stop": _criteria(options), "progress": shows_progress(options)}
+    return {
+        **given_settings(options),
+        **given(options, "maxiter", "maxfev", "timeout", "digits", "restarts"),
+        "stop": _criteria(options),
+        "progress": shows_progress(options),
+    }
 
 
 def picture(name: str) -> Path:

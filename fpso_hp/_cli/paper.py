@@ -7,8 +7,7 @@ from pathlib import Path
 from fpso_hp._cli.options import shows_progress
 from fpso_hp._cli.parsing import given, integer
 from fpso_hp._cli.workers import add_workers, workers
-from fpso_hp._paper.report import reproduce
-from fpso_hp._paper.runs import QUICK, Size
+from fpso_hp._study import QUICK, Size, reproduce
 
 _SIZES = {
     "runs": "runs of each function",

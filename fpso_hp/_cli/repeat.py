@@ -5,10 +5,9 @@ from argparse import ArgumentParser, Namespace
 from fpso_hp._cli.options import add_run, keywords, problem
 from fpso_hp._cli.parsing import integer
 from fpso_hp._cli.workers import add_workers, workers
-from fpso_hp._files import checked_path
-from fpso_hp._repeat import repeat
-from fpso_hp._result import Interrupted
-from fpso_hp._study import RunsFailed, Study
+from fpso_hp._run import Interrupted
+from fpso_hp._storage import checked_path
+from fpso_hp._study import RunsFailed, Study, repeat
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -2,14 +2,13 @@
 
 from argparse import ArgumentParser, Namespace
 
-from fpso_hp import plots
+import fpso_hp.plots as plots
 from fpso_hp._cli.options import add_run, keywords, picture, problem
 from fpso_hp._cli.parsing import given, integer
 from fpso_hp._cli.workers import add_workers, workers
-from fpso_hp._extras import new_figure
-from fpso_hp._minimize import minimize
-from fpso_hp._result import Interrupted, Result
-from fpso_hp._trace import Trace
+from fpso_hp._numbers import new_figure
+from fpso_hp._run import Interrupted, Result, Trace
+from fpso_hp._solve import minimize
 
 _PLOTTED_SAMPLES = 600
 

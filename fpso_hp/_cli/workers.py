@@ -2,12 +2,11 @@
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
-from concurrent.futures import Executor
 from contextlib import contextmanager
 
 from fpso_hp._cli.parsing import integer
-from fpso_hp._extras import require
-from fpso_hp._workers import checked_workers
+from fpso_hp._numbers import require
+from fpso_hp._parallel import Workers, checked_workers
 
 
 def add_workers(parser: ArgumentParser, default: int) -> None:
@@ -17,7 +16,7 @@ def add_workers(parser: ArgumentParser, default: int) -> None:
 
 
 @contextmanager
-def workers(options: Namespace) -> Iterator[int | Executor]:
+def workers(options: Namespace) -> Iterator[Workers]:
     if options.scheduler is None:
         yield checked_workers(options.workers)
         return

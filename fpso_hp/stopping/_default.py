@@ -1,13 +1,12 @@
 """The default criteria, which need no parameters."""
 
 from dataclasses import dataclass
-from typing import Any
 
-from fpso_hp._calibration import require_forcing, stagnation_frequency_of
-from fpso_hp._interval import Interval
+from gmpy2 import mpfr
+
 from fpso_hp._numbers import to_text, unrounded, working
-from fpso_hp._swarm import Swarm
-from fpso_hp.stopping._protocol import Verdict
+from fpso_hp._swarm import Interval, Swarm, require_forcing, stagnation_frequency_of
+from fpso_hp.stopping._protocol import Memory, Verdict
 
 SETTLED_SHARE = 0.51
 SETTLED_DELTAS = 10
@@ -21,7 +20,7 @@ class GrowingIntervals:
         return nit + max(250, nit // 4)
 
 
-def drift(swarm: Swarm, interval: Interval) -> Any:
+def drift(swarm: Swarm, interval: Interval) -> mpfr:
     """The farthest that G moved in one dimension, in units of δ."""
     ends = zip(interval.start.global_attractor, interval.end.global_attractor, strict=True)
     with working(2 * swarm.precision + 64):
@@ -40,7 +39,7 @@ class Settled(GrowingIntervals):
     def check(self, swarm: Swarm) -> None:
         require_forcing(self, swarm)
 
-    def look(self, swarm: Swarm, interval: Interval, memory: dict[str, Any]) -> Verdict | None:
+    def look(self, swarm: Swarm, interval: Interval, memory: Memory) -> Verdict | None:
         if not swarm.dimensions:
             return Verdict("Every dimension is fixed, so the box holds one point.")
         moved = drift(swarm, interval)
@@ -61,7 +60,7 @@ class Settled(GrowingIntervals):
 class Stall(GrowingIntervals):
     """Fires, without success, when f(G) has not fallen for max(5000, nit // 2) iterations."""
 
-    def look(self, swarm: Swarm, interval: Interval, memory: dict[str, Any]) -> Verdict | None:
+    def look(self, swarm: Swarm, interval: Interval, memory: Memory) -> Verdict | None:
         idle = interval.end.nit - interval.end.improved_at
         limit = max(STALL_ITERATIONS, interval.end.nit // 2)
         if idle < limit:

@@ -1,13 +1,10 @@
 """The paper's criteria: Definitions 5 and 6."""
 
 from dataclasses import dataclass
-from typing import Any
 
-from fpso_hp._calibration import require_forcing, stagnation_frequency_of
-from fpso_hp._interval import Interval
 from fpso_hp._numbers import brief, non_negative_float, whole_number
-from fpso_hp._swarm import MAX_ITERATIONS, Swarm
-from fpso_hp.stopping._protocol import Verdict
+from fpso_hp._swarm import MAX_ITERATIONS, Interval, Swarm, require_forcing, stagnation_frequency_of
+from fpso_hp.stopping._protocol import Memory, Verdict
 
 # The paper's threshold of 317,000 lies this far below the σ_stag that we measure.
 DEFAULT_GAMMA_SHARE = 0.043
@@ -56,7 +53,7 @@ class _ForcingThreshold:
     def next_look(self, nit: int) -> int:
         return nit + self.interval
 
-    def look(self, swarm: Swarm, interval: Interval, memory: dict[str, Any]) -> Verdict | None:
+    def look(self, swarm: Swarm, interval: Interval, memory: Memory) -> Verdict | None:
         threshold = self.threshold(swarm)
         if interval.absolute < threshold:
             return None

@@ -1,10 +1,11 @@
 """What a criterion is."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol, TypeAlias, runtime_checkable
 
-from fpso_hp._interval import Interval
-from fpso_hp._swarm import Swarm
+from fpso_hp._swarm import Interval, Swarm
+
+Memory: TypeAlias = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Criterion(Protocol):
     def next_look(self, nit: int) -> int:
         """The iteration of the look that follows one at `nit`. A run starts with `next_look(0)`."""
 
-    def look(self, swarm: Swarm, interval: Interval, memory: dict[str, Any]) -> Verdict | None:
+    def look(self, swarm: Swarm, interval: Interval, memory: Memory) -> Verdict | None:
         """A verdict, or None to go on. `interval` reaches back to this criterion's last look.
 
         `memory` belongs to this criterion and this run, and starts empty.

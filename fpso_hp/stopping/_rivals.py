@@ -3,26 +3,26 @@
 from dataclasses import dataclass, fields
 from itertools import combinations
 from math import comb
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import gmpy2
 import numpy as np
+from gmpy2 import mpfr, mpq
 
-from fpso_hp._interval import Interval
-from fpso_hp._numbers import Array, brief, exact, to_text, unrounded, whole_number, working
-from fpso_hp._swarm import Swarm
-from fpso_hp.stopping._protocol import Verdict
+from fpso_hp._numbers import Array, Real, brief, exact, to_text, unrounded, whole_number, working
+from fpso_hp._swarm import Interval, Swarm, problem_of
+from fpso_hp.stopping._protocol import Memory, Verdict
 
 _WHOLE = {"interval": 10**15, "subranges": 10**6, "samples": 10**4}
 
 
-def _precise(values: Any) -> Any:
+def _precise(values: Array) -> Array:
     """mpfr, also where the swarm shows mpmath's numbers."""
     is_mpfr = isinstance(np.ravel(values)[0], gmpy2.mpfr)
-    return values if is_mpfr else np.frompyfunc(unrounded, 1, 1)(values)
+    return values if is_mpfr else np.asarray(np.frompyfunc(unrounded, 1, 1)(values))
 
 
-def _length(vector: Array) -> Any:
+def _length(vector: Array) -> mpfr:
     return gmpy2.sqrt(vector @ vector)
 
 
@@ -49,7 +49,7 @@ class _Rival:
         return nit + (self.interval or max(1, nit // 20))
 
 
-def _part(share: Any, count: int) -> int:
+def _part(share: Real, count: int) -> int:
     """⌈share·count⌉, where the float 0.9 means nine tenths."""
     return int(-(-exact(str(share) if isinstance(share, float) else share, "share") * count // 1))
 
@@ -57,19 +57,19 @@ def _part(share: Any, count: int) -> int:
 class _Tolerant(_Rival):
     """Fires when a measure is at most `tolerance`: by default δ for a length, δ² for a value."""
 
-    tolerance: Any
+    tolerance: Real | None
     _what: ClassVar[str]
     _power: ClassVar[int] = 1
 
-    def _limit(self, swarm: Swarm) -> Any:
+    def _limit(self, swarm: Swarm) -> mpfr | mpq:
         if self.tolerance is None:
             return max(_precise(swarm.delta)) ** self._power
         return exact(self.tolerance, "tolerance")
 
-    def _measure(self, swarm: Swarm, interval: Interval) -> Any:
+    def _measure(self, swarm: Swarm, interval: Interval) -> mpfr:
         raise NotImplementedError
 
-    def look(self, swarm: Swarm, interval: Interval, memory: dict[str, Any]) -> Verdict | None:
+    def look(self, swarm: Swarm, interval: Interval, memory: Memory) -> Verdict | None:
         with working(swarm.precision):
             measured, limit = self._measure(swarm, interval), self._limit(swarm)
             if not measured <= limit:
@@ -83,11 +83,11 @@ class _Tolerant(_Rival):
 class Diameter(_Tolerant):
     """The largest distance between two particles."""
 
-    tolerance: Any = None
+    tolerance: Real | None = None
     interval: int | None = None
     _what = "The swarm's diameter"
 
-    def _measure(self, swarm: Swarm, interval: Interval) -> Any:
+    def _measure(self, swarm: Swarm, interval: Interval) -> mpfr:
         return max(
             (_length(a - b) for a, b in combinations(_precise(swarm.positions), 2)), default=0
         )
@@ -97,12 +97,12 @@ class Diameter(_Tolerant):
 class MaxDistance(_Tolerant):
     """The largest distance from a particle to G. The quick form takes only the best `share`."""
 
-    tolerance: Any = None
-    share: Any = 1
+    tolerance: Real | None = None
+    share: Real = 1
     interval: int | None = None
     _what = "The largest distance to the best point"
 
-    def _measure(self, swarm: Swarm, interval: Interval) -> Any:
+    def _measure(self, swarm: Swarm, interval: Interval) -> mpfr:
         positions, count = _precise(swarm.positions), _part(self.share, swarm.particles)
         if count < swarm.particles:
             values = swarm.local_values
@@ -115,11 +115,11 @@ class MaxDistance(_Tolerant):
 class PositionSpread(_Tolerant):
     """The largest standard deviation of the particles' positions in one dimension."""
 
-    tolerance: Any = None
+    tolerance: Real | None = None
     interval: int | None = None
     _what = "The standard deviation of the positions"
 
-    def _measure(self, swarm: Swarm, interval: Interval) -> Any:
+    def _measure(self, swarm: Swarm, interval: Interval) -> mpfr:
         offsets = (x := _precise(swarm.positions)) - x.sum(axis=0) / len(x)
         return gmpy2.sqrt(max((offsets * offsets).sum(axis=0)) / len(x))
 
@@ -128,11 +128,11 @@ class PositionSpread(_Tolerant):
 class ValueDifference(_Tolerant):
     """The worst value of f at a local attractor, minus the best."""
 
-    tolerance: Any = None
+    tolerance: Real | None = None
     interval: int | None = None
     _what, _power = "The difference of the attractors' values", 2
 
-    def _measure(self, swarm: Swarm, interval: Interval) -> Any:
+    def _measure(self, swarm: Swarm, interval: Interval) -> mpfr:
         gaps = _precise(swarm.local_values) - unrounded(interval.end.best_value)
         return max(gaps, key=lambda gap: (gap != gap, gap))
 
@@ -141,11 +141,11 @@ class ValueDifference(_Tolerant):
 class BestImprovement(_Tolerant):
     """How far f(G) fell in the last `interval` iterations."""
 
-    tolerance: Any = None
+    tolerance: Real | None = None
     interval: int = 1000
     _what, _power = "The fall of the best value in the last interval", 2
 
-    def _measure(self, swarm: Swarm, interval: Interval) -> Any:
+    def _measure(self, swarm: Swarm, interval: Interval) -> mpfr:
         return unrounded(interval.start.best_value) - unrounded(interval.end.best_value)
 
 
@@ -153,11 +153,11 @@ class BestImprovement(_Tolerant):
 class BestMovement(_Tolerant):
     """How far G moved in the last `interval` iterations."""
 
-    tolerance: Any = None
+    tolerance: Real | None = None
     interval: int = 1000
     _what = "The best point's movement in the last interval"
 
-    def _measure(self, swarm: Swarm, interval: Interval) -> Any:
+    def _measure(self, swarm: Swarm, interval: Interval) -> mpfr:
         before, after = (_precise(s.global_attractor) for s in (interval.start, interval.end))
         return _length(after - before)
 
@@ -172,9 +172,9 @@ class SignTest(BestImprovement):
 
     interval: int = 100
     samples: int = 20
-    significance: Any = 0.01
+    significance: Real = 0.01
 
-    def _chance(self, falls: int) -> Any:
+    def _chance(self, falls: int) -> mpq:
         return gmpy2.mpq(sum(comb(self.samples, k) for k in range(falls + 1)), 2**self.samples)
 
     def check(self, swarm: Swarm) -> None:
@@ -183,7 +183,7 @@ class SignTest(BestImprovement):
                 f"{self.samples} samples cannot reach significance {self.significance}"
             )
 
-    def look(self, swarm: Swarm, interval: Interval, memory: dict[str, Any]) -> Verdict | None:
+    def look(self, swarm: Swarm, interval: Interval, memory: Memory) -> Verdict | None:
         with working(swarm.precision):
             fell = not self._measure(swarm, interval) <= self._limit(swarm)
         signs = memory["signs"] = [*memory.get("signs", []), fell][-self.samples :]
@@ -200,10 +200,10 @@ class SignTest(BestImprovement):
 class Target(_Rival):
     """Fires when f(G) is at most `value`."""
 
-    value: Any
+    value: Real
     interval: int | None = None
 
-    def look(self, swarm: Swarm, interval: Interval, memory: dict[str, Any]) -> Verdict | None:
+    def look(self, swarm: Swarm, interval: Interval, memory: Memory) -> Verdict | None:
         with working(swarm.precision):
             if not unrounded(interval.end.best_value) <= exact(self.value, "value"):
                 return None
@@ -219,11 +219,11 @@ class GeneMatrix(_Rival):
     """
 
     subranges: int = 20
-    share: Any = 0.9
+    share: Real = 0.9
     interval: int | None = None
 
-    def look(self, swarm: Swarm, interval: Interval, memory: dict[str, Any]) -> Verdict | None:
-        problem, positions = swarm._problem, _precise(swarm.positions)
+    def look(self, swarm: Swarm, interval: Interval, memory: Memory) -> Verdict | None:
+        problem, positions = problem_of(swarm), _precise(swarm.positions)
         seen = memory.setdefault("seen", [0] * swarm.dimensions)  # one bit for each subrange
         with working(swarm.precision):
             for i, d in enumerate(problem.free):

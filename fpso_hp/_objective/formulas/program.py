@@ -1,0 +1,218 @@
+"""A formula's syntax tree as a list of steps for a stack, which no depth can overflow."""
+
+import ast
+import difflib
+import functools
+import operator
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from gmpy2 import mpq
+
+from fpso_hp._numbers import brief, exact
+from fpso_hp._objective import library
+from fpso_hp._objective.elementwise import Elementwise
+from fpso_hp._objective.formulas.source import MAX_DEPTH, Source
+
+_OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
+    ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Mod: operator.mod,
+    ast.Div: operator.truediv, ast.FloorDiv: operator.floordiv, ast.Pow: operator.pow,
+    ast.USub: operator.neg, ast.UAdd: operator.pos,
+}  # fmt: skip
+_COMPARISONS: dict[type[ast.AST], Callable[..., Any]] = {
+    ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge,
+    ast.Eq: operator.eq, ast.NotEq: operator.ne,
+}  # fmt: skip
+_JOINS: dict[type[ast.AST], Callable[..., Any]] = {
+    ast.And: operator.and_, ast.BitAnd: operator.and_,
+    ast.Or: operator.or_, ast.BitOr: operator.or_,
+}  # fmt: skip
+_REDUCTIONS: dict[str, Callable[..., Any]] = {
+    "sum": lambda v: sum(np.ravel(v)),
+    "prod": lambda v: functools.reduce(operator.mul, np.ravel(v), 1),
+    "norm": library.norm,
+}
+_CONSTANTS = {name: getattr(library, name) for name in ("pi", "e", "euler_gamma", "catalan")}
+_FUNCTIONS: dict[str, Elementwise] = {
+    **{n: getattr(library, n) for n in library.__all__ if n not in {*_CONSTANTS, "norm"}},
+    "abs": library.fabs, "ln": library.log, "pow": library.power,
+    "min": library.minimum, "max": library.maximum,
+}  # fmt: skip
+_MOST_EXACT_BITS = 100_000
+
+
+@dataclass(frozen=True)
+class _Step:
+    node: ast.expr
+    operands: list[ast.expr]
+    apply: Callable[..., Any]  # to the operands' values, or to the point if there are no operands
+
+
+def _arithmetic(operation: Callable[..., Any], *values: Any) -> Any:
+    """Exact while all values are literals and the result stays small, so 1/3 is rounded once."""
+    if all(isinstance(value, int | mpq) for value in values):
+        first, last = mpq(values[0]), mpq(values[-1])
+        size = max(q.numerator.bit_length() + q.denominator.bit_length() for q in (first, last))
+        is_power = operation is operator.pow
+        if is_power and last.denominator == 1:
+            size *= max(1, abs(last.numerator))
+        if size > _MOST_EXACT_BITS or (is_power and last.denominator != 1):
+            return operation(library.number(first), *values[1:])
+        return _simplest(mpq(operation(first, *values[1:])))
+    return operation(*values)
+
+
+def _simplest(number: mpq) -> Any:
+    return int(number) if number.denominator == 1 else number
+
+
+def _chain(comparisons: list[Callable[..., Any]], *values: Any) -> Any:
+    truths = (compare(a, b) for compare, a, b in zip(comparisons, values, values[1:], strict=False))
+    return functools.reduce(operator.and_, truths)
+
+
+def _is_condition(node: ast.expr) -> bool:
+    return isinstance(node, ast.Compare) or type(getattr(node, "op", None)) in _JOINS
+
+
+class Program:
+    def __init__(self, source: Source, variables: Iterable[str] | None) -> None:
+        self._source, self._fail = source, source.fail
+        self.variables = self._name_coordinates(variables)
+        self.least_dimensions = len(self.variables)
+        self._steps: list[_Step] = []
+        pending = [(source.tree, False, 1)]
+        while pending:
+            node, as_condition, depth = pending.pop()
+            if depth > MAX_DEPTH:
+                source.too_deep()
+            if _is_condition(node) != as_condition:
+                only = "a comparison belongs in where(condition, a, b)"
+                self._fail(node, "expected a comparison, such as (x < 0)" if as_condition else only)
+            step = _Step(node, *self._translate(node))
+            self._steps.append(step)
+            for i, operand in enumerate(step.operands):
+                joined = as_condition and not isinstance(node, ast.Compare)
+                pending.append(
+                    (operand, joined or (step.apply is library.where and not i), depth + 1)
+                )
+        self._steps.reverse()
+
+    def _name_coordinates(self, given: Iterable[str] | None) -> tuple[str, ...]:
+        if given is not None:
+            names = tuple(given.replace(",", " ").split() if isinstance(given, str) else given)
+            valid = all(isinstance(name, str) and name.isidentifier() for name in names)
+            if not (names and valid and len(set(names)) == len(names)):
+                raise ValueError(f"variables must be distinct names, got {brief(names)}")
+            return names
+        nodes = list(ast.walk(self._source.tree))
+        called = {id(node.func): node.func for node in nodes if isinstance(node, ast.Call)}
+        found = {n.id for n in nodes if isinstance(n, ast.Name) and id(n) not in called}
+        reduces = any(getattr(name, "id", None) in _REDUCTIONS for name in called.values())
+        if any(isinstance(node, ast.Subscript) for node in nodes) or (reduces and "x" in found):
+            return ()
+
+        def natural(name: str) -> list[str]:  # x2 comes before x10
+            return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
+
+        return tuple(sorted(found - _CONSTANTS.keys(), key=lambda name: (natural(name), name)))
+
+    def _translate(self, node: ast.expr) -> tuple[list[ast.expr], Callable[..., Any]]:
+        match node:
+            case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
+                literal = self._literal(node, value)
+                return [], lambda _: literal
+            case ast.Name(id=name):
+                return [], self._name(node, name)
+            case ast.Subscript(value=ast.Name(id="x"), slice=index) if not self.variables:
+                return [], operator.itemgetter(self._index(index))
+            case ast.Subscript():
+                self._fail(node, "only the vector x takes an index, and not beside named variables")
+            case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+                return [left, right], functools.partial(_arithmetic, _OPERATORS[type(op)])
+            case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
+                return [operand], functools.partial(_arithmetic, _OPERATORS[type(sign)])
+            case ast.BinOp(left, op, right) if type(op) in _JOINS:
+                return [left, right], _JOINS[type(op)]
+            case ast.BoolOp(join, values):
+                return values, lambda *truths: functools.reduce(_JOINS[type(join)], truths)
+            case ast.Compare(left, ops, rest) if all(type(op) in _COMPARISONS for op in ops):
+                return [left, *rest], functools.partial(
+                    _chain, [_COMPARISONS[type(o)] for o in ops]
+                )
+            case ast.IfExp(test, body, orelse):
+                return [test, body, orelse], library.where
+            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+                return arguments, self._function(node, name, len(arguments))
+        self._fail(node, f"{brief(self._source.text_of(node))} is not part of a formula's language")
+
+    def _literal(self, node: ast.expr, value: float) -> Any:
+        try:
+            text = value if isinstance(value, int) else self._source.text_of(node)
+            return _simplest(exact(text, "a number"))
+        except ValueError as error:
+            self._fail(node, str(error))
+
+    def _name(self, node: ast.expr, name: str) -> Callable[..., Any]:
+        if name in self.variables:
+            return operator.itemgetter(self.variables.index(name))
+        if name in _CONSTANTS:
+            return lambda _: _CONSTANTS[name]()
+        if name == "x" and not self.variables:
+            return lambda x: x
+        self._fail(
+            node, f"unknown name {name!r}; the variables are {', '.join(self.variables) or 'x'}"
+        )
+
+    def _index(self, node: ast.expr) -> int | slice:
+        if isinstance(node, ast.Slice):
+            ends = [end and self._integer(end) for end in (node.lower, node.upper, node.step)]
+            return slice(*ends)
+        index = self._integer(node)
+        self.least_dimensions = max(self.least_dimensions, index + 1, -index)
+        return index
+
+    def _integer(self, node: ast.expr) -> int:
+        text = self._source.text_of(node).replace(" ", "")
+        if not re.fullmatch(r"-?[0-9]{1,9}", text):
+            self._fail(node, f"an index must be an integer, got {brief(text)}")
+        return int(text)
+
+    def _function(self, node: ast.expr, name: str, count: int) -> Callable[..., Any]:
+        known: dict[str, Callable[..., Any]] = {**_FUNCTIONS, **_REDUCTIONS, **_CONSTANTS}
+        if name not in known:
+            near = difflib.get_close_matches(name.lower(), known, n=1)
+            hint = f"did you mean {near[0]}?" if near else "write a product with *"
+            self._fail(node, f"unknown function {name!r}; {hint}")
+        function = known[name]
+        arity = 0 if name in _CONSTANTS else _FUNCTIONS[name].arity if name in _FUNCTIONS else 1
+        if name in ("min", "max") and count > 2:
+            return lambda *values: functools.reduce(function, values)
+        if count != arity:
+            self._fail(node, f"{name} takes {arity} argument(s), got {count}")
+        return function if arity else lambda _: function()
+
+    def run(self, x: Any) -> Any:
+        """The value for an object array of mpfr, or of their stand-ins."""
+        if self.variables and len(x) != len(self.variables):
+            raise ValueError(
+                f"the formula has {len(self.variables)} variable(s), {', '.join(self.variables)}, "
+                f"but there are {len(x)} dimension(s); for a vector write x[0] or sum(x)"
+            )
+        stack: list[Any] = []
+        for step in self._steps:
+            start = len(stack) - len(step.operands)
+            try:
+                stack[start:] = [step.apply(*(stack[start:] or [x]))]
+            except IndexError:
+                self._fail(step.node, f"there are only {len(x)} dimension(s), counted from 0")
+            except ZeroDivisionError:
+                self._fail(step.node, "division by zero")
+            except ValueError as error:  # such as vectors of different lengths
+                self._fail(step.node, str(error).strip())
+        if isinstance(stack[0], np.ndarray):
+            self._fail(self._source.tree, "the value is a vector; put sum(...) around it")
+        return stack[0]

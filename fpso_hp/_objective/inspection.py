@@ -1,0 +1,119 @@
+"""Reads what a Python objective returns, and notices where it loses digits."""
+
+import math
+import sys
+from collections.abc import Callable, Iterable
+from types import FrameType
+from typing import Any
+
+import gmpy2
+import numpy as np
+from gmpy2 import mpfr
+
+from fpso_hp._numbers import (
+    Kind,
+    PrecisionWarning,
+    add_note,
+    brief,
+    is_mpmath,
+    rounded,
+    to_text,
+    warn,
+)
+
+REMEDIES = (
+    'Use the functions of fpso_hp.math, or numbers="mpmath" with those of mpmath, to keep every '
+    'digit; or pass numbers="float" if binary64 is all that the objective can take.'
+)
+_BINARY64_FUNCTIONS = {
+    getattr(math, name, None)
+    for name in (
+        *("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "hypot", "dist", "fsum"),
+        *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "sqrt", "cbrt", "pow", "fabs"),
+        *("exp", "exp2", "expm1", "log", "log2", "log10", "log1p"),
+        *("erf", "erfc", "gamma", "lgamma"),
+    )
+}
+
+
+def single(value: object) -> Any:
+    """The item of an array or a list of one, and any other value as it is."""
+    items = np.asarray(value).ravel() if isinstance(value, np.ndarray) else value
+    return items[0] if isinstance(items, np.ndarray | list | tuple) and len(items) == 1 else value
+
+
+class Inspector:
+    """The kernel calls on it for everything but an objective's plain return of a p-bit mpfr."""
+
+    def __init__(self, precision: int, numbers: Kind, *, quiet: bool = False) -> None:
+        self.precision, self.numbers = precision, numbers
+        self._may_warn = numbers != "float" and not quiet
+        self.has_lost_digits = False
+
+    def at(self, precision: int) -> "Inspector":
+        """One for the same run at another precision, which does not warn a second time."""
+        return Inspector(precision, self.numbers, quiet=not self._may_warn)
+
+    def _lost(self, how: str, bits: int) -> None:
+        self.has_lost_digits |= bits < self.precision
+        if self._may_warn and bits < self.precision:
+            self._may_warn = False
+            warn(
+                f"the objective {how}, which holds {bits} bits where the run has "
+                f"{self.precision}. {REMEDIES}",
+                PrecisionWarning,
+            )
+
+    def first_call(self, fun: Callable[..., Any], *arguments: object) -> object:
+        """Calls `fun`, and watches whether its own module calls `math.sin` or the like.
+
+        In `x[0] + math.sin(x[1])` the float is absorbed, and the value does not give it away.
+        """
+        if self.numbers == "float" or sys.getprofile() is not None:
+            return fun(*arguments)
+        home: list[object] = []
+        called: list[str] = []
+
+        def watch(frame: FrameType, event: str, function: Callable[..., object]) -> None:
+            module = frame.f_globals.get("__name__", "")
+            if not home and event == "call" and not module.startswith(("fpso_hp.", "mpmath.")):
+                home.append(module)
+            elif event == "c_call" and home == [module] and function in _BINARY64_FUNCTIONS:
+                called.append(function.__name__)
+
+        sys.setprofile(watch)
+        try:
+            value = fun(*arguments)
+        finally:
+            sys.setprofile(None)
+        if called:
+            self._lost(f"calls math.{called[0]} and gets a float", 53)
+        return value
+
+    def convert(self, value: object, x: Callable[[], Iterable[object]]) -> mpfr:
+        """The objective's value at p bits. `x()` makes the point again, for an error's message."""
+        item = single(value)
+        if is_mpmath(item) and self.numbers == "mpfr":
+            raise TypeError(
+                'the objective returned an mpmath number: pass numbers="mpmath". Without it mpmath '
+                "works at its own precision, and silently misreads some of gmpy2's numbers"
+            )
+        try:
+            number = rounded(item, self.precision)
+        except TypeError:
+            point = ", ".join(to_text(coordinate, 17) for coordinate in x())
+            raise TypeError(
+                f"the objective must return one real number, got {brief(value)} "
+                f"({type(value).__name__}) for x = [{point}]"
+            ) from None
+        if isinstance(item, float | np.floating) and gmpy2.is_finite(number):
+            self._lost("returned a float", np.finfo(type(item)).nmant + 1)
+        elif isinstance(item, mpfr) and gmpy2.is_regular(item):
+            self._lost("returned an mpfr from a context of its own", item.precision)
+        return number
+
+    def explain(self, error: Exception) -> None:
+        """Adds a note to the error with which NumPy refuses an array of objects."""
+        signs = ("ufunc", "dtype('O')", "mpfr' object has no attribute", "mpf' object has no attr")
+        if self.numbers != "float" and any(sign in str(error) for sign in signs):
+            add_note(error, f"NumPy cannot do this in arbitrary precision. {REMEDIES}")

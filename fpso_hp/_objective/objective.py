@@ -1,0 +1,92 @@
+"""The user's function, made ready for the kernel."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import gmpy2
+from gmpy2 import mpfr
+
+import fpso_hp._kernel as _kernel
+from fpso_hp._numbers import (
+    Array,
+    Kind,
+    Real,
+    Value,
+    brief,
+    call_in_mpmath,
+    is_mpmath,
+    is_sequence,
+    mpmath_module,
+    operand,
+    present_point,
+    present_value,
+    unrounded,
+)
+from fpso_hp._objective.inspection import Inspector
+
+Function: TypeAlias = Callable[..., Any]
+
+
+class Compiled(ABC):
+    """An objective that the kernel runs without the interpreter."""
+
+    _kinds: tuple[Kind, ...] = ("mpfr", "mpmath")  # with other `numbers` it is called from Python
+
+    @abstractmethod
+    def _compile(
+        self, dimensions: int, args: tuple[object, ...], inspector: Inspector
+    ) -> _kernel.Objective:
+        """A kernel objective for one swarm, at the inspector's precision."""
+
+
+@dataclass(frozen=True)
+class Objective:
+    """`fun(x, *args)`."""
+
+    fun: Function
+    args: tuple[object, ...] = ()
+
+    def build(self, dimensions: int, inspector: Inspector) -> _kernel.Objective:
+        """At the inspector's precision, and with its kind of numbers."""
+        fun, precision, kind = self.fun, inspector.precision, inspector.numbers
+        if kind == "mpmath":
+            mpmath_module()
+        if isinstance(fun, Compiled) and kind in fun._kinds:
+            return fun._compile(dimensions, self.args, inspector)
+
+        def through_mpmath(x: Array, *rest: object) -> object:
+            return call_in_mpmath(precision, fun, present_point(x, kind), *rest)
+
+        return _kernel.PythonObjective(
+            through_mpmath if kind == "mpmath" else fun,
+            self.args,
+            inspector,
+            dimensions,
+            precision,
+            floats=kind == "float",
+        )
+
+
+def read_objective(fun: Function, args: object) -> Objective:
+    if not callable(fun):
+        raise TypeError(f"the objective must be callable, got {brief(fun)}")
+    return Objective(fun, args if isinstance(args, tuple) else (args,))  # as in SciPy
+
+
+def read_point(x: Iterable[Real]) -> tuple[list[mpfr], int]:
+    """The argument of a compiled objective that is called from Python, and the precision to use."""
+    values = list(x) if is_sequence(x) else []
+    if not values:
+        raise ValueError(f"x must be a sequence of at least one number, got {brief(x)}")
+    given = [unrounded(v).precision for v in values if isinstance(v, mpfr) or is_mpmath(v)]
+    precision = max([gmpy2.get_context().precision, *given])
+    if any(map(is_mpmath, values)):
+        precision = max(precision, mpmath_module().mp.prec)
+    return [operand(value, precision) for value in values], precision
+
+
+def answer_in_kind(value: mpfr, x: Iterable[Real]) -> Value:
+    """An mpf for an argument of mpf, else the mpfr."""
+    return present_value(value, "mpmath" if any(map(is_mpmath, x)) else "mpfr")

@@ -1,0 +1,66 @@
+"""A Python objective, traced once and then run without the interpreter."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+import fpso_hp._kernel as _kernel
+from fpso_hp._numbers import Value, add_note, brief, outside_mpmath, working
+from fpso_hp._objective.graph import Recording
+from fpso_hp._objective.inspection import Inspector, single
+from fpso_hp._objective.objective import Compiled, Function
+from fpso_hp._objective.stand_ins import Entry, coordinates
+from fpso_hp._parallel import Packed
+
+
+def trace_tape(
+    fun: Function, dimensions: int, args: tuple[object, ...], inspector: Inspector
+) -> _kernel.Tape:
+    recording = Recording(dimensions, inspector.precision)
+    with working(inspector.precision), outside_mpmath(), np.errstate(all="ignore"):
+        try:
+            value = single(inspector.first_call(fun, coordinates(recording), *args))
+        except (TypeError, AttributeError) as error:
+            if recording.refusal is None:
+                note = "Under jit, use operators, NumPy's array arithmetic and fpso_hp.math only."
+                add_note(error, note)
+            raise
+        if recording.refusal:
+            raise recording.refusal
+        if isinstance(value, Entry):
+            return recording.finish(value.entry_on(recording))
+        return recording.finish(recording.constant(inspector.convert(value, list)))
+
+
+class _Jit(Compiled):
+    _kinds = ("mpfr",)  # a tape mirrors gmpy2's arithmetic, so other numbers call the function
+
+    def __init__(self, fun: Function) -> None:
+        functools.update_wrapper(self, fun, updated=())
+        self._fun = fun
+
+    def __call__(self, x: object, *args: object) -> Value:
+        return self._fun(x, *args)
+
+    def _compile(
+        self, dimensions: int, args: tuple[object, ...], inspector: Inspector
+    ) -> _kernel.Tape:
+        return trace_tape(self._fun, dimensions, args, inspector)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return jit, (Packed(self._fun),)
+
+    def __repr__(self) -> str:
+        return f"jit({self._fun!r})"
+
+
+def jit(fun: Function) -> Function:
+    """`fun` as an objective that runs without the interpreter or the GIL, with the same bits.
+
+    Each swarm calls `fun` once, with stand-ins that record its operators, `abs`, `sum`, NumPy's
+    array arithmetic and `fpso_hp.math`. So `fun` must be pure, and must not branch on a value.
+    """
+    if not callable(fun):
+        raise TypeError(f"jit takes a callable, got {brief(fun)}; for a text use formula")
+    return fun if isinstance(fun, Compiled) else _Jit(fun)

@@ -1,0 +1,212 @@
+"""The box, δ, the precision and the starting points, worked out from what the user gave."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from math import inf
+
+from gmpy2 import mpfr, mpq
+
+from fpso_hp._numbers import (
+    PrecisionWarning,
+    brief,
+    exact,
+    exponent,
+    first_items,
+    is_sequence,
+    rounded,
+    to_text,
+    warn,
+)
+from fpso_hp._problem.box import MAX_DIMENSIONS, Bounds, OpenBox, Pairs, exact_box
+from fpso_hp._problem.seeds import Seed
+from fpso_hp._problem.settings import MAX_PRECISION, Settings
+
+MAX_COORDINATES = 10_000_000  # N·D
+MAX_STATE_BITS = 4_000_000_000  # N·D·p
+DEFAULT_DELTA = mpq(1e-7)
+# With fewer bits than this below δ, rounding rather than the draw shapes a forced move.
+_BITS_BELOW_DELTA = 8
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Every number has `precision` bits. A fixed dimension has a δ of zero.
+
+    The swarm starts between `low` and `high`. Candidates stay between the two `walls`.
+    """
+
+    settings: Settings  # without δ, x0 and given velocities, which follow
+    box: OpenBox  # exact
+    precision: int
+    low: tuple[mpfr, ...]
+    high: tuple[mpfr, ...]
+    delta: tuple[mpfr, ...]
+    starts: tuple[tuple[mpfr, ...], ...]
+    velocities: tuple[tuple[mpfr, ...], ...]
+    free: tuple[int, ...]
+    walls: tuple[tuple[mpfr, ...], ...]
+
+    def only_free(self, point: Sequence[mpfr]) -> list[mpfr]:
+        return [point[d] for d in self.free]
+
+    def reseeded(self, seed: Seed) -> "Problem":
+        return replace(self, settings=replace(self.settings, seed=seed))
+
+
+def resolve(bounds: Bounds | OpenBox, settings: Settings) -> Problem:
+    given = exact_box(bounds, settings)
+    box = given.start
+    _check_size(settings.particles, len(box), 1)
+    free = tuple(d for d, (low, high) in enumerate(box) if low < high)
+    delta = _read_delta(settings.delta, box)
+    advised = _default_precision(box, [delta[d] for d in free])
+    adaptive = settings.precision == "adaptive"
+    precision = int((settings.initial_precision if adaptive else settings.precision) or advised)
+    if adaptive and precision > settings.max_precision:
+        raise ValueError(
+            f"max_precision must be at least the first, {precision}, got {settings.max_precision}"
+        )
+    if precision > MAX_PRECISION:
+        raise ValueError(
+            f"this box and delta need a precision of {precision:,} bits, "
+            f"and the limit is {MAX_PRECISION:,}"
+        )
+    _check_size(settings.particles, len(box), settings.max_precision if adaptive else precision)
+
+    def to_precision(values: Iterable[object]) -> tuple[mpfr, ...]:
+        return tuple(rounded(value, precision) for value in values)
+
+    low, high = (to_precision(side) for side in zip(*box, strict=True))
+    starts = _read_points(settings.x0, "x0", len(box), settings.particles)
+    given_v0 = None if isinstance(settings.v0, str) else settings.v0
+    velocities = _read_points(given_v0, "v0", len(box), settings.particles)
+    is_open = any(side in (-inf, inf) for walls in given.walls for side in walls)
+    if is_open and settings.boundary in ("reflect", "periodic", "random"):
+        raise ValueError(f"boundary={settings.boundary!r} needs a bound on every side")
+    problem = Problem(
+        replace(settings, delta=None, x0=None, v0=settings.v0 if given_v0 is None else None),
+        given,
+        precision,
+        low,
+        high,
+        to_precision(delta),
+        tuple(map(to_precision, starts)),
+        tuple(map(to_precision, velocities)),
+        free,
+        tuple(to_precision(side) for side in zip(*given.walls, strict=True)),
+    )
+    _check_starts(problem)
+    _check_resolution(problem, advised, settings.numbers == "float", adaptive)
+    return problem
+
+
+def _read_delta(given: object, box: Pairs) -> list[mpq]:
+    if given is None:
+        return [DEFAULT_DELTA * min(1, high - low) for low, high in box]
+    each = is_sequence(given)
+    values = first_items(given, len(box)) if each else [given] * len(box)
+    if len(values) != len(box):
+        raise ValueError(
+            f"delta must be one number, or one for each of the {len(box)} dimensions, "
+            f"got {brief(given)}"
+        )
+    delta = []
+    for d, (value, (low, high)) in enumerate(zip(values, box, strict=True)):
+        name = f"delta[{d}]" if each else "delta"
+        number = exact(value, name)
+        if number < 0 or (low < high and not 0 < 2 * number < high - low):
+            raise ValueError(
+                f"{name} must be above 0 and below half the width of bounds[{d}] "
+                f"({to_text((high - low) / 2, 6)}), got {brief(value)}"
+            )
+        delta.append(number if low < high else mpq(0))
+    return delta
+
+
+def _default_precision(box: Pairs, delta: Sequence[mpq]) -> int:
+    """The least multiple of 64 from 128 up with p ≥ 64 + 2·log2(largest bound / smallest δ).
+
+    A smooth f changes by about δ² over a step of δ at its minimum; hence the factor 2.
+    """
+    if not delta:
+        return 128
+    squared = (max(max(-low, high) for low, high in box) / min(delta)) ** 2
+    precision = max(128, exponent(squared) // 64 * 64)
+    while squared > 1 << (precision - 64):
+        precision += 64
+    return precision
+
+
+def _check_size(particles: int, dimensions: int, precision: int) -> None:
+    coordinates = particles * dimensions
+    if coordinates > MAX_COORDINATES:
+        raise ValueError(
+            f"particles × dimensions must be at most {MAX_COORDINATES:,}, got {coordinates:,}"
+        )
+    if coordinates * precision > MAX_STATE_BITS:
+        raise ValueError(
+            f"particles × dimensions × precision must be at most {MAX_STATE_BITS:,}, "
+            f"got {coordinates * precision:,}"
+        )
+
+
+def _read_points(points: object, setting: str, dimensions: int, particles: int) -> list[list[mpq]]:
+    if points is None:
+        return []
+    given = first_items(points, max(dimensions, particles)) if is_sequence(points) else [points]
+    several = bool(given) and is_sequence(given[0])
+    if several and len(given) > particles:
+        raise ValueError(
+            f"{setting} must hold at most {particles} points, one a particle, got more"
+        )
+    starts = []
+    for n, point in enumerate(given if several else [given]):
+        name = f"{setting}[{n}]" if several else setting
+        values = first_items(point, MAX_DIMENSIONS) if is_sequence(point) else [point]
+        if len(values) != dimensions:
+            raise ValueError(
+                f"{name} must have length {dimensions}, as bounds has, got {brief(values)}"
+            )
+        starts.append([exact(value, f"{name}[{d}]") for d, value in enumerate(values)])
+    return starts
+
+
+def _check_starts(problem: Problem) -> None:
+    for n, point in enumerate(problem.starts):
+        for d, (low, value, high) in enumerate(zip(problem.low, point, problem.high, strict=True)):
+            if not low <= value <= high:
+                name = f"x0[{n}][{d}]" if len(problem.starts) > 1 else f"x0[{d}]"
+                raise ValueError(
+                    f"{name} must lie within bounds[{d}] = ({to_text(low, 20)}, "
+                    f"{to_text(high, 20)}), got {to_text(value, 20)}"
+                )
+
+
+def _check_resolution(problem: Problem, advised: int, floats: bool, adaptive: bool) -> None:
+    needed = 0
+    for d in problem.free:
+        low, high = problem.low[d], problem.high[d]
+        if low == high:
+            raise ValueError(
+                f"precision={problem.precision} bits cannot tell the ends of bounds[{d}] apart; "
+                f"use {advised} bits"
+            )
+        size = max(exponent(side) for side in (low, high) if side)
+        if floats and not -1021 <= size <= 1023:
+            raise ValueError(
+                f'with numbers="float", bounds[{d}] must lie within the range of binary64, '
+                f"got ({to_text(low, 6)}, {to_text(high, 6)})"
+            )
+        needed = max(needed, size - exponent(problem.delta[d]) + _BITS_BELOW_DELTA)
+    if problem.precision < needed and not adaptive:
+        warn(
+            f"precision={problem.precision} is in bits, not digits, and cannot resolve delta "
+            f"across this box: at least {needed} bits are needed, and {advised} are advised",
+            PrecisionWarning,
+        )
+    elif floats and needed > 53 + _BITS_BELOW_DELTA:
+        warn(
+            'numbers="float" hands the objective 53 bits, which cannot resolve delta across this '
+            f"box: {needed - _BITS_BELOW_DELTA} are needed",
+            PrecisionWarning,
+        )

@@ -1,0 +1,116 @@
+"""The arguments of one run, checked and frozen."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, TypeAlias
+
+from fpso_hp._numbers import brief, flag, non_negative_float, whole_number
+from fpso_hp._objective import Function, Objective, read_objective
+from fpso_hp._problem import Bounds, OpenBox, Problem, Variant, read_settings, resolve
+from fpso_hp._run.budget import Budget, Limits, read_limits
+from fpso_hp._run.result import Result
+from fpso_hp._run.trace import Trace
+from fpso_hp._storage import PathLike, checked_path
+from fpso_hp._swarm import Core, swarm_of
+from fpso_hp.stopping import BestMovement, Criterion, Diameter, Settled, Stall
+
+Callback: TypeAlias = Callable[[Result], object]
+Criteria: TypeAlias = Criterion | Iterable[Criterion]
+Stop: TypeAlias = Criteria | Literal["watched"] | None
+
+
+@dataclass(frozen=True)
+class Plan:
+    objective: Objective
+    problem: Problem
+    seed_is_given: bool
+    limits: Limits
+    stop: tuple[Criterion, ...]
+    stop_is_given: bool
+    watch: tuple[Criterion, ...]  # they note when they fire, and end nothing
+    until_watched: bool
+    callback: Callback | None
+    callback_interval: int
+    progress: bool
+    trace: Trace | None
+    checkpoint: Path | None
+    checkpoint_interval: float
+
+    def start_budget(self) -> Budget:
+        return Budget(self.limits, self.problem.settings.particles)
+
+    def place(self) -> Core:
+        """A swarm that suits the criteria, and has not called the objective yet."""
+        core = Core(self.objective, self.problem)
+        for criterion in (*self.watch, *self.stop):
+            if hasattr(criterion, "check"):
+                criterion.check(swarm_of(core))
+        return core
+
+
+def _default_criteria(variant: Variant) -> tuple[Criterion, ...]:
+    """Without forced moves to count, a classical swarm contracts and a noisy one stops moving."""
+    by_variant: dict[str, Criterion] = {"classical": Diameter(), "noisy": BestMovement()}
+    return by_variant.get(variant, Settled()), Stall()
+
+
+def _read_criteria(given: object, name: str) -> tuple[Criterion, ...]:
+    criteria = []
+    for criterion in (
+        given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    ):
+        if isinstance(criterion, type) or not isinstance(criterion, Criterion):
+            raise TypeError(
+                f"{name} must be a criterion such as stopping.Settled(), or a list of them, "
+                f"got {brief(criterion)}"
+            )
+        criteria.append(criterion)
+    return tuple(criteria)
+
+
+def read_plan(
+    fun: Function,
+    bounds: Bounds | OpenBox,
+    *,
+    args: object = (),
+    stop: Stop = None,
+    watch: Criteria | None = (),
+    maxiter: int | None = None,
+    maxfev: int | None = None,
+    timeout: float | None = None,
+    callback: Callback | None = None,
+    callback_interval: int = 100,
+    progress: bool = False,
+    trace: Trace | None = None,
+    checkpoint: PathLike | None = None,
+    checkpoint_interval: float = 1,
+    **keywords: object,
+) -> Plan:
+    settings = read_settings(keywords)
+    limits = read_limits(maxiter, maxfev, timeout, settings.particles)
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be callable or None, got {brief(callback)}")
+    if not isinstance(trace, Trace | None):
+        raise TypeError(f"trace must be a fpso_hp.Trace or None, got {brief(trace)}")
+    observers = _read_criteria(() if watch is None else watch, "watch")
+    until_watched = isinstance(stop, str) and stop == "watched"
+    if until_watched and not observers:
+        raise ValueError('stop="watched" needs at least one criterion in watch')
+    chosen = _default_criteria(settings.variant) if stop is None else stop
+    return Plan(
+        problem=resolve(bounds, settings),
+        objective=read_objective(fun, args),
+        seed_is_given=keywords.get("seed") is not None,
+        limits=limits,
+        stop=() if until_watched else _read_criteria(chosen, "stop"),
+        stop_is_given=stop is not None,
+        watch=observers,
+        until_watched=until_watched,
+        callback=callback,
+        callback_interval=whole_number(callback_interval, "callback_interval", 1),
+        progress=flag(progress, "progress"),
+        trace=trace,
+        checkpoint=None if checkpoint is None else checked_path(checkpoint, "checkpoint"),
+        checkpoint_interval=non_negative_float(checkpoint_interval, "checkpoint_interval"),
+    )

@@ -1,0 +1,80 @@
+"""What a run returns."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import gmpy2
+
+from fpso_hp._numbers import present_point, present_value, rounded
+from fpso_hp._run.result_fields import ResultFields
+from fpso_hp._run.result_json import read_result, to_plain
+from fpso_hp._run.result_text import as_html, as_text
+from fpso_hp._swarm import Swarm, problem_of
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(ResultFields):
+    """The best point of a run, and how the run ended. Two are equal if every bit is."""
+
+    def to_json(self) -> str:
+        """The fields as JSON. Real numbers are decimal strings that keep every bit."""
+        return json.dumps(to_plain(self), default=int)  # for NumPy's integers
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> "Result":
+        """Reads what `to_json` or `fpso-hp run --json` wrote. ValueError for anything else."""
+        return read_result(text, cls)
+
+    def __eq__(self, other: object) -> bool:
+        return self.to_json() == other.to_json() if isinstance(other, Result) else NotImplemented
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # Not field by field: mpmath rounds its numbers to `mp.prec` when it copies or unpickles.
+        return Result.from_json, (self.to_json(),)
+
+    def __repr__(self) -> str:
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during `minimize` or `repeat`. `result` holds the Result or the Study so far."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__(result)
+        self.result = result
+
+    def __str__(self) -> str:
+        return ".result holds what was found so far"
+
+
+def result_of(
+    swarm: Swarm, stopped_by: str | None, message: str, converged: bool = False
+) -> Result:
+    value, kind = rounded(swarm.best_value, swarm.precision), problem_of(swarm).settings.numbers
+    if gmpy2.is_infinite(value) and value < 0:
+        message = f"The objective returned -inf, so it has no finite minimum. {message}"
+    elif not gmpy2.is_finite(value) and swarm.nfev:
+        message = f"No finite value: the objective was NaN or +inf at every point tried. {message}"
+    return Result(
+        x=present_point((rounded(c, swarm.precision) for c in swarm.global_attractor), kind),
+        fun=present_value(value, kind),
+        nit=swarm.nit,
+        nfev=swarm.nfev,
+        success=bool(converged and gmpy2.is_finite(value)),
+        message=message,
+        stopped_by=stopped_by,
+        forced=swarm.forced,
+        seed=swarm.seed,
+        precision=swarm.precision,
+        engine=swarm.engine,
+        delta=swarm.delta,
+        numbers=kind,
+    )
+
+
+def interrupted(swarm: Swarm) -> Result:
+    return result_of(swarm, "interrupt", "The run was interrupted.")

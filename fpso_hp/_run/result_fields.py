@@ -1,0 +1,35 @@
+"""What a result holds. Its JSON and its text need no more than this."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from typing_extensions import Self
+
+from fpso_hp._numbers import Array, Kind, Value
+from fpso_hp._problem import RecordedSeed
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ResultFields:
+    x: Array
+    fun: Value
+    nit: int
+    nfev: int
+    success: bool
+    message: str
+    stopped_by: str | None
+    """A criterion's class name, a budget's name, "callback" or "interrupt"; None while running."""
+    forced: NDArray[np.int64]
+    seed: RecordedSeed
+    precision: int
+    engine: str
+    delta: Array
+    numbers: Kind
+    watched: tuple[Self | None, ...] = ()
+    """For each criterion in `watch`, the result when it first fired, or None."""
+    digits: int | None = None
+    """If digits were asked for, how many were checked: an estimate, not a proof."""
+    restarts: int | None = None
+    hits: int | None = None
+    """How many of the restarts reached the optimum that was returned."""

@@ -1,0 +1,102 @@
+"""A result's fields to and from JSON, without loss. docs/api.md describes the format."""
+
+import json
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from gmpy2 import mpfr
+
+from fpso_hp._numbers import (
+    NUMBERS,
+    brief,
+    flag,
+    from_text,
+    one_of,
+    present_point,
+    present_value,
+    rounded,
+    to_text,
+    whole_number,
+)
+from fpso_hp._problem import MAX_PRECISION, MIN_PRECISION, seed_from_plain, seed_to_plain
+from fpso_hp._run.result_fields import ResultFields
+from fpso_hp._storage import Document
+
+_FORMAT = 1
+_R = TypeVar("_R", bound=ResultFields)
+
+
+def to_plain(result: ResultFields) -> Document:
+    fields = vars(result)
+
+    def text(number: object) -> str:
+        return to_text(rounded(number, fields["precision"]))
+
+    return {
+        "format": _FORMAT,
+        **fields,
+        "x": list(map(text, fields["x"])),
+        "fun": text(fields["fun"]),
+        "forced": fields["forced"].tolist(),
+        "seed": seed_to_plain(fields["seed"]),
+        "delta": list(map(text, fields["delta"])),
+        "watched": [seen and to_plain(seen) for seen in result.watched],
+    }
+
+
+def read_result(text: str | bytes, build: type[_R]) -> _R:
+    try:
+        plain = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
+        return from_plain(plain, build)
+    except KeyError as error:
+        raise ValueError(f"this JSON is no result of fpso-hp: it lacks {error}") from None
+    except (TypeError, ValueError, RecursionError) as error:
+        raise ValueError(f"this is no result of fpso-hp in JSON: {error}") from None
+
+
+def from_plain(plain: object, build: type[_R]) -> _R:
+    if not isinstance(plain, dict):
+        raise TypeError(f"expected an object, got {brief(plain)}")
+    if whole_number(plain["format"], "format", 1) > _FORMAT:
+        raise ValueError(f"its format is {plain['format']}, and this release reads up to {_FORMAT}")
+    precision = whole_number(plain["precision"], "precision", MIN_PRECISION, MAX_PRECISION)
+    kind = one_of(plain["numbers"], "numbers", NUMBERS)
+
+    def of_type(name: str, expected: type) -> Any:
+        if not isinstance(plain[name], expected):
+            raise TypeError(f"{name} must be a {expected.__name__}, got {brief(plain[name])}")
+        return plain[name]
+
+    def each(name: str, read: Callable[[Any, str], Any]) -> list[Any]:
+        if len(of_type(name, list)) != len(of_type("x", list)):
+            raise ValueError(f"{name} must be as long as x")
+        return [read(item, f"{name}[{d}]") for d, item in enumerate(plain[name])]
+
+    def real(item: object, name: str) -> mpfr:
+        return from_text(item, name, precision)
+
+    def count(item: object, name: str) -> int:
+        return whole_number(item, name, 0, 2**63 - 1)
+
+    fields: dict[str, Any] = {
+        "x": present_point(each("x", real), kind),
+        "fun": present_value(real(plain["fun"], "fun"), kind),
+        "nit": count(plain["nit"], "nit"),
+        "nfev": count(plain["nfev"], "nfev"),
+        "success": flag(plain["success"], "success"),
+        "message": of_type("message", str),
+        "stopped_by": None if plain["stopped_by"] is None else of_type("stopped_by", str),
+        "forced": np.array(each("forced", count), dtype=np.int64),
+        "seed": seed_from_plain(plain["seed"]),
+        "precision": precision,
+        "engine": of_type("engine", str),
+        "delta": present_point(each("delta", real), "mpfr" if kind == "float" else kind),
+        "numbers": kind,
+        "watched": tuple(
+            None if seen is None else from_plain(seen, build) for seen in of_type("watched", list)
+        ),
+    }
+    for name in ("digits", "restarts", "hits"):
+        fields[name] = None if plain.get(name) is None else count(plain[name], name)
+    return build(**fields)

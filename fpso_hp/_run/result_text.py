@@ -1,0 +1,64 @@
+"""A result for people: as many digits as δ warrants."""
+
+import html
+import textwrap
+from math import ceil, log10
+
+from fpso_hp._numbers import Value, exponent, rounded, to_text, unrounded
+from fpso_hp._run.result_fields import ResultFields
+
+_MOST_COORDINATES = 60
+
+
+def _warranted(value: Value, precision: int, place: int | None, least: int) -> str:
+    """`value` down to one digit below 2^place, but never with more than it holds."""
+    number = rounded(value, 53 if isinstance(value, float) else precision)
+    held = int(number.precision * log10(2))
+    wanted = held if place is None else 1 + ceil((exponent(number) - place) * log10(2))
+    return to_text(number, min(held, max(least, wanted)))
+
+
+def _rows(result: ResultFields) -> dict[str, str]:
+    places = [exponent(unrounded(delta)) if delta else None for delta in result.delta]
+    if result.digits:
+        sizes = (max(1, exponent(unrounded(c))) for c in result.x)
+        places = [size - int(result.digits / log10(2)) for size in sizes]
+    x = [_warranted(c, result.precision, at, 2) for c, at in zip(result.x, places, strict=True)]
+    if len(x) > _MOST_COORDINATES:
+        x[5:-5] = [f"... {len(x) - 10:,} more ..."]
+    # At a smooth minimum, a step of δ changes f by about δ². Checked digits may be those of a kink.
+    order = 1 if result.digits else 2
+    finest = min((order * place for place in places if place is not None), default=None)
+    asked = {} if result.digits is None else {"digits": f"{result.digits} checked"}
+    if result.restarts is not None:
+        asked["restarts"] = f"{result.restarts}, of which {result.hits} reached this optimum"
+    return {
+        "success": str(result.success),
+        "stopped_by": str(result.stopped_by),
+        "message": result.message,
+        "fun": _warranted(result.fun, result.precision, finest, 6),
+        "x": f"[{', '.join(x)}]",
+        **asked,
+        "nit": f"{result.nit:,}",
+        "nfev": f"{result.nfev:,}",
+        "forced": f"{result.forced.sum():,} in all",
+        "seed": " ".join(repr(result.seed).split()),
+        "precision": f"{result.precision} bits",
+        "engine": result.engine,
+    }
+
+
+def as_text(result: ResultFields) -> str:
+    wrapper = textwrap.TextWrapper(
+        width=88, subsequent_indent=" " * 12, break_long_words=False, break_on_hyphens=False
+    )
+    return "\n".join(wrapper.fill(f"{name:>10}: {text}") for name, text in _rows(result).items())
+
+
+def as_html(result: ResultFields) -> str:
+    cell = '<td style="text-align: left; overflow-wrap: anywhere">'
+    rows = (
+        f"<tr><th>{name}</th>{cell}{html.escape(text)}</td></tr>"
+        for name, text in _rows(result).items()
+    )
+    return f"<table>{''.join(rows)}</table>"

@@ -1,0 +1,107 @@
+"""Steps a swarm from one appointment to the next, until something ends the run."""
+
+import time
+from contextlib import closing, nullcontext
+from dataclasses import replace
+
+from fpso_hp._run.autosave import Saver
+from fpso_hp._run.budget import Budget
+from fpso_hp._run.plan import Plan
+from fpso_hp._run.progress import Progress
+from fpso_hp._run.result import Interrupted, Result, interrupted, result_of
+from fpso_hp._run.watch import Watch
+from fpso_hp._swarm import swarm_of
+
+
+class Run:
+    def __init__(self, plan: Plan, budget: Budget) -> None:
+        self.plan, self.budget, self.core = plan, budget, plan.place()
+        self.swarm, self.trace = swarm_of(self.core), plan.trace
+        self.saver = None
+        if plan.checkpoint:
+            self.saver = Saver(
+                plan.checkpoint, plan.checkpoint_interval, self.core, plan.seed_is_given
+            )
+        careful = self.saver is not None
+        self.stoppers = [Watch(criterion, careful=careful) for criterion in plan.stop]
+        self.observers = [Watch(criterion, careful=careful) for criterion in plan.watch]
+        self._called_at = 0
+
+    @property
+    def _watches(self) -> list[Watch]:
+        return [*self.observers, *self.stoppers]
+
+    def finish(self) -> Result:
+        resumed = self.saver is not None and self.saver.resume(self._watches)
+        self._called_at = self.swarm.nit
+        if self.trace is not None:
+            self.trace._begin(self.swarm.nit if resumed else None)
+        try:
+            self.core.advance(0)
+            with closing(Progress(self.swarm)) if self.plan.progress else nullcontext() as progress:
+                while not (result := self._ending()):
+                    self._go_on(progress)
+            if self.trace is not None:
+                self.trace.record(self.swarm)
+            return self._with_watched(result)
+        except KeyboardInterrupt as interrupt:
+            raise Interrupted(self._with_watched(interrupted(self.swarm))) from interrupt
+        finally:
+            # With nothing evaluated, a file would only stand in the way of corrected settings.
+            if self.saver and self.swarm.nfev:
+                self.saver.save(self._watches)
+
+    def _with_watched(self, result: Result) -> Result:
+        return replace(result, watched=tuple(watch.fired for watch in self.observers))
+
+    def _go_on(self, progress: Progress | None) -> None:
+        swarm, deadlines = self.swarm, [self.budget.deadline]
+        appointments = [self.budget.last_iteration, *(w.due for w in self._watches if not w.fired)]
+        spacings = [self.plan.callback_interval] if self.plan.callback is not None else []
+        if self.trace is not None:
+            if swarm.nit % self.trace._spacing() == 0 and not self.core.is_mid_iteration:
+                self.trace.record(swarm)
+            spacings.append(self.trace._spacing())
+        appointments += [(swarm.nit // spacing + 1) * spacing for spacing in spacings]
+        if self.saver:
+            if time.monotonic() >= self.saver.due:
+                self.saver.save(self._watches)
+            deadlines.append(self.saver.due)
+        if progress:
+            progress.refresh()
+            deadlines.append(progress.due)
+        self.core.advance(min(appointments), min(deadlines))
+
+    def _ending(self) -> Result | None:
+        """A criterion comes before the callback, and the callback before a budget."""
+        swarm = self.swarm
+        for watch in self._watches:
+            if not watch.fired and watch.due <= swarm.nit:
+                watch.look(swarm)
+        called_off = self._call_back()
+        for watch in self.stoppers:
+            if watch.fired:
+                return watch.fired
+        if self.plan.until_watched and all(watch.fired for watch in self.observers):
+            converged = any(watch.fired and watch.fired.success for watch in self.observers)
+            return result_of(swarm, "watched", "Every watching criterion has fired.", converged)
+        if called_off:
+            message = f"The callback ended the run after {swarm.nit:,} iterations."
+            return result_of(swarm, "callback", message)
+        spent = self.budget.spent(swarm.nit)
+        return result_of(swarm, *spent) if spent else None
+
+    def _call_back(self) -> bool:
+        nit = self.swarm.nit
+        if (
+            self.plan.callback is None
+            or nit == self._called_at
+            or nit % self.plan.callback_interval
+        ):
+            return False
+        self._called_at = nit
+        so_far = self._with_watched(result_of(self.swarm, None, "The run is in progress."))
+        try:
+            return bool(self.plan.callback(so_far))
+        except StopIteration:
+            return True

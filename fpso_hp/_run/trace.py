@@ -1,0 +1,135 @@
+"""A record of a run."""
+
+import csv
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fpso_hp._numbers import Array, Value, flag, rounded, to_text, whole_number
+from fpso_hp._storage import PathLike, checked_path
+from fpso_hp._swarm import Swarm
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A swarm after `nit` iterations. The particles are None unless they were asked for."""
+
+    nit: int
+    precision: int
+    best_value: Value
+    global_attractor: Array
+    potential: Array
+    forced: NDArray[np.int64]
+    positions: Array | None
+    velocities: Array | None
+    local_attractors: Array | None
+
+    def _columns(self) -> dict[str, object]:
+        def text(value: object) -> object:
+            return (
+                value
+                if isinstance(value, int | np.integer)
+                else to_text(rounded(value, self.precision))
+            )
+
+        return {
+            "_".join([name, *map(str, index)]): text(value)
+            for name, values in vars(self).items()
+            if values is not None
+            for index, value in np.ndenumerate(np.asarray(values, dtype=object))
+        }
+
+
+class Trace(Sequence[Sample]):
+    """Pass it as `minimize(…, trace=…)`, or call `record(swarm)` between steps.
+
+    A run is sampled at its start, every `interval` iterations and at its end. `csv` gets each
+    sample at once, with every digit. `keep` limits the samples in memory: beyond it, every other
+    one is dropped and the spacing doubles, and with 0 none is kept.
+    """
+
+    def __init__(
+        self,
+        interval: int = 100,
+        *,
+        particles: bool = False,
+        csv: PathLike | None = None,
+        keep: int | None = None,
+    ) -> None:
+        self.interval = whole_number(interval, "interval", 1)
+        self._particles = flag(particles, "particles")
+        self._csv = None if csv is None else checked_path(csv, "csv")
+        self._keep = None if keep is None else whole_number(keep, "keep", 0)
+        self._forget()
+
+    def _forget(self) -> None:
+        self._samples: list[Sample] = []
+        self._kept_interval, self._last, self._has_header = self.interval, -1, False
+
+    @overload
+    def __getitem__(self, index: int) -> Sample: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Sample]: ...
+    def __getitem__(self, index: int | slice) -> Sample | Sequence[Sample]:
+        return self._samples[index]
+
+    def __len__(self) -> int:
+        return len(self._samples)
+
+    def record(self, swarm: Swarm) -> None:
+        """Adds a sample, unless there is one of this iteration."""
+        if swarm.nit == self._last:
+            return
+        names = ("positions", "velocities", "local_attractors")
+        sample = Sample(
+            swarm.nit, swarm.precision, swarm.best_value, swarm.global_attractor,
+            swarm.potential(), swarm.forced,
+            *(getattr(swarm, name) if self._particles else None for name in names),
+        )  # fmt: skip
+        if self._csv:
+            self._write(self._csv, sample._columns())
+        self._last = swarm.nit
+        if self._keep is None:
+            self._samples.append(sample)
+        elif self._keep:
+            self._thin(self._keep - 1)
+            self._samples.append(sample)
+
+    def _thin(self, most: int) -> None:
+        """The first sample stays, and those on a grid that doubles as often as needed."""
+        if len(self) > 1 and self._samples[-1].nit % self._kept_interval:
+            self._samples.pop()
+        while len(self) > max(most, 1):
+            self._kept_interval *= 2
+            self._samples[1:] = [s for s in self._samples[1:] if not s.nit % self._kept_interval]
+        del self._samples[most:]
+
+    def _write(self, path: Path, columns: dict[str, object]) -> None:
+        with path.open("a" if self._has_header else "w", encoding="ascii", newline="") as file:
+            csv.writer(file).writerows(
+                [columns.values()] if self._has_header else [columns, columns.values()]
+            )
+        self._has_header = True
+
+    def _spacing(self) -> int:
+        return self.interval if self._csv else self._kept_interval
+
+    def _begin(self, resumed_at: int | None) -> None:
+        """A resumed run keeps the file's whole rows up to its checkpoint, and goes on there."""
+        self._forget()
+        if resumed_at is None or not self._csv or not self._csv.exists():
+            return
+        with self._csv.open("r+b") as file:
+            if not (header := file.readline()).startswith(b"nit,") or not header.endswith(b"\n"):
+                return
+            self._has_header, end = True, file.tell()
+            while (row := file.readline()).endswith(b"\n"):
+                first = row.partition(b",")[0]
+                if not first.isdigit() or int(first) > resumed_at:
+                    break
+                self._last, end = int(first), file.tell()
+            file.truncate(end)

@@ -1,0 +1,63 @@
+"""A call of `minimize`: its arguments, checked and frozen, and the work that they ask for."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from fpso_hp._numbers import whole_number
+from fpso_hp._objective import Function
+from fpso_hp._parallel import MAX_RUNS, Workers
+from fpso_hp._problem import Bounds, OpenBox, Seed
+from fpso_hp._refine import MAX_DIGITS, Crawling, refine
+from fpso_hp._run import Interrupted, Plan, Result, Run, read_plan
+from fpso_hp._solve.restarts import best_of
+
+
+@dataclass(frozen=True)
+class Call:
+    plan: Plan
+    digits: int | None
+    restarts: int | None
+
+    def reseeded(self, seed: Seed) -> "Call":
+        return replace(self, plan=replace(self.plan, problem=self.plan.problem.reseeded(seed)))
+
+
+def read_call(
+    fun: Function,
+    bounds: Bounds | OpenBox,
+    *,
+    digits: object = None,
+    restarts: object = None,
+    **options: Any,
+) -> Call:
+    plan = read_plan(fun, bounds, **options)
+    call = Call(
+        plan,
+        None if digits is None else whole_number(digits, "digits", 1, MAX_DIGITS),
+        None if restarts is None else whole_number(restarts, "restarts", 1, MAX_RUNS),
+    )
+    if call.digits and plan.problem.settings.numbers == "float":
+        raise ValueError('digits needs numbers="mpfr" or "mpmath": floats have too few digits')
+    if call.restarts and call.restarts > 1:
+        if plan.checkpoint or plan.trace is not None:
+            raise ValueError("checkpoint and trace serve one run, and cannot be used with restarts")
+        if plan.limits.maxfev is not None:
+            least = call.restarts * plan.problem.settings.particles
+            whole_number(plan.limits.maxfev, "maxfev for all restarts", least)
+    return call
+
+
+def solve(call: Call, workers: Workers = 1) -> Result:
+    plan, budget = call.plan, call.plan.start_budget()
+    if call.digits and not plan.stop_is_given:
+        plan = replace(plan, stop=(*plan.stop, Crawling()))
+    try:
+        if call.restarts and call.restarts > 1:
+            result = best_of(call.restarts, plan, workers)
+        else:
+            result = replace(Run(plan, budget).finish(), restarts=call.restarts, hits=call.restarts)
+    except Interrupted as interrupt:
+        if call.digits:
+            interrupt.result = replace(interrupt.result, digits=0)
+        raise
+    return refine(result, plan, call.digits, budget) if call.digits else result

@@ -1,0 +1,58 @@
+"""The one-call interface."""
+
+from typing_extensions import Unpack
+
+from fpso_hp._objective import Function
+from fpso_hp._parallel import Workers, checked_workers
+from fpso_hp._problem import Bounds, SwarmOptions, lists_settings
+from fpso_hp._run import Callback, Criteria, Result, Stop, Trace
+from fpso_hp._solve.call import read_call, solve
+from fpso_hp._storage import PathLike
+
+
+class MinimizeOptions(SwarmOptions, total=False):
+    callback_interval: int
+    watch: Criteria | None
+    trace: Trace | None
+    checkpoint: PathLike | None
+    checkpoint_interval: float
+
+
+@lists_settings
+def minimize(
+    fun: Function,
+    bounds: Bounds,
+    *,
+    args: object = (),
+    stop: Stop = None,
+    maxiter: int | None = None,
+    maxfev: int | None = None,
+    timeout: float | None = None,
+    callback: Callback | None = None,
+    progress: bool = False,
+    digits: int | None = None,
+    restarts: int | None = None,
+    workers: Workers = 1,
+    **options: Unpack[MinimizeOptions],
+) -> Result:
+    """Runs f-PSO on `fun(x, *args)` within `bounds`, a (lo, hi) pair for each dimension.
+
+    The run ends when a criterion in `stop` fires (by default `Settled` or `Stall`), or when
+    `maxiter`, `maxfev` or `timeout` (in seconds) is spent. Without any of the three, `maxiter` is
+    15,000,000. `callback` gets the result so far every `callback_interval` iterations, and ends the
+    run by returning True or raising StopIteration.
+
+    `watch` lists criteria that only note when they fire, `trace` records the run, and `checkpoint`
+    is a file to save to and resume from.
+
+    `restarts` returns the best of that many independent runs, done on `workers`. `digits` refines
+    the result until that many digits of x are checked, and `Result.digits` says how many were.
+
+    Ctrl-C raises `Interrupted`, which carries the result so far.
+    """
+    pool = checked_workers(workers)
+    call = read_call(
+        fun, bounds, args=args, stop=stop, maxiter=maxiter, maxfev=maxfev, timeout=timeout,
+        callback=callback, progress=progress, digits=digits, restarts=restarts, **options,
+    )  # fmt: skip
+    return solve(call, pool)

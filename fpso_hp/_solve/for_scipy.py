@@ -1,0 +1,117 @@
+"""f-PSO as a custom method of `scipy.optimize.minimize`."""
+
+import inspect
+from collections.abc import Callable
+from math import inf
+from typing import Any
+
+import numpy as np
+from gmpy2 import mpq
+from numpy.typing import ArrayLike
+
+from fpso_hp._numbers import Array, Real, brief, exact, require, warn, working
+from fpso_hp._objective import Function
+from fpso_hp._parallel import checked_workers
+from fpso_hp._problem import OpenBox, bound_pairs
+from fpso_hp._run import Callback, Result
+from fpso_hp._solve.call import read_call, solve
+from fpso_hp._solve.entry import MinimizeOptions, minimize
+
+_OPTIONS = {*inspect.signature(minimize).parameters, *MinimizeOptions.__optional_keys__}
+_OPTIONS -= {"fun", "bounds", "options"}
+_UNUSED = {"jac", "hess", "hessp"}
+_STATUS = {"maxiter": 1, "maxfev": 1, "timeout": 1, "callback": 99}
+
+
+def scipy_method(
+    fun: Function,
+    x0: ArrayLike,
+    args: object = (),
+    *,
+    bounds: object = None,
+    constraints: object = (),
+    callback: Callable[..., object] | None = None,
+    tol: Real | None = None,
+    disp: bool = False,
+    **options: Any,
+) -> Any:
+    """For `scipy.optimize.minimize(fun, x0, method=fpso_hp.scipy_method, options={...})`.
+
+    `options` are the arguments and settings of `fpso_hp.minimize`, with `numbers="float"` as the
+    default. `tol` is δ. Derivatives are not used, and constraints are refused.
+    """
+    optimize = require("scipy.optimize", "scipy")
+    if not (constraints is None or (isinstance(constraints, list | tuple) and not constraints)):
+        raise ValueError(f"f-PSO takes bounds but no constraints, got {brief(constraints)}")
+    box, start = _box_around(np.ravel(x0), bounds)
+
+    if "maxfun" in options:
+        options.setdefault("maxfev", options.pop("maxfun"))
+    for name in ("maxiter", "maxfev"):  # SciPy's own methods take 1e4, and inf for no limit
+        if isinstance(options.get(name), float) and not options[name] % 1 > 0:
+            options[name] = None if options[name] == inf else int(options[name])
+    # SciPy may pass more parameters one day, and asks that they be accepted.
+    unknown = [
+        n for n, value in options.items() if n not in _OPTIONS | _UNUSED and value is not None
+    ]
+    if unknown:
+        warn(f"Unknown solver options: {', '.join(unknown)}", optimize.OptimizeWarning)
+    chosen = {name: value for name, value in options.items() if name in _OPTIONS}
+    if tol and "delta" not in chosen:
+        chosen["delta"] = [min(exact(tol, "tol"), (hi - lo) / 100) for lo, hi in box.start]
+    if callback is not None:
+        chosen = {"callback_interval": 1, **chosen, "callback": _adapt(callback)}
+
+    pool = checked_workers(chosen.pop("workers", 1))
+    result = solve(read_call(fun, box, args=args, x0=start, **{"numbers": "float", **chosen}), pool)
+    if disp:
+        print(result)
+    return _optimize_result(result)
+
+
+def _side(value: object, name: str, open_end: float) -> mpq | float:
+    with working(53):
+        return open_end if value is None or value == open_end else exact(value, name)
+
+
+def _box_around(x0: Array, bounds: object) -> tuple[OpenBox, list[mpq]]:
+    """The box, and x0 clipped to it as SciPy's methods do."""
+    pairs = [(None, None)] if bounds is None else bound_pairs(bounds)
+    if len(pairs) not in (1, len(x0)):
+        raise ValueError(f"bounds must hold {len(x0)} pairs, as x0 has, got {len(pairs)}")
+    starts, walls, point = [], [], []
+    for d, pair in enumerate(pairs * (len(x0) // len(pairs))):
+        low, high = _side(pair[0], f"bounds[{d}]", -inf), _side(pair[1], f"bounds[{d}]", inf)
+        if low > high:
+            raise ValueError(f"bounds[{d}] must have lo <= hi, got {brief(pair)}")
+        centre = min(max(exact(x0[d], f"x0[{d}]"), low), high)
+        radius = max(mpq(1), abs(centre)) / 2
+        closed = isinstance(low, mpq) and isinstance(high, mpq)
+        around = (max(low, centre - radius), min(high, centre + radius))
+        starts.append((low, high) if closed else around)
+        walls.append((low, high))
+        point.append(centre)
+    return OpenBox(starts, walls), point
+
+
+def _adapt(callback: Callable[..., object]) -> Callback:
+    """As in SciPy, the parameter's name picks the form, and only StopIteration ends the run."""
+    if not callable(callback):
+        raise TypeError(f"callback must be callable or None, got {brief(callback)}")
+    try:
+        wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    except ValueError:  # some built-ins have no signature
+        wants_result = False
+
+    def adapted(result: Result) -> None:
+        if wants_result:
+            callback(intermediate_result=_optimize_result(result))
+        else:
+            callback(result.x)
+
+    return adapted
+
+
+def _optimize_result(result: Result) -> Any:
+    status = 0 if result.success else _STATUS.get(result.stopped_by or "", 2)
+    return require("scipy.optimize", "scipy").OptimizeResult(vars(result), status=status)

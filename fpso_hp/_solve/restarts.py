@@ -1,0 +1,95 @@
+"""The best of several independent runs."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import gmpy2
+import numpy as np
+
+from fpso_hp._numbers import unrounded, working
+from fpso_hp._parallel import Workers, run_many
+from fpso_hp._problem import Problem, child, parent_sequence, recorded_seed
+from fpso_hp._refine import MOST_DELTAS, Crawling
+from fpso_hp._run import Interrupted, Plan, Result, Run, interrupted
+from fpso_hp._swarm import Core, skip_start, swarm_of
+
+
+@dataclass(frozen=True)
+class _Restart:
+    plan: Plan
+    parent: np.random.SeedSequence
+    ends_at: float | None  # by the wall clock, which other machines share
+
+    def __call__(self, index: int) -> Result | None:
+        problem, limits = self.plan.problem.reseeded(child(self.parent, index)), self.plan.limits
+        if index:  # with x0 in each, the runs would not be independent
+            problem = replace(problem, starts=())
+        if self.ends_at is not None:
+            limits = replace(limits, timeout=max(0.0, self.ends_at - time.time()))
+            if index and not limits.timeout:
+                return None
+        plan = replace(self.plan, problem=problem, limits=limits, progress=False)
+        return Run(plan, plan.start_budget()).finish()
+
+
+def _best(results: Mapping[int, Result], problem: Problem) -> Result:
+    runs = [results[index] for index in sorted(results)]
+    with working(problem.precision):
+        best = min(runs, key=lambda run: (run.fun != run.fun, run.fun))
+        # A run's error can be far above δ, as in a valley: the same optimum shares half its digits.
+        widths = (min(1, high - low) for low, high in zip(problem.low, problem.high, strict=True))
+        reach = [
+            gmpy2.sqrt(delta * width) for delta, width in zip(problem.delta, widths, strict=True)
+        ]
+        if any(run.stopped_by == Crawling.__name__ for run in runs):  # those are further off
+            reach = [
+                max(r, 10 * MOST_DELTAS * d) for r, d in zip(reach, problem.delta, strict=True)
+            ]
+        hits = sum(
+            all(
+                abs(unrounded(a) - unrounded(b)) <= r
+                for a, b, r in zip(run.x, best.x, reach, strict=True)
+            )
+            for run in runs
+        )
+    nfev = sum(run.nfev for run in runs)
+    return replace(
+        best, nfev=nfev, seed=recorded_seed(problem.settings.seed), restarts=len(runs), hits=hits
+    )
+
+
+def best_of(count: int, plan: Plan, workers: Workers) -> Result:
+    """`maxfev` and `timeout` are for all runs together, and `maxiter` for each."""
+    problem, limits = plan.problem, plan.limits
+    share = replace(limits, maxfev=limits.maxfev and limits.maxfev // count)
+    ends_at = None if limits.timeout is None else time.time() + limits.timeout
+    skip_start(
+        problem
+    )  # where in a generator's stream the parent lies is part of the seed's promise
+    parent = parent_sequence(problem.settings.seed)
+    task = _Restart(replace(plan, problem=problem.reseeded(parent), limits=share), parent, ends_at)
+    results: dict[int, Result] = {}
+
+    def take(index: int, outcome: Result | Exception | None) -> bool:
+        if isinstance(outcome, Exception):
+            raise outcome
+        if outcome is not None:
+            results[index] = outcome
+        return outcome is not None and outcome.stopped_by == "callback"
+
+    try:
+        run_many(task, range(count), workers, take, progress=plan.progress)
+    except KeyboardInterrupt as interrupt:
+        if isinstance(interrupt, Interrupted):
+            results[count] = interrupt.result
+        cut_short = interrupted(swarm_of(Core(plan.objective, problem)))
+        best = _ended_early(_best(results, problem), cut_short) if results else cut_short
+        raise Interrupted(best) from interrupt
+    best = _best(results, problem)
+    called_off = [run for run in results.values() if run.stopped_by == "callback"]
+    return _ended_early(best, called_off[0]) if called_off else best
+
+
+def _ended_early(best: Result, ending: Result) -> Result:
+    return replace(best, success=False, stopped_by=ending.stopped_by, message=ending.message)

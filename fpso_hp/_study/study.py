@@ -1,0 +1,144 @@
+"""The results of many runs, and their statistics."""
+
+import json
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import overload
+
+import gmpy2
+from gmpy2 import mpfr
+
+import fpso_hp.functions as functions
+from fpso_hp._numbers import Value, rounded, to_text, working
+from fpso_hp._run import Result
+from fpso_hp._storage import PathLike, checked_path, write_csv
+
+
+def gradient_norm(fun: functions.Benchmark, result: Result) -> mpfr:
+    """‖∇f‖ of a built-in at the result's point: the paper's measure of quality."""
+    with working(result.precision):
+        slopes = fun.gradient([rounded(c, result.precision) for c in result.x])
+        return gmpy2.sqrt(sum(slopes * slopes))
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """`std` is the sample standard deviation. What the values do not define is NaN."""
+
+    median: mpfr
+    std: mpfr
+    geometric_mean: mpfr
+
+    @classmethod
+    def of(cls, numbers: Iterable[Value], precision: int = 64) -> "Statistics":
+        wide = 2 * precision + 64  # values that agree in most digits cancel in `std`
+        with working(wide):
+            # NaN is worse than every other value, here as in the swarm.
+            values = sorted((rounded(n, wide) for n in numbers), key=lambda v: (v != v, v))
+            count, nan = len(values), mpfr("nan")
+            if not count:
+                return cls(nan, nan, nan)
+            mean = gmpy2.fsum(values) / count
+            median = (values[(count - 1) // 2] + values[count // 2]) / 2
+            std = gmpy2.sqrt(gmpy2.fsum((v - mean) ** 2 for v in values) / (count - 1))
+            geometric_mean = gmpy2.exp(gmpy2.fsum(map(gmpy2.log, values)) / count)
+        return cls(*(rounded(value, precision) for value in (median, std, geometric_mean)))
+
+
+class Summary(dict[str, Statistics]):
+    """The statistics of each quantity, by its name. It prints as a table."""
+
+    heading = ""
+
+    def _table(self, style: str) -> str:
+        from tabulate import tabulate
+
+        rows = [[name, *(to_text(v, 6) for v in vars(row).values())] for name, row in self.items()]
+        headers = ["", "median", "standard deviation", "geometric mean"]
+        return tabulate(rows, headers, tablefmt=style, disable_numparse=True)
+
+    def __repr__(self) -> str:
+        return f"{self.heading}\n{self._table('simple')}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{self.heading}</p>{self._table('html')}"
+
+
+class Study(Sequence[Result]):
+    """The results of `repeat`, in the order of their runs."""
+
+    def __init__(self, results: Iterable[Result], cpu_seconds: float = 0) -> None:
+        self._results = tuple(results)
+        self.cpu_seconds = cpu_seconds
+
+    @overload
+    def __getitem__(self, index: int) -> Result: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Study": ...
+    def __getitem__(self, index: int | slice) -> "Result | Study":
+        return Study(self._results[index]) if isinstance(index, slice) else self._results[index]
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def __eq__(self, other: object) -> bool:
+        return self._results == other._results if isinstance(other, Study) else NotImplemented
+
+    def __repr__(self) -> str:
+        return f"<Study of {len(self):,} runs>"
+
+    def summary(self, **quantities: Callable[[Result], Value]) -> Summary:
+        """The statistics of `fun`, `nit`, `nfev`, and of any further function of a result."""
+        precision = max([64, *(result.precision for result in self)])
+        columns = {name: [getattr(r, name) for r in self] for name in ("fun", "nit", "nfev")}
+        with working(precision):
+            columns |= {name: list(map(measure, self)) for name, measure in quantities.items()}
+        summary = Summary({name: Statistics.of(c, precision) for name, c in columns.items()})
+        endings = Counter(result.stopped_by for result in self).most_common()
+        summary.heading = (
+            f"{len(self):,} runs, {sum(result.success for result in self):,} with success; "
+            f"stopped by {', '.join(f'{name} ({count:,})' for name, count in endings)}"
+        )
+        return summary
+
+    def to_json(self) -> str:
+        """A list of `Result.to_json` objects."""
+        return f"[{', '.join(result.to_json() for result in self)}]"
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> "Study":
+        plain = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
+        if not isinstance(plain, list):
+            raise ValueError("this is no study of fpso-hp in JSON: expected a list of results")
+        return cls(Result.from_json(json.dumps(item)) for item in plain)
+
+    def to_csv(self, path: PathLike) -> None:
+        """One row a run, with every digit. Lists become columns such as `x0`, `x1`, …."""
+        rows = []
+        for result in self:
+            row: dict[str, object] = {}
+            for name, value in json.loads(result.to_json()).items():
+                if name == "watched":
+                    value, name = [seen and seen["nit"] for seen in value], "watched_nit"
+                if isinstance(value, list):
+                    row |= {f"{name}{d}": item for d, item in enumerate(value)}
+                elif name != "format":
+                    row[name] = json.dumps(value) if isinstance(value, dict) else value
+            rows.append(row)
+        write_csv(checked_path(path, "path"), rows)
+
+
+class RunsFailed(RuntimeError):
+    """Some runs of `repeat` raised. `study` holds the others, and `errors` the exceptions."""
+
+    def __init__(self, study: Study, errors: dict[int, Exception]) -> None:
+        super().__init__(study, errors)
+        self.study, self.errors = study, errors
+
+    def __str__(self) -> str:
+        first = min(self.errors)
+        return (
+            f"{len(self.errors)} of {len(self.errors) + len(self.study)} runs failed, the first "
+            f"being run {first} with {self.errors[first]!r}; .study holds the others"
+        )

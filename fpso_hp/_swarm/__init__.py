@@ -1,0 +1,24 @@
+"""A swarm that can be stepped, measured and stored."""
+
+from fpso_hp._swarm.calibration import (
+    require_forcing,
+    stagnation_frequency,
+    stagnation_frequency_of,
+)
+from fpso_hp._swarm.checkpoint import (
+    read_checkpoint,
+    restore,
+    state_of,
+    understanding,
+    write_checkpoint,
+)
+from fpso_hp._swarm.core import MAX_ITERATIONS, Core, skip_start
+from fpso_hp._swarm.engine_choice import engines
+from fpso_hp._swarm.interval import Interval, Snapshot
+from fpso_hp._swarm.swarm import Swarm, problem_of, swarm_of
+
+__all__ = [
+    "MAX_ITERATIONS", "Core", "Interval", "Snapshot", "Swarm", "engines", "problem_of",
+    "read_checkpoint", "require_forcing", "restore", "skip_start", "stagnation_frequency",
+    "stagnation_frequency_of", "state_of", "swarm_of", "understanding", "write_checkpoint",
+]  # fmt: skip

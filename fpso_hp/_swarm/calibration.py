@@ -1,0 +1,83 @@
+"""σ_stag, measured on a swarm that starts at an optimum."""
+
+import functools
+from dataclasses import replace
+
+from typing_extensions import Unpack
+
+import fpso_hp.functions as functions
+from fpso_hp._numbers import whole_number
+from fpso_hp._objective import Objective
+from fpso_hp._problem import (
+    DYNAMICS,
+    MAX_DIMENSIONS,
+    DynamicsOptions,
+    Settings,
+    read_settings,
+    resolve,
+)
+from fpso_hp._swarm.core import MAX_ITERATIONS, Core
+from fpso_hp._swarm.swarm import Swarm, problem_of, swarm_of
+from fpso_hp._swarm.variants import option_for_mpfr_alone
+
+# In f-PSO dimensions pulsate independently, so one rate serves every D and every interval. These
+# sizes measure it to about 0.35% for N up to 8, and to 1% at N = 100.
+_DIMENSIONS = 16
+_MOST_ITERATIONS, _FEWEST_ITERATIONS, _MOVES = 40_000, 250, 320_000
+_MPFR_SHARE = 8  # options that need the slow engine get this many times fewer
+_WARM_UP = 50  # all particles start calm, which is not the steady state
+_SEED = 1906_08867
+
+
+@functools.lru_cache(maxsize=256)
+def _rate(settings: Settings, dimensions: int) -> float:
+    """Forced updates per dimension and iteration."""
+    optimum = [[0] * dimensions] * settings.particles
+    at_optimum = replace(settings, x0=optimum, precision=64, boundary="none")
+    problem = resolve([(-1, 1)] * dimensions, at_optimum)
+    swarm = swarm_of(Core(Objective(functions.sphere), problem))
+    iterations = min(_MOST_ITERATIONS, _MOVES // settings.particles) * _DIMENSIONS // dimensions
+    if option_for_mpfr_alone(settings):
+        iterations //= _MPFR_SHARE
+    swarm.step(_WARM_UP)
+    start = swarm.snapshot()
+    swarm.step(max(_FEWEST_ITERATIONS, iterations))
+    return swarm.since(start).relative / dimensions
+
+
+def _frequency(settings: Settings, dimensions: int, interval: int) -> float:
+    if not (settings.forces and dimensions):
+        return 0
+    dynamics = Settings(**{name: getattr(settings, name) for name in DYNAMICS}, seed=_SEED)
+    coupled = settings.variant == "forced-particle" or settings.delta_decay != 1
+    return _rate(dynamics, dimensions if coupled else _DIMENSIONS) * dimensions * interval
+
+
+def stagnation_frequency(
+    particles: int, dimensions: int, interval: int, **dynamics: Unpack[DynamicsOptions]
+) -> float:
+    """σ_stag(N, D, μ): the forced updates of a swarm at an optimum in `interval` iterations.
+
+    It takes the settings `chi`, `c1`, `c2`, `variant`, `delta_decay`, `topology` and `updating`.
+    It is measured on a random stream of its own, so it is the same on every machine, and cached.
+    """
+    if unknown := dynamics.keys() - DYNAMICS:
+        raise TypeError(f"σ_stag depends on {', '.join(DYNAMICS)}, got {min(unknown)!r}")
+    return _frequency(
+        read_settings({"particles": particles, **dynamics}),
+        whole_number(dimensions, "dimensions", 1, MAX_DIMENSIONS),
+        whole_number(interval, "interval", 1, MAX_ITERATIONS),
+    )
+
+
+def stagnation_frequency_of(swarm: Swarm, interval: int) -> float:
+    """σ_stag for the settings and the free dimensions of `swarm`."""
+    return _frequency(problem_of(swarm).settings, swarm.dimensions, interval)
+
+
+def require_forcing(criterion: object, swarm: Swarm) -> None:
+    if not (settings := problem_of(swarm).settings).forces:
+        raise ValueError(
+            f"{type(criterion).__name__} counts forced moves, and variant={settings.variant!r} "
+            "makes none: leave stop unset, or use another criterion"
+        )

@@ -1,0 +1,117 @@
+"""A swarm's state in a file, and back. docs/checkpoints.md describes the format."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import get_args
+
+from fpso_hp._numbers import from_text, one_of, to_text, whole_number, working
+from fpso_hp._objective import Objective
+from fpso_hp._problem import (
+    EngineName,
+    describe_problem,
+    described_arguments,
+    read_settings,
+    require_same,
+    resolve,
+    seed_from_plain,
+    seed_to_plain,
+)
+from fpso_hp._storage import Document, decode, encode, read_document, write_atomically
+from fpso_hp._swarm.core import Core
+
+_FORMAT, _VERSION = "fpso-hp checkpoint", 1
+
+
+def _checksum(content: object) -> str:
+    """Of one canonical spelling, so that line ends, encodings and indentation do not matter."""
+    canonical = json.dumps(content, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(canonical.encode()).hexdigest()
+
+
+def write_checkpoint(path: Path, content: Document) -> None:
+    plain = json.loads(json.dumps(content, default=int))
+    document = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "sha256": _checksum(plain),
+        "content": plain,
+    }
+    write_atomically(path, json.dumps(document))
+
+
+def read_checkpoint(path: Path) -> Document:
+    document = read_document(path, _FORMAT, _VERSION)
+    content = document.get("content")
+    if not isinstance(content, dict) or document.get("sha256") != _checksum(content):
+        raise ValueError(f"'{path}' is damaged: its checksum does not match its content")
+    return content
+
+
+@contextmanager
+def understanding(path: Path) -> Iterator[None]:
+    """Turns content that has a valid checksum but the wrong shape into a clear error."""
+    try:
+        yield
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise ValueError(f"'{path}' holds no state that this release can use: {error!r}") from None
+
+
+def _numbers(core: Core) -> dict[str, list[str]]:
+    with working(core.precision):
+        return {name: list(map(to_text, each)) for name, each in core.loop.numbers().items()}
+
+
+def state_of(core: Core) -> Document:
+    with core.lock:
+        return {
+            "settings": describe_problem(core.problem),
+            "precision": core.precision,
+            "seed": seed_to_plain(core.seed),
+            "generator": encode(core.stream.state()),
+            "counters": core.loop.counters(),
+            "numbers": _numbers(core),
+        }
+
+
+def restore(core: Core, content: Document, path: Path, *, compare_seed: bool) -> None:
+    """Puts a swarm that has not run into the state that the file at `path` held."""
+    given = describe_problem(core.problem)
+    with understanding(path):
+        stored, seed = dict(content["settings"]), seed_from_plain(content["seed"])
+    if compare_seed:
+        stored["seed"], given["seed"] = seed_to_plain(seed), seed_to_plain(core.seed)
+    require_same(stored, given, f"'{path}'")
+    with understanding(path):
+        first, cap = core.precision, max(core.precision, core.problem.settings.max_precision)
+        precision = whole_number(content.get("precision", first), "precision", first, cap)
+    if precision != first:
+        core.rise(precision)
+    with understanding(path):
+        numbers = {
+            name: [from_text(text, name, core.precision) for text in texts]
+            for name, texts in content["numbers"].items()
+        }
+        core.stream.restore(decode(content["generator"]))
+        core.loop.restore(content["counters"], numbers, core.stream.draws)
+        values = content["numbers"]["values"]
+    core.seed = seed
+    if _numbers(core)["values"] != values:
+        raise ValueError(
+            f"'{path}' was made with another objective, or other args: its values at the stored "
+            "points differ"
+        )
+
+
+def load_core(path: Path, objective: Objective, engine: EngineName) -> Core:
+    content = read_checkpoint(path)
+    with understanding(path):
+        box, stored = described_arguments(content["settings"])
+        settings = read_settings(stored)
+    settings = replace(settings, engine=one_of(engine, "engine", get_args(EngineName)))
+    core = Core(objective, resolve(box, settings))
+    restore(core, content, path, compare_seed=False)
+    return core

@@ -1,0 +1,65 @@
+"""The choice of an engine."""
+
+import fpso_hp._kernel as _kernel
+from fpso_hp._problem import EngineName, Problem, Settings
+from fpso_hp._swarm.variants import guides, option_for_mpfr_alone, varied_parts
+
+# The fastest build of each window engine. `avx512` has one with IFMA and one without.
+BUILDS: dict[EngineName, str] = {}
+for _build, _engine in _kernel.window_builds().items():
+    BUILDS.setdefault(_engine, _build)
+
+
+def engines() -> list[EngineName]:
+    """The names of the engines that this CPU runs, fastest first. All give the same bits."""
+    return [*BUILDS, "mpfr"]
+
+
+def _obstacle(problem: Problem, settings: Settings) -> str | None:
+    """Why the window engines cannot serve, if they cannot."""
+    if option := option_for_mpfr_alone(settings):
+        return f"does not run {option}"
+    span = _kernel.WINDOW_PRECISIONS
+    if problem.precision not in span:
+        return f"takes a precision between {span[0]} and {span[-1]} bits, got {problem.precision}"
+    if not _kernel.window_takes(settings.chi, settings.c1, settings.c2):
+        return (
+            "takes chi of 0 or from 1/256, and c1 and c2 of 0 or from 1/16, all below 8, got "
+            f"chi={settings.chi}, c1={settings.c1}, c2={settings.c2}"
+        )
+    return None
+
+
+def _fastest(problem: Problem, objective: _kernel.Objective) -> EngineName:
+    # The CPUs that need this build lower their clock for 512-bit instructions. That costs more
+    # than the vectors save where most of the time goes to the objective.
+    small_tape = isinstance(objective, _kernel.Tape) and len(problem.free) < 8
+    if BUILDS.get("avx512") == "avx512-fma" and (small_tape or not objective.compiled):
+        return "portable"
+    return engines()[0]
+
+
+def build_engine(
+    problem: Problem, objective: _kernel.Objective
+) -> tuple[EngineName, _kernel.Engine]:
+    """The engine's name, and the engine."""
+    settings = problem.settings
+    name = settings.engine
+    obstacle = _obstacle(problem, settings)
+    if name == "auto":
+        name = "mpfr" if obstacle else _fastest(problem, objective)
+    if name not in engines():
+        raise ValueError(
+            f"engine must be one that this CPU runs ({', '.join(engines())}), got {name!r}"
+        )
+    if name != "mpfr" and obstacle:
+        raise ValueError(f"engine {name!r} {obstacle}; use engine='auto' or 'mpfr'")
+    low, high, delta = map(problem.only_free, (*problem.walls, problem.delta))
+    parameters = (settings.chi, settings.c1, settings.c2)
+    shape = (settings.forces, guides(settings))
+    arguments = (settings.particles, problem.precision, low, high, delta, *parameters, *shape)
+    if option_for_mpfr_alone(settings):
+        return name, _kernel.VariedEngine(*varied_parts(settings), *arguments)
+    if name == "mpfr":
+        return name, _kernel.Engine(*arguments)
+    return name, _kernel.WindowEngine(BUILDS[name], *arguments)

@@ -1,0 +1,216 @@
+"""A swarm that can be stepped and inspected."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from gmpy2 import mpfr
+from numpy.typing import NDArray
+from typing_extensions import Unpack
+
+import fpso_hp._kernel as _kernel
+from fpso_hp._numbers import (
+    Array,
+    Kind,
+    Value,
+    present_point,
+    present_value,
+    rounded,
+    whole_number,
+    working,
+)
+from fpso_hp._objective import Function, read_objective
+from fpso_hp._problem import (
+    Bounds,
+    EngineName,
+    Problem,
+    RecordedSeed,
+    SwarmOptions,
+    lists_settings,
+    read_settings,
+    resolve,
+)
+from fpso_hp._storage import PathLike, checked_path
+from fpso_hp._swarm.checkpoint import load_core, state_of, write_checkpoint
+from fpso_hp._swarm.core import MAX_ITERATIONS, Core
+from fpso_hp._swarm.interval import Interval, Snapshot
+
+
+@lists_settings
+class Swarm:
+    """An f-PSO swarm on `fun(x, *args)`, placed at random in `bounds` and evaluated there.
+
+    Whatever a swarm returns is a copy.
+    """
+
+    def __init__(
+        self, fun: Function, bounds: Bounds, *, args: object = (), **settings: Unpack[SwarmOptions]
+    ) -> None:
+        self._core = Core(read_objective(fun, args), resolve(bounds, read_settings(settings)))
+        self._core.advance(0)
+
+    def step(self, n: int = 1) -> None:
+        """Runs `n` iterations. After an exception, it goes on with the move that was cut short."""
+        self._core.advance(self.nit + whole_number(n, "n", 0, MAX_ITERATIONS - self.nit))
+
+    @property
+    def _loop(self) -> _kernel.Loop:
+        return self._core.loop
+
+    @property
+    def _engine(self) -> _kernel.Engine:
+        return self._core.parts.engine
+
+    def save(self, path: PathLike) -> None:
+        """Writes a checkpoint, from which `load` goes on bit for bit."""
+        write_checkpoint(checked_path(path, "path"), state_of(self._core))
+
+    @classmethod
+    def load(
+        cls, path: PathLike, fun: Function, *, args: object = (), engine: EngineName = "auto"
+    ) -> "Swarm":
+        """The swarm of a checkpoint. `fun` is evaluated at each L, to check that it is the same."""
+        swarm = cls.__new__(cls)
+        swarm._core = load_core(Path(path).expanduser(), read_objective(fun, args), engine)
+        swarm._core.advance(0)
+        return swarm
+
+    def _with_fixed(self, values: Sequence[Value], fixed: Sequence[Value]) -> list[Value]:
+        """Puts the values of the free dimensions among those of the fixed ones."""
+        point = list(fixed)
+        for d, value in zip(self._core.problem.free, values, strict=True):
+            point[d] = value
+        return point
+
+    @property
+    def _kind(self) -> Kind:
+        """The state has more bits than a float, so it is never shown as one."""
+        return "mpmath" if self._core.problem.settings.numbers == "mpmath" else "mpfr"
+
+    def _point(self, values: Sequence[mpfr]) -> Array:
+        return present_point(self._with_fixed(values, self._core.problem.low), self._kind)
+
+    def _vector(self, values: Sequence[mpfr]) -> Array:
+        zeros = [rounded(0, self.precision)] * len(self._core.problem.low)
+        return present_point(self._with_fixed(values, zeros), self._kind)
+
+    @property
+    def nit(self) -> int:
+        """The iterations completed."""
+        return self._loop.nit
+
+    @property
+    def nfev(self) -> int:
+        """The points judged, N + N·nit, those that a filter ruled out included."""
+        return self._loop.started + self.particles * self.nit
+
+    @property
+    def particles(self) -> int:
+        """N."""
+        return self._core.problem.settings.particles
+
+    @property
+    def dimensions(self) -> int:
+        """D: the dimensions with lo < hi."""
+        return len(self._core.problem.free)
+
+    @property
+    def precision(self) -> int:
+        """p, in bits."""
+        return self._core.precision
+
+    @property
+    def delta(self) -> Array:
+        """δ in each dimension; zero in a fixed one."""
+        with self._core.lock:
+            return self._vector(self._engine.deltas())
+
+    @property
+    def engine(self) -> EngineName:
+        """The name of the engine that runs."""
+        return self._core.parts.engine_name
+
+    @property
+    def seed(self) -> RecordedSeed:
+        """The seed that repeats this run. None if the draws come from the caller's generator."""
+        return self._core.seed
+
+    @property
+    def positions(self) -> Array:
+        """X, one row a particle."""
+        with self._core.lock:
+            return np.array([self._point(row) for row in self._engine.positions()])
+
+    @property
+    def velocities(self) -> Array:
+        """V, one row a particle."""
+        with self._core.lock:
+            return np.array([self._vector(row) for row in self._engine.velocities()])
+
+    @property
+    def local_attractors(self) -> Array:
+        """L, one row a particle."""
+        with self._core.lock:
+            return np.array([self._point(row) for row in self._engine.local_attractors()])
+
+    @property
+    def global_attractor(self) -> Array:
+        """G, the best point so far."""
+        with self._core.lock:
+            return self._point(self._loop.global_attractor())
+
+    @property
+    def best_value(self) -> Value:
+        """f(G)."""
+        with self._core.lock, working(self.precision):
+            return present_value(self._loop.best_value(), self._kind)
+
+    @property
+    def local_values(self) -> Array:
+        """f at each L."""
+        with self._core.lock, working(self.precision):
+            return present_point(self._loop.local_values(), self._kind)
+
+    @property
+    def forced(self) -> NDArray[np.int64]:
+        """The forced updates so far, in each dimension."""
+        with self._core.lock:
+            counts = self._engine.forced_counts()
+        return np.array(self._with_fixed(counts, [0] * len(self._core.problem.low)), dtype=np.int64)
+
+    def potential(self) -> Array:
+        """Definition 2's Φ in each dimension: the sum of |V| + |G − X| over the particles."""
+        with self._core.lock:
+            return self._vector(self._loop.potential())
+
+    def snapshot(self) -> Snapshot:
+        """The present moment, to be passed to `since` later."""
+        with self._core.lock:
+            return Snapshot(
+                self.nit,
+                self.forced,
+                self.global_attractor,
+                self.best_value,
+                self._loop.improved_at,
+            )
+
+    def since(self, start: Snapshot) -> Interval:
+        """The interval from `start` to now, with its forcing frequencies."""
+        return Interval(start, self.snapshot())
+
+    def __repr__(self) -> str:
+        return (
+            f"<Swarm of {self.particles} particles in {self.dimensions} dimensions, "
+            f"{self.precision} bits on {self.engine}, after {self.nit:,} iterations>"
+        )
+
+
+def swarm_of(core: Core) -> Swarm:
+    """The core as users and criteria see it."""
+    swarm = Swarm.__new__(Swarm)
+    swarm._core = core
+    return swarm
+
+
+def problem_of(swarm: Swarm) -> Problem:
+    return swarm._core.problem

@@ -1,0 +1,108 @@
+"""Runs that are too long for the reference: the window engines against `mpfr`."""
+
+import functools
+import random
+from fractions import Fraction
+
+import pytest
+
+import fpso_hp
+from fpso_hp import Swarm, functions
+from fpso_hp._swarm import engine_choice
+
+from support import state
+
+pytestmark = pytest.mark.filterwarnings("ignore::fpso_hp.PrecisionWarning")
+
+
+@functools.cache
+def million_iterations_in_mpfr():
+    swarm = Swarm(functions.rosenbrock, [(-30, 30)] * 2, particles=3, seed=1, engine="mpfr")
+    swarm.step(1_000_000)
+    return state(swarm)
+
+
+def test_a_million_iterations(window_engine):
+    swarm = Swarm(functions.rosenbrock, [(-30, 30)] * 2, particles=3, seed=1, engine=window_engine)
+    swarm.step(1_000_000)
+    assert state(swarm) == million_iterations_in_mpfr()
+
+
+def long_case(index):
+    choose = random.Random(index)
+    fun = getattr(functions, functions.__all__[index % 6])
+    scale = Fraction(choose.choice([1, 1, 1, 1, "1e-200", "1e12", "1e200"]))
+    shapes = [(-3, 5)] * 6 + [(0, 2), (1, 2), ("-2", "-0.7"), (2, 2)]
+    bounds = [choose.choice(shapes) for _ in range(choose.choice([2, 3, 4, 9]))]
+    settings = {
+        "particles": choose.choice([2, 3, 5, 12]),
+        "delta": scale * Fraction(choose.choice(["1e-3", "1e-7", "1e-16", "1e-25", "1e-50"])),
+        "precision": choose.choice([53, 64, 100, 128, 188, 256, 700]),
+        "boundary": choose.choice(["snap", "none"]),
+        "seed": index,
+    }
+    iterations = (6_000 if fun is functions.rastrigin else 40_000) // len(bounds)
+    return fun, [[scale * Fraction(side) for side in pair] for pair in bounds], settings, iterations
+
+
+def run_long_case(index, engine):
+    fun, bounds, settings, iterations = long_case(index)
+    swarm = Swarm(fun, bounds, engine=engine, **settings)
+    swarm.step(iterations // swarm.particles * 2)
+    return state(swarm), swarm.snapshot().improved_at
+
+
+in_mpfr = functools.cache(functools.partial(run_long_case, engine="mpfr"))
+
+
+@pytest.mark.parametrize("index", range(60))
+def test_filters_change_nothing(index, window_engine):
+    assert run_long_case(index, window_engine) == in_mpfr(index)
+
+
+@pytest.mark.parametrize("name", functions.__all__)
+def test_the_fast_paths_do_nearly_all_the_work(name, window_engine):
+    fun = getattr(functions, name)
+    swarm = Swarm(fun, fun.bounds(15), seed=1, engine=window_engine)
+    swarm.step(10_000)
+    assert swarm._loop.evaluations < 0.01 * swarm.nfev
+    assert swarm._engine.detours < 0.03 * 15 * swarm.nfev
+
+
+@pytest.mark.parametrize("name", ["rosenbrock", "rastrigin"])
+def test_filters_decide_at_a_tiny_delta_away_from_zero(name, window_engine):
+    swarm = Swarm(
+        getattr(functions, name), [(0.6, 1.4)] * 2, delta="1e-50", seed=1, engine=window_engine
+    )
+    swarm.step(60_000)
+    assert swarm.forced.min() > 1000
+    assert swarm._loop.evaluations < 0.01 * swarm.nfev
+
+
+def test_engines_are_listed_fastest_first():
+    assert fpso_hp.engines() in (["avx512", "portable", "mpfr"], ["portable", "mpfr"])
+    assert Swarm(functions.sphere, [(-1, 1)]).engine == fpso_hp.engines()[0]
+
+
+@pytest.mark.parametrize(
+    "settings", [{"precision": 52}, {"precision": 2049}, {"c1": 8}, {"c2": 0.01}, {"chi": 1e-5}]
+)
+def test_where_windows_cannot_serve(settings, window_engine):
+    assert Swarm(functions.sphere, [(-1, 1)], **settings).engine == "mpfr"
+    with pytest.raises(ValueError, match=f"engine '{window_engine}' takes"):
+        Swarm(functions.sphere, [(-1, 1)], engine=window_engine, **settings)
+
+
+@pytest.mark.skipif("avx512" not in fpso_hp.engines(), reason="needs AVX-512")
+def test_without_ifma_a_python_objective_gets_the_portable_engine(monkeypatch):
+    monkeypatch.setitem(engine_choice.BUILDS, "avx512", "avx512-fma")
+    assert Swarm(sum, [(-1, 1)]).engine == "portable"
+    assert Swarm(fpso_hp.jit(sum), [(-1, 1)]).engine == "portable"
+    assert Swarm(fpso_hp.jit(sum), [(-1, 1)] * 8).engine == "avx512"
+
+
+def test_an_engine_that_the_cpu_lacks_is_refused(monkeypatch):
+    monkeypatch.setattr(engine_choice, "BUILDS", {"portable": "portable"})
+    assert Swarm(functions.sphere, [(-1, 1)]).engine == "portable"
+    with pytest.raises(ValueError, match=r"this CPU runs \(portable, mpfr\), got 'avx512'"):
+        Swarm(functions.sphere, [(-1, 1)], engine="avx512")

@@ -1,0 +1,108 @@
+"""Differential tests: a traced objective against the Python function that it came from."""
+
+import math
+import operator
+import random
+from fractions import Fraction
+
+import gmpy2
+import numpy as np
+import pytest
+
+from fpso_hp import Swarm, jit
+from fpso_hp import math as hp
+from fpso_hp._objective.inspection import Inspector
+from fpso_hp._objective.tracing import trace_tape
+
+# NumPy reports the processor's flags, which MPFR's conversions from extreme floats set.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::fpso_hp.PrecisionWarning", "ignore:.* encountered in multiply:RuntimeWarning"
+)
+
+UNARY = [getattr(hp, name) for name in hp.__all__ if getattr(getattr(hp, name), "arity", 0) == 1]
+# These take MPFR very long for huge arguments, or cannot be reduced at all.
+NEED_MODERATE = {hp.sin, hp.cos, hp.tan, hp.gamma, hp.lgamma, hp.digamma, hp.zeta, hp.airy_ai,
+                 hp.j0, hp.j1, hp.y0, hp.y1, hp.expi, hp.erfc}  # fmt: skip
+BINARY = [
+    *[operator.add, operator.sub, operator.mul, operator.truediv] * 4,
+    *[operator.pow, operator.floordiv, hp.power, hp.hypot, hp.atan2, hp.minimum, hp.maximum],
+]
+COMPARISONS = [operator.lt, operator.le, operator.gt, operator.ge, operator.eq, operator.ne]
+CONSTANTS = [
+    *[0, 1, 2, 2, 3, -1, -3, 0.5, 0.1, -0.0, 2.0, 1e300, 1e-300, 10**400, 2**200 + 1, True],
+    *[Fraction(1, 3), Fraction(2**300 + 1, 2**300), gmpy2.mpq(-7, 5), gmpy2.mpz(3)],
+    *[np.float64(1.5), np.int64(3), np.float32(0.1), gmpy2.mpfr("0.7", 500), math.inf, math.nan],
+]
+COORDINATES = ["0", "1", "-1", "2", "0.5", "1/3", "1e-320", "1e-400", "1e308", "-1e200", "1e400"]
+
+
+def clamp(value):
+    return hp.maximum(hp.minimum(value, 30), -30)
+
+
+def expression(choose, depth):
+    """A random function of x whose value is an mpfr."""
+    if depth == 0:
+        return operator.itemgetter(choose.randrange(3))
+    a, b, c = (expression(choose, choose.randrange(depth)) for _ in range(3))
+    k, op, f = choose.choice(CONSTANTS), choose.choice(BINARY), choose.choice(UNARY)
+    first, second = choose.choices(COMPARISONS, k=2)
+    join, n = choose.choice([operator.and_, operator.or_]), choose.randint(-4, 5)
+    sign = choose.choice([operator.neg, operator.pos, abs])
+    moderate = clamp if f in NEED_MODERATE else operator.pos
+    return choose.choice(
+        [
+            *[lambda x: op(a(x), b(x)), lambda x: f(moderate(a(x)))] * 3,
+            *[lambda x: op(a(x), k), lambda x: op(k, a(x))] * 2,
+            lambda x: a(x) ** n,
+            lambda x: 1 / sign(a(x)) ** n,
+            lambda x: clamp(a(x)) % k,
+            lambda x: hp.atan2(clamp(a(x)) % clamp(b(x)), -1),
+            lambda x: hp.where(join(first(a(x), k), second(b(x), c(x))), b(x), k),
+            lambda x: first(k, a(x)) * b(x),
+            lambda x: sum(hp.where(first(x, a(x)), x * k, -x)),
+        ]
+    )
+
+
+def same(a, b):
+    return a == b or (gmpy2.is_nan(a) and gmpy2.is_nan(b))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_tape_gives_the_functions_bits_within_the_filters_bounds(seed):
+    choose, bounded = random.Random(seed), 0
+    for _ in range(100):
+        fun, precision = expression(choose, choose.randint(1, 4)), choose.choice([53, 64, 128, 200])
+        tape = trace_tape(fun, 3, (), Inspector(precision, "mpfr"))
+        for _ in range(8):
+            with gmpy2.context(precision=precision):
+                usual = hp.number([choose.uniform(-3, 3) for _ in range(3)]) / 3 * 3.1
+                x = np.array(
+                    [choose.choice([c, c, hp.number(choose.choice(COORDINATES))]) for c in usual]
+                )
+                expected = fun(x)
+            low, high = tape.bounds_at(x)
+            assert same(tape.value(list(x)), expected)
+            assert math.isnan(low) or low <= expected <= high
+            bounded += high - low <= 1e-9 * abs(low)
+    assert bounded > 200
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_run_is_the_same_with_and_without_jit(seed, engine):
+    choose = random.Random(seed)
+    a, b = expression(choose, 3), expression(choose, 2)
+    scale = Fraction(choose.choice([3, 3, 3, "1e-200", "1e160", "1e400"]))
+    settings = {"seed": seed, "delta": scale / 10**5, "precision": 100, "engine": engine}
+    bounds = [(-scale, scale), (0, scale), (scale / 2, choose.choice([scale, scale / 2]))]
+
+    def fun(x):
+        return abs(a(x)) + b(x) ** 2
+
+    def outcome(objective):
+        swarm = Swarm(objective, bounds, particles=3, **settings)
+        swarm.step(120)
+        return str([swarm.positions, swarm.local_attractors, swarm.best_value, swarm.forced])
+
+    assert outcome(jit(fun)) == outcome(fun)
