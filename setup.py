@@ -15,6 +15,13 @@ SOURCE = Path("src_cython")
 FLAGS = ["-g0", "-Wall", "-Wextra", "-fvisibility=hidden"]
 if "-O" not in os.environ.get("CFLAGS", ""):
     FLAGS.append("-O3")
+# These would change results. When linking, some also make the whole process flush tiny floats to
+# zero, which no later flag undoes. window.h refuses whatever else has their effect.
+UNSAFE_MATH = {
+    "-ffast-math", "-funsafe-math-optimizations", "-ffinite-math-only", "-fassociative-math",
+    "-freciprocal-math", "-fno-signed-zeros", "-fno-honor-nans", "-fno-honor-infinities",
+    "-fapprox-func", "-ffp-model=fast", "-mdaz-ftz",
+}  # fmt: skip
 AVX512 = ["-mavx512f", "-mavx512dq", "-mavx512cd"]
 
 # Only the vector kernels get an instruction set's flags, and dispatch.c picks one at run time.
@@ -40,6 +47,9 @@ class BuildKernel(build_ext):
                 sources, self.build_temp, include_dirs=[str(SOURCE)], extra_postargs=flags
             )[0]
 
+        for command in (self.compiler.compiler_so, self.compiler.linker_so):
+            safe = (flag for flag in command if flag not in UNSAFE_MATH)
+            command[:] = ["-O3" if flag == "-Ofast" else flag for flag in safe]
         self.mkpath(str(Path(self.build_temp) / SOURCE / "engines"))
         with ThreadPoolExecutor() as pool:
             ext.extra_objects = list(pool.map(compile_file, C_FILES))

@@ -2,6 +2,9 @@
 
 from importlib.util import find_spec as _find_spec
 
+from fpso_hp import _startup
+
+_startup.begin()
 if _find_spec("fpso_hp._kernel") is None:
     raise ImportError(
         f"fpso_hp's compiled kernel is missing from {__path__[0]}. This is a source checkout that "

@@ -20,6 +20,7 @@ import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import Array, Real, Value, object_array, whole_number
 from fpso_hp._objective import Compiled, Inspector, answer_in_kind, read_point
 from fpso_hp._problem import MAX_DIMENSIONS
+from fpso_hp._storage import Document
 
 __all__ = ["discus", "elliptic", "rastrigin", "rosenbrock", "schwefel", "sphere"]
 
@@ -58,6 +59,9 @@ class Benchmark(Compiled):
         if args:
             raise TypeError(f"{self.name} takes no args, got {len(args)}")
         return self._routines(dimensions, inspector.precision)
+
+    def _describe(self) -> Document:
+        return {"name": self.name}
 
     def __reduce__(self) -> str:
         return self.name

@@ -7,3 +7,4 @@ A value outside a function's domain gives NaN.
 
 from fpso_hp._objective.library import *  # noqa: F403
 from fpso_hp._objective.library import __all__ as __all__
+from fpso_hp._objective.library import round as round

@@ -13,6 +13,8 @@ from gmpy2.gmpy2 cimport (
     MPFR_RNDD, MPFR_RNDN, MPFR_RNDU, GMPy_MPFR_New, __mpfr_struct, import_gmpy2, mpfr, mpfr_ptr,
     mpfr_rnd_t, MPFR_RNDZ,
 )
+from libc.limits cimport LONG_MAX
+from libc.math cimport NAN
 from libc.stdint cimport int64_t, uint64_t
 
 from mpfr_api cimport *
@@ -31,6 +33,7 @@ cdef borrow_mpfr():
 
 borrow_mpfr()
 
+include "numbers/attention.pxi"
 include "numbers/storage.pxi"
 include "numbers/draws.pxi"
 include "engines/engine.pxi"

@@ -7,8 +7,11 @@ from collections.abc import Sequence
 
 import gmpy2
 
+import fpso_hp._startup as _startup
 from fpso_hp._cli import calibrate, compare, paper, repeat, run
 from fpso_hp._cli.parsing import Parser, protect_values
+from fpso_hp._numbers import each_warning_once
+from fpso_hp._run import Interrupted
 from fpso_hp._study import RunsFailed
 from fpso_hp._swarm import engines
 from fpso_hp._version import __version__
@@ -20,7 +23,7 @@ COMMANDS = {
     "paper": paper,
     "compare": compare,
 }
-FAILED, BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
+FAILED, BAD_INPUT, BROKEN_PIPE = 1, 2, 141
 
 
 def _parser() -> Parser:
@@ -39,22 +42,28 @@ def _parser() -> Parser:
 
 
 def _report(kind: str, message: object) -> None:
-    print(f"fpso-hp: {kind}: {str(message).splitlines()[0]}", file=sys.stderr)
+    if isinstance(message, OSError) and message.filename:
+        message = f"'{message.filename}': {message.strerror}"
+    first_line = str(message).partition("\n")[0] or type(message).__name__
+    print(f"fpso-hp: {kind}: {first_line}", file=sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     try:
+        _startup.end()
         options = _parser().parse_args(protect_values(sys.argv[1:] if argv is None else argv))
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), each_warning_once():
             warnings.showwarning = lambda message, *_, **__: _report("warning", message)
             COMMANDS[options.command].execute(options)
         sys.stdout.flush()
-    except KeyboardInterrupt:
-        return INTERRUPTED
+    except KeyboardInterrupt as interrupt:
+        if not isinstance(interrupt, Interrupted):  # then the result has said so
+            print("fpso-hp: interrupted", file=sys.stderr)
+        return _startup.INTERRUPTED
     except BrokenPipeError:  # the reader has left; keep Python from trying again at exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return BROKEN_PIPE
-    except (ValueError, TypeError, OSError, ImportError, RunsFailed) as error:
+    except (ValueError, TypeError, OSError, ImportError, MemoryError, RunsFailed) as error:
         _report("error", error)
         return FAILED if isinstance(error, RunsFailed) else BAD_INPUT
     return 0

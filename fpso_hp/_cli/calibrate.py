@@ -23,7 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def execute(options: Namespace) -> None:
     chosen: dict[str, Any] = {
         "particles": Settings.particles,
-        **given_settings(options),
+        **given_settings(options, options.dimensions),
         **given(options, "dimensions", "interval"),
     }
     sigma_stag = stagnation_frequency(**chosen)

@@ -3,10 +3,10 @@
 from argparse import ArgumentParser, Namespace
 
 import fpso_hp.functions as functions
-from fpso_hp._cli.options import add_run, keywords, picture, problem
+from fpso_hp._cli.options import add_run, keywords, picture, problem, save_picture
 from fpso_hp._cli.parsing import integer, word
 from fpso_hp._cli.workers import add_workers, workers
-from fpso_hp._storage import checked_path, write_csv
+from fpso_hp._storage import checked_path, require_distinct, write_csv
 from fpso_hp._study import compare_criteria, comparison_plot, comparison_table
 
 
@@ -25,13 +25,15 @@ def execute(options: Namespace) -> None:
     table = options.csv and checked_path(options.csv, "--csv")
     plot = options.plot and picture(options.plot)
     names = functions.__all__ if word(options.function) == "all" else [options.function]
-    chosen, rows = keywords(options), []
+    require_distinct({"--csv": table, "--plot": plot})
+    rows = []
     with workers(options) as pool:
         for name in names:
             fun, bounds = problem(Namespace(**vars(options) | {"function": name}))
+            chosen = keywords(options, len(bounds))
             rows += compare_criteria(fun, bounds, options.runs, pool, chosen)
     print(comparison_table(rows))
     if table:
         write_csv(table, rows)
     if plot:
-        comparison_plot(rows).savefig(plot, dpi=80)
+        save_picture(comparison_plot(rows), plot, dpi=80)

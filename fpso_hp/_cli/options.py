@@ -2,18 +2,30 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 from dataclasses import MISSING, fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import fpso_hp.functions as functions
 import fpso_hp.stopping as stopping
+from fpso_hp._cli.bounds import read_pairs
 from fpso_hp._cli.parsing import given, integer, items, word
 from fpso_hp._cli.settings import add_settings, given_settings
-from fpso_hp._numbers import new_figure, one_of, whole_number
-from fpso_hp._objective import Function, formula, least_dimensions
-from fpso_hp._problem import MAX_DIMENSIONS, Bounds
-from fpso_hp._storage import checked_path
+from fpso_hp._numbers import Real, new_figure, one_of, warn, whole_number
+from fpso_hp._objective import (
+    Formula,
+    Function,
+    formula,
+    in_given_order,
+    least_dimensions,
+    misplaced,
+)
+from fpso_hp._problem import MAX_DIMENSIONS
+from fpso_hp._storage import blaming, checked_path
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 CRITERIA: dict[str, Any] = {
     "settled": stopping.Settled,
@@ -38,7 +50,7 @@ def add_run(parser: ArgumentParser, objectives: str = "a formula") -> None:
     add("function", metavar="FUNCTION", help=f"{', '.join(functions.__all__)}, or {objectives}")
     add("-D", "--dimensions", type=integer, help="needed unless --bounds lists each dimension")
     add("--bounds", metavar="[NAME=]LO:HI", action="append",
-        help="one pair for all dimensions, or one each (default: the function's box)")  # fmt: skip
+        help="or [LO,HI]; one for all dimensions, or one each (default: a built-in's)")  # fmt: skip
     add_settings(parser)
 
     add = parser.add_argument_group("stopping").add_argument
@@ -66,38 +78,46 @@ def add_run(parser: ArgumentParser, objectives: str = "a formula") -> None:
 
 def _bounds(options: Namespace) -> tuple[list[str], list[tuple[str, str]]]:
     """The names, if any, and the pairs of --bounds."""
-    names, pairs = [], []
-    for text in items(" ".join(options.bounds or [])):
-        name, _, pair = text.rpartition("=")
-        if pair.count(":") != 1:
-            raise ValueError(f"--bounds takes pairs such as -5:5 or y=-5:5, got {text!r}")
-        low, high = pair.split(":")
-        names += [name] if name else []
-        pairs.append((low, high))
+    pairs = read_pairs(" ".join(options.bounds or []))
+    names = [name for name, _, _ in pairs if name]
     if names and len(names) != len(pairs):
         raise ValueError("--bounds must name every pair, or none")
-    return names, pairs
+    return names, [(low, high) for _, low, high in pairs]
 
 
-def problem(options: Namespace) -> tuple[Function, Bounds]:
+def _in_order(fun: Formula, pairs: Sequence[tuple[str, str]], starts: Sequence[str]) -> Formula:
+    """Warns, in the command's terms, if the order of the variables may surprise."""
+    each = list(pairs) * (len(fun.variables) if len(pairs) == 1 else 1)
+    columns = list(zip(each, *map(items, starts), strict=False))
+    if doubt := misplaced(fun, columns, trusts_sequences=False):
+        named = " ".join(f"{n}={a}:{b}" for n, (a, b) in zip(fun.variables, each, strict=True))
+        warn(f"{doubt}, as if by --bounds {named}. Name the pairs to choose")
+    return in_given_order(fun)
+
+
+def problem(options: Namespace) -> tuple[Function, list[tuple[Real, Real]]]:
     """The objective and its bounds."""
     text, (names, pairs) = options.function.strip(), _bounds(options)
     fun: Any
-    if word(text) in functions.__all__ or (text.isidentifier() and len(text) > 2 and not names):
+    if word(text) in functions.__all__ or (
+        text.isascii() and text.isidentifier() and len(text) > 2 and not names
+    ):
         fun = getattr(functions, one_of(word(text), "FUNCTION", functions.__all__))
         dimensions, pairs = len(pairs), pairs or fun.bounds(1)
     else:
         fun = formula(text, names or None)
         if not pairs:
             raise ValueError("a formula needs its box, as in --bounds -5:5")
-        dimensions = len(pairs) if len(pairs) > 1 else max(1, least_dimensions(fun))
+        fun, dimensions = _in_order(fun, pairs, options.x0 or []), len(pairs)
+        if dimensions == 1 and options.dimensions is None:
+            dimensions = least_dimensions(fun)
     if options.dimensions is not None:
         dimensions = whole_number(options.dimensions, "-D", 1, MAX_DIMENSIONS)
     if not dimensions:
         raise ValueError("give the number of dimensions, as in -D 15")
     if len(pairs) not in (1, dimensions):
         raise ValueError(f"--bounds must give 1 or {dimensions} pairs, got {len(pairs)}")
-    return fun, pairs * min(dimensions // len(pairs), MAX_DIMENSIONS + 1)
+    return fun, [*pairs] * min(dimensions // len(pairs), MAX_DIMENSIONS + 1)
 
 
 def _criteria(options: Namespace) -> list[stopping.Criterion] | None:
@@ -122,10 +142,10 @@ def _criteria(options: Namespace) -> list[stopping.Criterion] | None:
     return criteria if options.stop else None
 
 
-def keywords(options: Namespace) -> dict[str, Any]:
+def keywords(options: Namespace, dimensions: int) -> dict[str, Any]:
     """The keyword arguments of `minimize`."""
     return {
-        **given_settings(options),
+        **given_settings(options, dimensions),
         **given(options, "maxiter", "maxfev", "timeout", "digits", "restarts"),
         "stop": _criteria(options),
         "progress": shows_progress(options),
@@ -140,4 +160,9 @@ def picture(name: str) -> Path:
 
 
 def shows_progress(options: Namespace) -> bool:
-    return not options.quiet and sys.stdout.isatty() and sys.stderr.isatty()
+    return not options.quiet and sys.stderr.isatty()
+
+
+def save_picture(figure: "Figure", path: Path, **style: Any) -> None:
+    with blaming(path):
+        figure.savefig(path, **style)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from fpso_hp._cli.bounds import continues_bounds
 from fpso_hp._numbers import exact
 
 _FLAG = re.compile(r"--.*|-h|-[DN](=?[0-9_]+)?")
@@ -27,8 +28,8 @@ def protect_values(arguments: Sequence[str]) -> list[str]:
     for argument in arguments:
         if _FLAG.fullmatch(argument):
             protected.append(argument)
-        elif protected[-2:-1] == ["--bounds"] and ":" in argument:
-            protected[-1] += f",{argument}"
+        elif protected[-2:-1] == ["--bounds"] and continues_bounds(protected[-1], argument):
+            protected[-1] += f" {argument}"
         else:
             protected.append(f" {argument}" if argument.startswith("-") else argument)
     return protected

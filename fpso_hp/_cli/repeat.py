@@ -1,6 +1,7 @@
 """Run a function many times, and summarise the results."""
 
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
 from fpso_hp._cli.options import add_run, keywords, problem
 from fpso_hp._cli.parsing import integer
@@ -22,16 +23,22 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(options: Namespace) -> None:
     table = options.csv and checked_path(options.csv, "--csv")
+    is_in_folder = table and options.out and table.resolve().parent == Path(options.out).resolve()
+    if is_in_folder and (table.name == "study.json" or table.match("run-*.json")):
+        raise ValueError(f"--csv must not be one of the study's own files, got '{table}'")
 
     def show(study: Study) -> None:
-        if table:
-            study.to_csv(table)
-        print(study.to_json() if options.json else study.summary())
+        try:
+            if table:
+                study.to_csv(table)
+        finally:
+            print(study.to_json() if options.json else study.summary())
 
-    arguments, chosen = problem(options), keywords(options)
+    fun, bounds = problem(options)
+    chosen = keywords(options, len(bounds))
     try:
         with workers(options) as pool:
-            show(repeat(*arguments, options.runs, workers=pool, out=options.out, **chosen))
+            show(repeat(fun, bounds, options.runs, workers=pool, out=options.out, **chosen))
     except (Interrupted, RunsFailed) as error:
         show(error.result if isinstance(error, Interrupted) else error.study)
         raise

@@ -1,14 +1,16 @@
 """Minimize a function until the swarm stops itself."""
 
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
 import fpso_hp.plots as plots
-from fpso_hp._cli.options import add_run, keywords, picture, problem
+from fpso_hp._cli.options import add_run, keywords, picture, problem, save_picture
 from fpso_hp._cli.parsing import given, integer
 from fpso_hp._cli.workers import add_workers, workers
-from fpso_hp._numbers import new_figure
+from fpso_hp._numbers import new_figure, warn
 from fpso_hp._run import Interrupted, Result, Trace
 from fpso_hp._solve import minimize
+from fpso_hp._storage import checked_path, require_distinct
 
 _PLOTTED_SAMPLES = 600
 
@@ -21,29 +23,49 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--checkpoint", metavar="FILE", help="save there, and resume if it exists")
     add("--checkpoint-interval", metavar="SECONDS", help="default 1")
     add("--trace", metavar="FILE", help="stream a trace to this CSV file")
-    add("--trace-interval", type=integer, default=100, metavar="ITERATIONS", help="default 100")
+    add("--trace-interval", type=integer, metavar="ITERATIONS", help="default 100")
     add("--plot", metavar="FILE", help="draw convergence, forcing and potential (.png, .svg, .pdf)")
+
+
+def _draw(trace: Trace, path: Path) -> None:
+    """A short run spends most of its time here. The first Ctrl-C does not cost it the plot."""
+    try:
+        save_picture(plots.overview(trace, new_figure(8, 9)), path)
+    except KeyboardInterrupt:
+        save_picture(plots.overview(trace, new_figure(8, 9)), path)
+        raise
 
 
 def execute(options: Namespace) -> None:
     fun, bounds = problem(options)
-    plot, trace = options.plot and picture(options.plot), None
+    plot = options.plot and picture(options.plot)
+    trace: Trace | None
+    files = {
+        f"--{n}": checked_path(path, n) for n, path in given(options, "checkpoint", "trace").items()
+    }
+    require_distinct({**files, "--plot": plot})
     if options.trace:
-        trace = Trace(options.trace_interval, csv=options.trace, keep=_PLOTTED_SAMPLES)
-    elif plot:
-        trace = Trace(1, keep=_PLOTTED_SAMPLES)
+        spacing = 100 if options.trace_interval is None else options.trace_interval
+        trace = Trace(spacing, csv=options.trace, keep=_PLOTTED_SAMPLES)
+    else:
+        trace = Trace(1, keep=_PLOTTED_SAMPLES) if plot else None
+        if options.trace_interval is not None:
+            warn("--trace-interval does nothing without --trace")
 
     def show(result: Result) -> None:
-        if not options.json and (names := getattr(fun, "variables", None)):
-            print(f" variables: {', '.join(names)}")
-        print(result.to_json() if options.json else result)
-        if plot and trace:
-            plots.overview(trace, new_figure(8, 9)).savefig(plot)
+        try:
+            if not options.json and (names := getattr(fun, "variables", None)):
+                print(f" variables: {', '.join(names)}")
+            print(result.to_json() if options.json else result, flush=True)
+        finally:  # Ctrl-C also ends the reader of a pipe
+            if plot and trace:
+                _draw(trace, plot)
 
-    saving = given(options, "checkpoint", "checkpoint_interval")
+    chosen = keywords(options, len(bounds)) | given(options, "checkpoint", "checkpoint_interval")
     try:
         with workers(options) as pool:
-            show(minimize(fun, bounds, workers=pool, trace=trace, **saving, **keywords(options)))
+            result = minimize(fun, bounds, workers=pool, trace=trace, **chosen)
     except Interrupted as interrupt:
         show(interrupt.result)
         raise
+    show(result)

@@ -6,25 +6,36 @@ from fpso_hp._numbers.checks import (
     is_sequence,
     non_negative_float,
     one_of,
+    scalar,
     whole_number,
 )
 from fpso_hp._numbers.extras import new_figure, require
-from fpso_hp._numbers.kinds import (
-    NUMBERS,
-    Kind,
+from fpso_hp._numbers.kinds import NUMBERS, Kind, present_point, present_value, to_mpmath
+from fpso_hp._numbers.mpmath_state import (
+    MpmathState,
     call_in_mpmath,
     in_mpmath_objective,
+    lending_mpmath,
     mpmath_module,
+    mpmath_state,
     outside_mpmath,
-    present_point,
-    present_value,
-    to_mpmath,
+    set_mpmath_state,
 )
-from fpso_hp._numbers.notices import PrecisionWarning, add_note, brief, warn
+from fpso_hp._numbers.notices import (
+    Notice,
+    PrecisionWarning,
+    add_note,
+    brief,
+    each_warning_once,
+    warn,
+    warnings_to,
+)
 from fpso_hp._numbers.reals import (
     Array,
+    Constant,
     Real,
     Value,
+    as_constant,
     exact,
     exponent,
     from_text,
@@ -38,10 +49,11 @@ from fpso_hp._numbers.reals import (
 )
 
 __all__ = [
-    "NUMBERS", "Array", "Kind", "PrecisionWarning", "Real", "Value", "add_note", "brief",
-    "call_in_mpmath", "exact", "exponent", "first_items", "flag", "from_text",
-    "in_mpmath_objective", "is_mpmath", "is_sequence", "mpmath_module", "new_figure",
+    "NUMBERS", "Array", "Constant", "Kind", "MpmathState", "Notice", "PrecisionWarning", "Real",
+    "Value", "add_note", "as_constant", "brief", "call_in_mpmath", "each_warning_once", "exact",
+    "exponent", "first_items", "flag", "from_text", "in_mpmath_objective", "is_mpmath",
+    "is_sequence", "lending_mpmath", "mpmath_module", "mpmath_state", "new_figure",
     "non_negative_float", "object_array", "one_of", "operand", "outside_mpmath", "present_point",
-    "present_value", "require", "rounded", "to_mpmath", "to_text", "unrounded", "warn",
-    "whole_number", "working",
+    "present_value", "require", "rounded", "scalar", "set_mpmath_state", "to_mpmath", "to_text",
+    "unrounded", "warn", "warnings_to", "whole_number", "working",
 ]  # fmt: skip

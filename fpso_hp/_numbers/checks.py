@@ -54,6 +54,11 @@ def is_sequence(value: object) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | Set)
 
 
+def scalar(value: object) -> object:
+    """The item of an array of one, and any other value as it is."""
+    return value.flat[0] if isinstance(value, np.ndarray) and value.size == 1 else value
+
+
 def first_items(values: Any, limit: int) -> list[Any]:
     """At most `limit` + 1 items, so that an endless iterator is refused and not followed."""
     return list(islice(values, limit + 1))

@@ -4,13 +4,46 @@ import inspect
 import reprlib
 import sys
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+from typing import TypeAlias
+
+Notice: TypeAlias = tuple[str, type[Warning]]
+_listener: ContextVar[Callable[[Notice], object] | None] = ContextVar("listener", default=None)
 
 
-def warn(message: str, category: type[Warning]) -> None:
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """The warning points at the user's line."""
+    if listener := _listener.get():
+        listener((message, category))
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("fpso_hp."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def warnings_to(listener: Callable[[Notice], object] | None) -> Iterator[None]:
+    """Diverts `warn` in this thread alone, where `catch_warnings` would act on all threads."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def each_warning_once() -> AbstractContextManager[None]:
+    outer, seen = _listener.get(), set[Notice]()
+
+    def listen(notice: Notice) -> None:
+        if notice not in seen:
+            with warnings_to(outer):
+                warn(*notice)
+            seen.add(notice)
+
+    return warnings_to(listen)
 
 
 class PrecisionWarning(UserWarning):

@@ -2,9 +2,11 @@
 
 import numbers
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
-from math import ceil, log10
+from functools import partial
+from math import ceil, isfinite, log10
 from typing import Any, SupportsFloat, TypeAlias
 
 import gmpy2
@@ -30,6 +32,37 @@ def working(precision: int) -> Any:
     return gmpy2.context(precision=precision)
 
 
+@dataclass(frozen=True)
+class Constant:
+    """A number such as π, which no one precision holds. `compute` takes a count of bits."""
+
+    compute: Callable[[int], object]
+
+    def at(self, precision: int) -> mpfr:
+        """With spare bits, so that rounding it gives the nearest number of that precision."""
+        return unrounded(self.compute(precision + 64))
+
+
+def _mpmath_constant(value: Any, bits: int) -> object:
+    return value(prec=bits, rounding="n")
+
+
+def _sympy_constant(value: Any, bits: int) -> object:
+    return value.evalf(ceil(bits * log10(2)))
+
+
+def as_constant(value: object) -> Constant | None:
+    """mpmath's constants and SymPy's expressions for a real number count too."""
+    if isinstance(value, Constant):
+        return value
+    if callable(value) and is_mpmath(value):
+        return Constant(partial(_mpmath_constant, value))
+    is_sympys = getattr(value, "is_number", None) is True and getattr(value, "is_real", None)
+    if is_sympys and not (is_mpmath(value) or isinstance(value, numbers.Rational)):
+        return Constant(partial(_sympy_constant, value))
+    return None
+
+
 def is_mpmath(value: object) -> bool:
     """Whether `value` is one of mpmath's reals. gmpy2's have the same attribute."""
     return not isinstance(value, mpfr) and hasattr(value, "_mpf_")
@@ -49,6 +82,10 @@ def _real(value: Any) -> mpfr | mpq | Decimal | None:
     """`value` unrounded, in a type that does not spell out a huge exponent. None if not real."""
     if isinstance(value, mpfr | mpq | Decimal):
         return value
+    if type(value) is int or (type(value) is float and isfinite(value)):
+        return mpq(value)
+    if constant := as_constant(value):
+        return constant.at(gmpy2.get_context().precision)
     if is_mpmath(value):
         return _from_mpmath(value)
     if isinstance(value, numbers.Rational):
@@ -69,12 +106,20 @@ def _parse(text: str, name: str) -> Any:
             return Decimal(numerator)
     except (InvalidOperation, ZeroDivisionError, ValueError):
         pass
-    raise ValueError(f"{name} must be a number such as '0.1', '1e-40' or '1/3', got {brief(text)}")
+    comma = "; write a decimal point, not a comma" if re.search(r"\d,\d", text) else ""
+    raise ValueError(
+        f"{name} must be a number such as '0.1', '1e-40' or '1/3', got {brief(text)}{comma}"
+    )
 
 
 def exact(value: object, name: str) -> mpq:
-    """The exact value of a finite real number, or of a text that spells one."""
-    with working(53):
+    """The exact value of a finite real number, or of a text that spells one.
+
+    A `Constant` has none, and gives a few hundred bits.
+    """
+    if type(value) is float and isfinite(value):
+        return mpq(value)
+    with working(256):
         number = _parse(value, name) if isinstance(value, str) else _real(_scalar(value))
     if number is None or isinstance(value, bool):
         raise TypeError(f"{name} must be a real number, got {brief(value)}")
@@ -87,9 +132,10 @@ def exact(value: object, name: str) -> mpq:
     else:
         in_range = abs(exponent(number)) <= _MAX_BINARY_EXPONENT
     if not in_range:
+        size = f"{number:.2e}" if isinstance(number, Decimal) else to_text(rounded(number, 53), 3)
         raise ValueError(
             f"the size of {name} must be between 1e-{MAX_DECIMAL_EXPONENT} and "
-            f"1e{MAX_DECIMAL_EXPONENT}, got {to_text(rounded(number, 53), 3)}"
+            f"1e{MAX_DECIMAL_EXPONENT}, got {size}"
         )
     # Not mpq.as_integer_ratio, which leaks its two integers in gmpy2 2.3.
     return number if isinstance(number, mpq) else mpq(*number.as_integer_ratio())
@@ -108,6 +154,8 @@ def exponent(number: mpfr | mpq) -> int:
 
 def rounded(value: object, precision: int) -> mpfr:
     """A real number, infinity or NaN, rounded once to nearest. TypeError for anything else."""
+    if isinstance(value, mpfr) and value.precision == precision:
+        return value
     with working(precision):
         number = _real(value)
         if number is None:
@@ -146,6 +194,8 @@ def from_text(text: object, name: str, precision: int) -> mpfr:
 
 def unrounded(value: object, precision: int = 53) -> mpfr:
     """A binary number as an mpfr with all its bits; any other rounded to `precision`."""
+    if type(value) is mpfr:
+        return value
     with working(precision):
         number = _real(value)
     if isinstance(number, mpfr):

@@ -1,7 +1,15 @@
 """The user's function: called from the kernel, or recorded as a graph."""
 
 from fpso_hp._objective import library
-from fpso_hp._objective.formulas.text_objective import formula, least_dimensions
+from fpso_hp._objective.formulas.text_objective import (
+    Formula,
+    formula,
+    in_given_order,
+    least_dimensions,
+    misplaced,
+    read_constant,
+    warn_of_order,
+)
 from fpso_hp._objective.inspection import Inspector
 from fpso_hp._objective.objective import (
     Compiled,
@@ -11,9 +19,18 @@ from fpso_hp._objective.objective import (
     read_objective,
     read_point,
 )
+from fpso_hp._objective.sampling import (
+    FLOAT_CODE,
+    differs_on_floats,
+    fingerprint,
+    has_value,
+    require_same_objective,
+)
 from fpso_hp._objective.tracing import jit
 
 __all__ = [
-    "Compiled", "Function", "Inspector", "Objective", "answer_in_kind", "formula", "jit",
-    "least_dimensions", "library", "read_objective", "read_point",
+    "FLOAT_CODE", "Compiled", "Formula", "Function", "Inspector", "Objective", "answer_in_kind",
+    "differs_on_floats", "fingerprint", "formula", "has_value", "in_given_order", "jit",
+    "least_dimensions", "library", "misplaced", "read_constant", "read_objective", "read_point",
+    "require_same_objective", "warn_of_order",
 ]  # fmt: skip

@@ -1,14 +1,17 @@
 """The list of operations that a trace leaves, and its passage to the kernel."""
 
+import operator
 from typing import NoReturn
 
 import gmpy2
 from gmpy2 import mpfr
 
 import fpso_hp._kernel as _kernel
+from fpso_hp._numbers import working
 
 MAX_STEPS = 2_000_000
 MAX_TAPE_BITS = 4_000_000_000
+_arithmetic_of = operator.attrgetter("precision", "round", "emax", "emin", "subnormalize")
 
 
 class Recording:
@@ -16,6 +19,7 @@ class Recording:
 
     def __init__(self, dimensions: int, precision: int) -> None:
         self.dimensions, self.precision = dimensions, precision
+        self._arithmetic = _arithmetic_of(working(precision))
         self.refusal: TypeError | None = None
         self._constants: dict[int, mpfr] = {}
         self._steps: dict[int, tuple[str, tuple[int, ...]]] = {}
@@ -36,10 +40,12 @@ class Recording:
 
     def step(self, operation: str, *operands: int) -> int:
         context = gmpy2.get_context()
-        if (context.precision, context.round) != (self.precision, gmpy2.RoundToNearest):
+        if _arithmetic_of(context) != self._arithmetic:
             self.refuse("a change of gmpy2's context", "pass precision= to the swarm instead")
         if len(self._steps) >= min(MAX_STEPS, MAX_TAPE_BITS // self.precision):
             self.refuse(f"more than {len(self._steps):,} operations", "run it without jit")
+        if not len(self._steps) % 1024:
+            _kernel.attend()
         entry = self._entry((operation, operands))
         self._steps[entry] = operation, operands
         return entry

@@ -1,6 +1,7 @@
 """Reads what a Python objective returns, and notices where it loses digits."""
 
 import math
+import re
 import sys
 from collections.abc import Callable, Iterable
 from types import FrameType
@@ -36,6 +37,31 @@ _BINARY64_FUNCTIONS = {
 }
 
 
+# Code that names one of these may silently compute something else for mpfr than for floats.
+_SUSPECT_NAME = re.compile(
+    r"u?int(_|p|c|[0-9]+)?|astype|real(_if_close)?|imag|angle|is(real|complex)(obj)?|complex[0-9]*"
+    r"|nan_to_num|issubdtype|view|tobytes|frombuffer|ctypes"
+)
+_SUSPECT_TEXT = re.compile(r"u?int[0-9]*|[<>]?[iu][1248]|.*%[0-9]*d.*", re.DOTALL)
+_TRUSTED = {"fpso_hp", "numpy", "scipy", "mpmath", "pandas", "sympy", *sys.stdlib_module_names}
+
+
+def _is_suspect(frame: FrameType) -> bool:
+    names = set(frame.f_code.co_names)
+    aliased = (frame.f_globals.get(name) for name in names)
+    if any(value is int or value is np.real or value is np.imag for value in aliased):
+        return True
+    return (
+        any(map(_SUSPECT_NAME.fullmatch, names))
+        or ("float" in names and not names.isdisjoint({"isinstance", "type"}))
+        or any(
+            isinstance(constant, complex)
+            or (type(constant) is str and _SUSPECT_TEXT.fullmatch(constant))
+            for constant in frame.f_code.co_consts
+        )
+    )
+
+
 def single(value: object) -> Any:
     """The item of an array or a list of one, and any other value as it is."""
     items = np.asarray(value).ravel() if isinstance(value, np.ndarray) else value
@@ -49,6 +75,7 @@ class Inspector:
         self.precision, self.numbers = precision, numbers
         self._may_warn = numbers != "float" and not quiet
         self.has_lost_digits = False
+        self.suspects_float_code = False
 
     def at(self, precision: int) -> "Inspector":
         """One for the same run at another precision, which does not warn a second time."""
@@ -68,14 +95,20 @@ class Inspector:
         """Calls `fun`, and watches whether its own module calls `math.sin` or the like.
 
         In `x[0] + math.sin(x[1])` the float is absorbed, and the value does not give it away.
+        It also notes whether the code that ran should be compared with its run on floats.
         """
         if self.numbers == "float" or sys.getprofile() is not None:
             return fun(*arguments)
         home: list[object] = []
         called: list[str] = []
+        read: set[object] = set()
 
         def watch(frame: FrameType, event: str, function: Callable[..., object]) -> None:
             module = frame.f_globals.get("__name__", "")
+            if event == "call" and frame.f_code not in read:
+                read.add(frame.f_code)
+                if module.partition(".")[0] not in _TRUSTED and _is_suspect(frame):
+                    self.suspects_float_code = True
             if not home and event == "call" and not module.startswith(("fpso_hp.", "mpmath.")):
                 home.append(module)
             elif event == "c_call" and home == [module] and function in _BINARY64_FUNCTIONS:

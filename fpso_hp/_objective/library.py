@@ -17,6 +17,8 @@ log, log2, log10, log1p = (Elementwise(name) for name in ("log", "log2", "log10"
 sqrt, cbrt = Elementwise("sqrt"), Elementwise("cbrt")
 fabs = Elementwise("fabs", "abs", abs)
 floor, ceil, trunc = (Elementwise(name, f"rint_{name}") for name in ("floor", "ceil", "trunc"))
+# Halves go to the even side. It is not in __all__, so that `import *` leaves Python's own alone.
+round = Elementwise("round", "rint")
 atan2, hypot = Elementwise("atan2", arity=2), Elementwise("hypot", arity=2)
 power = Elementwise("power", "pow", pow, arity=2)
 

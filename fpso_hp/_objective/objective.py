@@ -25,6 +25,8 @@ from fpso_hp._numbers import (
     unrounded,
 )
 from fpso_hp._objective.inspection import Inspector
+from fpso_hp._problem import Problem
+from fpso_hp._storage import Document
 
 Function: TypeAlias = Callable[..., Any]
 
@@ -40,6 +42,13 @@ class Compiled(ABC):
     ) -> _kernel.Objective:
         """A kernel objective for one swarm, at the inspector's precision."""
 
+    def _describe(self) -> Document:
+        """What a stored file knows it by, besides its values."""
+        return {}
+
+    def _review(self, problem: Problem) -> None:  # noqa: B027
+        """Warns of what its author may not have meant on this problem."""
+
 
 @dataclass(frozen=True)
 class Objective:
@@ -47,6 +56,13 @@ class Objective:
 
     fun: Function
     args: tuple[object, ...] = ()
+
+    def describe(self) -> Document:
+        return self.fun._describe() if isinstance(self.fun, Compiled) else {}
+
+    def review(self, problem: Problem) -> None:
+        if isinstance(self.fun, Compiled):
+            self.fun._review(problem)
 
     def build(self, dimensions: int, inspector: Inspector) -> _kernel.Objective:
         """At the inspector's precision, and with its kind of numbers."""
@@ -71,7 +87,9 @@ class Objective:
 
 def read_objective(fun: Function, args: object) -> Objective:
     if not callable(fun):
-        raise TypeError(f"the objective must be callable, got {brief(fun)}")
+        is_text = isinstance(fun, str) or hasattr(fun, "free_symbols")
+        hint = "; fpso_hp.formula makes one of a text or a SymPy expression" if is_text else ""
+        raise TypeError(f"the objective must be callable, got {brief(fun)}{hint}")
     return Objective(fun, args if isinstance(args, tuple) else (args,))  # as in SciPy
 
 

@@ -1,7 +1,7 @@
 """Stand-ins for numbers, which record what an objective does and mirror gmpy2's rules for it."""
 
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 import gmpy2
@@ -53,6 +53,10 @@ class Entry:
         if len(entries) < len(operands):
             return NotImplemented
         return kind(self.recording, self.recording.step(operation, *entries))
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: object, **options: Any) -> Any:
+        """NumPy comes here when an array or one of its scalars stands on the left."""
+        return _symbolically(ufunc, method, inputs, options)
 
     def __bool__(self) -> NoReturn:
         self.recording.refuse(*_BRANCH)
@@ -162,19 +166,37 @@ class Number(Entry):
         return self
 
 
-def _elementwise(ufunc: np.ufunc) -> Callable[..., Any]:
-    return lambda self, other: ufunc(self, other, dtype=object)
+_COMPARISONS = {np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal}
+
+
+def _untraced(value: object) -> object:
+    """What NumPy handles by itself."""
+    if isinstance(value, Entry):
+        return np.array(value, dtype=object)
+    return value.view(np.ndarray) if isinstance(value, TracedArray) else value
+
+
+def _symbolically(
+    ufunc: np.ufunc, method: str, inputs: Sequence[object], options: dict[str, Any]
+) -> Any:
+    """A comparison stays symbolic, where NumPy's own would ask for a bool."""
+    if ufunc in _COMPARISONS:
+        options.setdefault("dtype", object)
+    if "out" in options:
+        options["out"] = tuple(map(_untraced, options["out"]))
+    value = getattr(ufunc, method)(*map(_untraced, inputs), **options)
+    is_traced = type(value) is np.ndarray and value.dtype == object
+    return value.view(TracedArray) if is_traced else value
 
 
 class TracedArray(np.ndarray[Any, Any]):
-    """An object array whose comparisons stay symbolic, where NumPy's own would ask for a bool."""
+    """An array of stand-ins."""
 
-    __lt__, __le__ = _elementwise(np.less), _elementwise(np.less_equal)
-    __gt__, __ge__ = _elementwise(np.greater), _elementwise(np.greater_equal)
-    __eq__, __ne__ = _elementwise(np.equal), _elementwise(np.not_equal)
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: object, **options: Any) -> Any:
+        return _symbolically(ufunc, method, inputs, options)
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        """A sum is a number, as it is for a plain array."""
+        """A product of vectors is a number, as it is for plain arrays."""
         return array[()] if array.ndim == 0 else array.view(TracedArray)
 
 

@@ -4,18 +4,20 @@ import os
 import signal
 import threading
 import time
-import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import Executor, Future, as_completed
-from contextlib import closing, contextmanager
-from typing import Any, Generic, TypeAlias, TypeVar
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, as_completed, wait
+from contextlib import closing
+from itertools import islice, takewhile
+from typing import Any, TypeAlias, TypeVar
 
-from fpso_hp._numbers import warn, whole_number
-from fpso_hp._parallel.pickling import pack, unpack
+from fpso_hp._numbers import each_warning_once, lending_mpmath, warn, whole_number
+from fpso_hp._parallel.parcels import Parcel, Report, attempt
 
 T = TypeVar("T")
 Workers: TypeAlias = int | Executor
+_Finished: TypeAlias = Generator[tuple[int, Future[Report[T]]], None, None]
 MAX_WORKERS, MAX_RUNS = 4096, 1_000_000
+_MOST_SUBMITTED = 2 * MAX_WORKERS
 
 
 def checked_workers(workers: object) -> Workers:
@@ -27,31 +29,6 @@ def checked_workers(workers: object) -> Workers:
 
         return int(loky.cpu_count())
     return whole_number(workers, "workers (unless -1 or an Executor)", 1, MAX_WORKERS)
-
-
-class _Parcel(Generic[T]):
-    """A task that any executor can send. In another process it brings its warnings back."""
-
-    def __init__(self, task: Callable[[int], T]) -> None:
-        self.task = task
-        self.packed: bytes | None = None
-
-    def __call__(self, index: int) -> tuple[T, list[tuple[str, type[Warning]]]]:
-        return self.task(index), []
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        self.packed = self.packed or pack(self.task)
-        return _Delivered, (self.packed,)
-
-
-class _Delivered:
-    def __init__(self, packed: bytes) -> None:
-        self.packed = packed
-
-    def __call__(self, index: int) -> tuple[Any, list[tuple[str, type[Warning]]]]:
-        with warnings.catch_warnings(record=True) as caught:
-            value = unpack(self.packed)(index)
-        return value, [(str(warning.message), warning.category) for warning in caught]
 
 
 def _serve(parent: int) -> None:
@@ -66,54 +43,74 @@ def _serve(parent: int) -> None:
     threading.Thread(target=follow_parent, daemon=True).start()
 
 
-@contextmanager
-def _pool(workers: Workers, parcel: _Parcel[Any]) -> Iterator[Executor]:
-    if isinstance(workers, Executor):
-        yield workers
-        return
+def _on_processes(parcel: Parcel[T], waiting: Iterator[int], count: int) -> _Finished[T]:
+    """Each process is a pool of its own, so that one which dies takes only its task with it."""
     import loky
 
     parcel.__reduce__()  # refuse what cannot be sent before any process starts
-    pool = loky.ProcessPoolExecutor(workers, initializer=_serve, initargs=(os.getpid(),))
+    running: dict[Future[Report[T]], tuple[int, Any]] = {}
+    idle: list[Any] = []
     try:
-        yield pool
+        while True:
+            for index in islice(waiting, count - len(running)):
+                if not idle:
+                    pid = (os.getpid(),)
+                    idle.append(loky.ProcessPoolExecutor(1, initializer=_serve, initargs=pid))
+                future = idle[-1].submit(parcel, index)
+                running[future] = index, idle.pop()
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                index, pool = running.pop(future)
+                if isinstance(future.exception(), BrokenExecutor):
+                    pool.shutdown(kill_workers=True)
+                else:
+                    idle.append(pool)
+                yield index, future
     finally:
-        pool.shutdown(kill_workers=True)
+        for pool in [*idle, *(pool for _, pool in running.values())]:
+            pool.shutdown(kill_workers=True)
+
+
+def _on_executor(parcel: Parcel[T], waiting: Iterator[int], pool: Executor) -> _Finished[T]:
+    futures: dict[Future[Report[T]], int] = {}
+    with lending_mpmath():
+        try:
+            while True:
+                for index in islice(waiting, _MOST_SUBMITTED - len(futures)):
+                    futures[pool.submit(parcel, index)] = index
+                if not futures:
+                    return
+                for future in islice(as_completed(list(futures)), _MOST_SUBMITTED // 2):
+                    yield futures.pop(future), future
+        finally:
+            for future in futures:
+                future.cancel()
+            parcel.called_off.set()
 
 
 def _outcomes(
-    task: Callable[[int], T], indices: Sequence[int], workers: Workers
+    task: Callable[[int], T], indices: Iterator[int], workers: Workers
 ) -> Generator[tuple[int, T | Exception], None, None]:
     """Each index with `task(index)` or its exception, as they finish. Closing cancels the rest."""
-    if workers == 1 or not indices:
-        for index in indices:
-            try:
-                outcome: T | Exception = task(index)
-            except Exception as error:
-                outcome = error
-            yield index, outcome
+    if workers == 1:
+        yield from ((index, attempt(task, index)) for index in indices)
         return
-
-    parcel = _Parcel(task)
-    warned: set[tuple[str, type[Warning]]] = set()
-    futures: dict[Future[Any], int] = {}
-    with _pool(min(workers, len(indices)) if isinstance(workers, int) else workers, parcel) as pool:
-        try:
-            for index in indices:
-                futures[pool.submit(parcel, index)] = index
-            for future in as_completed(futures):
-                try:
-                    outcome, messages = future.result()
-                except Exception as error:
-                    outcome, messages = error, []
-                yield futures[future], outcome
-                for message in set(messages) - warned:
-                    warned.add(message)
-                    warn(*message)
-        finally:
-            if pool is workers:  # our own pool is shut down whole
-                for future in futures:
-                    future.cancel()
+    if isinstance(workers, Executor):
+        finished = _on_executor(Parcel(task), indices, workers)
+    else:
+        finished = _on_processes(Parcel(task), indices, workers)
+    with closing(finished):
+        for index, future in finished:
+            try:
+                report = future.result()
+            except Exception as error:
+                report = Report(error, [])
+            try:
+                yield index, report.open()  # first, as a warning may be an error
+            finally:
+                for notice in report.notices:
+                    warn(*notice)
 
 
 def run_many(
@@ -125,10 +122,12 @@ def run_many(
     progress: bool,
     done_before: int = 0,
     keep_bar: bool = False,
+    may_start: Callable[[int], bool] = lambda _: True,
 ) -> None:
     """Hands `take` each index with its outcome, in this thread, as the tasks finish.
 
     If `take` returns true or raises, and on Ctrl-C, the remaining tasks are called off.
+    Once `may_start` refuses an index, no more are started.
     """
     from tqdm.auto import tqdm
 
@@ -136,7 +135,11 @@ def run_many(
         total=done_before + len(indices), initial=done_before, unit="run", smoothing=0,
         leave=keep_bar, disable=not progress,
     )  # fmt: skip
-    with bar, closing(_outcomes(task, indices, workers)) as finished:
+    with (
+        bar,
+        each_warning_once(),
+        closing(_outcomes(task, takewhile(may_start, indices), workers)) as finished,
+    ):
         for index, outcome in finished:
             if take(index, outcome):
                 break

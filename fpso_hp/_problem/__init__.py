@@ -1,13 +1,21 @@
 """What a swarm is asked to do: its settings, box and seed, checked once."""
 
-from fpso_hp._problem.box import MAX_DIMENSIONS, Bounds, OpenBox, bound_pairs
+from fpso_hp._problem.box import (
+    MAX_DIMENSIONS,
+    Bounds,
+    OpenBox,
+    Side,
+    bound_pairs,
+    warn_if_two_ends,
+)
 from fpso_hp._problem.identity import (
     describe_criterion,
     describe_problem,
     described_arguments,
     require_same,
+    with_stored_delta,
 )
-from fpso_hp._problem.problem import Problem, resolve
+from fpso_hp._problem.problem import Problem, all_rounded, resolve
 from fpso_hp._problem.seeds import (
     RecordedSeed,
     Seed,
@@ -37,8 +45,8 @@ from fpso_hp._problem.settings import (
 __all__ = [
     "DYNAMICS", "MAX_DIMENSIONS", "MAX_PRECISION", "MIN_PRECISION", "SETTINGS", "Bounds",
     "DynamicsOptions", "EngineName", "OpenBox", "Problem", "RecordedSeed", "Seed", "Settings",
-    "SharedOptions", "Spelling", "SwarmOptions", "Variant", "bound_pairs", "checked_seed", "child",
-    "describe_criterion", "describe_problem", "described_arguments", "lists_settings",
-    "parent_sequence", "read_settings", "recorded_seed", "require_same", "resolve",
-    "seed_from_plain", "seed_to_plain",
+    "SharedOptions", "Side", "Spelling", "SwarmOptions", "Variant", "all_rounded", "bound_pairs",
+    "checked_seed", "child", "describe_criterion", "describe_problem", "described_arguments",
+    "lists_settings", "parent_sequence", "read_settings", "recorded_seed", "require_same",
+    "resolve", "seed_from_plain", "seed_to_plain", "warn_if_two_ends", "with_stored_delta",
 ]  # fmt: skip

@@ -1,17 +1,29 @@
 """The box, from the forms in which people give bounds."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from math import inf
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, SupportsFloat, TypeAlias
 
 import numpy as np
-from gmpy2 import mpq
+from gmpy2 import mpfr, mpq
 
-from fpso_hp._numbers import Real, brief, exact, first_items, is_sequence
+from fpso_hp._numbers import (
+    Constant,
+    Real,
+    as_constant,
+    brief,
+    exact,
+    first_items,
+    is_sequence,
+    scalar,
+    to_text,
+    warn,
+)
 from fpso_hp._problem.settings import Settings
 
 MAX_DIMENSIONS = 100_000
+_ZIP = "for (lower, upper) write list(zip(lower, upper))"
 
 
 class _TwoEnds(Protocol):
@@ -27,16 +39,51 @@ Bounds: TypeAlias = Iterable[Iterable[Real]] | _TwoEnds
 Pairs: TypeAlias = Sequence[tuple[mpq, mpq]]
 
 
+Side: TypeAlias = mpq | Constant | float  # a float only for an infinity
+ReadText: TypeAlias = Callable[[str], Constant | None]  # for text that is more than a number
+
+
 @dataclass(frozen=True)
 class OpenBox:
     """Bounds with open sides: the swarm starts in `start`, and `walls` may be infinite."""
 
-    start: Pairs
-    walls: Pairs
+    start: Sequence[tuple[Side, Side]]
+    walls: Sequence[tuple[Side, Side]]
 
 
-def exact_box(bounds: object, settings: Settings) -> OpenBox:
-    start = _read_bounds(bounds.start if isinstance(bounds, OpenBox) else bounds)
+class NumberReader:
+    """Reads each distinct text or int once, since most dimensions repeat the same few."""
+
+    def __init__(self, read_text: ReadText | None = None) -> None:
+        self._read_text = read_text
+        self._known: dict[str | int, mpq | Constant] = {}
+        self._approximations: dict[int, tuple[Constant, mpq]] = {}
+
+    def __call__(self, value: object, name: str) -> mpq | Constant:
+        if type(value) is not str and type(value) is not int:
+            is_plain = isinstance(value, float | mpq)
+            return (not is_plain and as_constant(value)) or exact(value, name)
+        if value not in self._known:
+            try:
+                self._known[value] = exact(value, name)
+            except ValueError:
+                if not (self._read_text and (constant := self._read_text(str(value)))):
+                    raise
+                self._known[value] = constant
+        return self._known[value]
+
+    def roughly(self, value: object, name: str) -> mpq:
+        """Exact, but for a constant."""
+        number = value if type(value) is mpq else self(value, name)
+        if not isinstance(number, Constant):
+            return number
+        if id(number) not in self._approximations:
+            self._approximations[id(number)] = number, exact(number, name)
+        return self._approximations[id(number)][1]
+
+
+def exact_box(bounds: Bounds | OpenBox, settings: Settings, read: NumberReader) -> OpenBox:
+    start = _read_bounds(bounds.start if isinstance(bounds, OpenBox) else bounds, read)
     if settings.boundary == "none":
         return OpenBox(start, [(lo, hi) if lo == hi else (-inf, inf) for lo, hi in start])
     return OpenBox(start, bounds.walls if isinstance(bounds, OpenBox) else start)
@@ -57,23 +104,54 @@ def bound_pairs(bounds: Any) -> list[tuple[Any, Any]]:
         )
     pairs = []
     for d, pair in enumerate(given):
-        sides = first_items(pair, 2) if is_sequence(pair) else []
+        sides = pair if type(pair) is tuple else first_items(pair, 2) if is_sequence(pair) else []
         if len(sides) != 2:
+            hint = f", and {_ZIP}" if len(given) == 2 and sides else ""
             raise ValueError(
                 f"bounds[{d}] must be a pair (lo, hi), got {brief(pair)}; "
-                "write one pair for each dimension, as in [(0, 1)]"
+                f"write one pair for each dimension, as in [(0, 1)]{hint}"
             )
-        pairs.append((sides[0], sides[1]))
+        pairs.append((scalar(sides[0]), scalar(sides[1])))
     return pairs
 
 
-def _read_bounds(bounds: object) -> list[tuple[mpq, mpq]]:
-    box = []
-    for d, pair in enumerate(bound_pairs(bounds)):
-        if any(side is None for side in pair):
-            raise ValueError(f"bounds[{d}] must be finite, got {brief(pair)}")
-        low, high = (exact(side, f"bounds[{d}]") for side in pair)
-        if low > high:
-            raise ValueError(f"bounds[{d}] must have lo <= hi, got {brief(pair)}")
+def _is_open(side: object) -> bool:
+    if isinstance(side, str):
+        return side.strip().lstrip("+-−").lower() in ("inf", "infinity", "oo", "∞", "")
+    return side is None or (isinstance(side, SupportsFloat) and side in (inf, -inf))
+
+
+def _read_bounds(bounds: object, read: NumberReader) -> list[tuple[Side, Side]]:
+    box: list[tuple[Side, Side]] = []
+    pairs = bound_pairs(bounds)
+    for d, pair in enumerate(pairs):
+        name = f"bounds[{d}]"
+        try:
+            low, high = read(pair[0], name), read(pair[1], name)
+        except (TypeError, ValueError):
+            if not any(map(_is_open, pair)):
+                raise
+            side = next(filter(_is_open, pair))
+            raise ValueError(
+                f"{name} must be finite, got {brief(pair if side is None else side)}. The swarm "
+                'starts inside the bounds: give a finite box, and boundary="none" to let it leave '
+                "that box. To keep one side closed, use fpso_hp.scipy_method"
+            ) from None
+        if read.roughly(low, name) > read.roughly(high, name):
+            ends = f"; {_ZIP}" if len(pairs) == 2 else ""
+            raise ValueError(f"{name} must have lo <= hi, got {brief(pair)}{ends}")
         box.append((low, high))
     return box
+
+
+def warn_if_two_ends(bounds: object, low: Sequence[mpfr], high: Sequence[mpfr]) -> None:
+    """In two dimensions, (lower, upper) reads as two pairs as well. `low` and `high` are those."""
+    if len(low) != 2 or not isinstance(bounds, Sequence | np.ndarray):
+        return
+    arrays = not isinstance(bounds, np.ndarray) and all(isinstance(b, np.ndarray) for b in bounds)
+    makes_a_box = low[0] < low[1] and high[0] < high[1]
+    if (arrays and isinstance(bounds, tuple)) or (makes_a_box and (arrays or low == high)):
+        pairs = " and ".join(
+            f"x[{d}] from {to_text(low[d], 6)} to {to_text(high[d], 6)}" for d in range(2)
+        )
+        warn(f"bounds are read as one (lo, hi) pair for each dimension, so {pairs}; {_ZIP}")

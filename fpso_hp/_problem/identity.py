@@ -2,12 +2,15 @@
 
 import dataclasses
 import json
+import re
 from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from gmpy2 import mpfr
 
-from fpso_hp._numbers import brief, from_text, to_text
+from fpso_hp._numbers import brief, from_text, to_text, working
 from fpso_hp._problem.box import OpenBox
 from fpso_hp._problem.problem import Problem
 from fpso_hp._problem.settings import SETTINGS, Settings
@@ -68,10 +71,34 @@ def describe_criterion(criterion: object) -> str:
     return repr(criterion) if dataclasses.is_dataclass(criterion) else type(criterion).__qualname__
 
 
+def with_stored_delta(problem: Problem, stored: Document) -> Problem:
+    """The stored δ, if it is the problem's but for binary64's rounding, as "1e-7" is 1e-7."""
+    with suppress(LookupError, TypeError, ValueError), working(64):
+        delta = tuple(from_text(text, "delta", problem.precision) for text in stored["delta"])
+        pairs = zip(delta, problem.delta, strict=True)
+        if all(abs(old - new) <= new * 2**-52 for old, new in pairs):
+            return replace(problem, delta=delta)
+    return problem
+
+
+def _unquoted(value: object) -> object:
+    """The command gives a criterion its numbers as text."""
+    if isinstance(value, list):
+        return list(map(_unquoted, value))
+    return re.sub(r"='([-+.e0-9]+)'", r"=\1", value) if isinstance(value, str) else value
+
+
 def require_same(stored: Document, given: Document, what: str) -> None:
     for name in {**given, **stored}:
-        if stored.get(name) != given.get(name):
-            old, new = (
-                brief(side[name]) if name in side else "the default" for side in (stored, given)
-            )
-            raise ValueError(f"{what} was made with other settings: {name} was {old}, and is {new}")
+        old, new = stored.get(name), given.get(name)
+        if old == new or _unquoted(old) == _unquoted(new):
+            continue
+        place = ""
+        while isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+            d = next(d for d in range(len(old)) if old[d] != new[d])
+            old, new, place = old[d], new[d], f"{place}[{d}]"
+        old, new = ("the default" if value is None else brief(value) for value in (old, new))
+        raise ValueError(
+            f"{what} was made with other settings: {name} was {old}, and is {new}"
+            f"{place and f', at {place}'}"
+        )

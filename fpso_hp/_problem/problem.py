@@ -1,23 +1,34 @@
 """The box, δ, the precision and the starting points, worked out from what the user gave."""
 
-from collections.abc import Iterable, Sequence
+import functools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import inf
 
+import gmpy2
 from gmpy2 import mpfr, mpq
 
+import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import (
     PrecisionWarning,
     brief,
-    exact,
     exponent,
     first_items,
     is_sequence,
     rounded,
     to_text,
     warn,
+    working,
 )
-from fpso_hp._problem.box import MAX_DIMENSIONS, Bounds, OpenBox, Pairs, exact_box
+from fpso_hp._problem.box import (
+    MAX_DIMENSIONS,
+    Bounds,
+    NumberReader,
+    OpenBox,
+    Pairs,
+    ReadText,
+    Side,
+    exact_box,
+)
 from fpso_hp._problem.seeds import Seed
 from fpso_hp._problem.settings import MAX_PRECISION, Settings
 
@@ -53,12 +64,15 @@ class Problem:
         return replace(self, settings=replace(self.settings, seed=seed))
 
 
-def resolve(bounds: Bounds | OpenBox, settings: Settings) -> Problem:
-    given = exact_box(bounds, settings)
-    box = given.start
+def resolve(
+    bounds: Bounds | OpenBox, settings: Settings, read_text: ReadText | None = None
+) -> Problem:
+    read = NumberReader(read_text)
+    given = exact_box(bounds, settings, read)
+    box = [(read.roughly(low, "lo"), read.roughly(high, "hi")) for low, high in given.start]
     _check_size(settings.particles, len(box), 1)
     free = tuple(d for d, (low, high) in enumerate(box) if low < high)
-    delta = _read_delta(settings.delta, box)
+    delta = _read_delta(settings.delta, box, read)
     advised = _default_precision(box, [delta[d] for d in free])
     adaptive = settings.precision == "adaptive"
     precision = int((settings.initial_precision if adaptive else settings.precision) or advised)
@@ -73,36 +87,49 @@ def resolve(bounds: Bounds | OpenBox, settings: Settings) -> Problem:
         )
     _check_size(settings.particles, len(box), settings.max_precision if adaptive else precision)
 
-    def to_precision(values: Iterable[object]) -> tuple[mpfr, ...]:
-        return tuple(rounded(value, precision) for value in values)
-
-    low, high = (to_precision(side) for side in zip(*box, strict=True))
-    starts = _read_points(settings.x0, "x0", len(box), settings.particles)
+    starts = _read_points(settings.x0, "x0", len(box), settings.particles, read)
     given_v0 = None if isinstance(settings.v0, str) else settings.v0
-    velocities = _read_points(given_v0, "v0", len(box), settings.particles)
-    is_open = any(side in (-inf, inf) for walls in given.walls for side in walls)
-    if is_open and settings.boundary in ("reflect", "periodic", "random"):
-        raise ValueError(f"boundary={settings.boundary!r} needs a bound on every side")
+    velocities = _read_points(given_v0, "v0", len(box), settings.particles, read)
+    low, high = (all_rounded(side, precision) for side in zip(*given.start, strict=True))
+    walls: tuple[tuple[mpfr, ...], ...] = (low, high)
+    if given.walls is not given.start:
+        walls = tuple(all_rounded(side, precision) for side in zip(*given.walls, strict=True))
+        is_open = any(map(gmpy2.is_infinite, (*walls[0], *walls[1])))
+        if is_open and settings.boundary in ("reflect", "periodic", "random"):
+            raise ValueError(f"boundary={settings.boundary!r} needs a bound on every side")
     problem = Problem(
         replace(settings, delta=None, x0=None, v0=settings.v0 if given_v0 is None else None),
         given,
         precision,
         low,
         high,
-        to_precision(delta),
-        tuple(map(to_precision, starts)),
-        tuple(map(to_precision, velocities)),
+        all_rounded(delta, precision),
+        tuple(all_rounded(point, precision) for point in starts),
+        tuple(all_rounded(velocity, precision) for velocity in velocities),
         free,
-        tuple(to_precision(side) for side in zip(*given.walls, strict=True)),
+        walls,
     )
     _check_starts(problem)
     _check_resolution(problem, advised, settings.numbers == "float", adaptive)
     return problem
 
 
-def _read_delta(given: object, box: Pairs) -> list[mpq]:
+def all_rounded(values: Sequence[object], precision: int) -> tuple[mpfr, ...]:
+    """An object that recurs is rounded once."""
+    distinct = {id(value): value for value in values}
+    _kernel.require_room(len(distinct), precision)
+    with working(precision):
+        numbers = {
+            key: mpfr(value) if type(value) is mpq else rounded(value, precision)
+            for key, value in distinct.items()
+        }
+    return tuple(numbers[id(value)] for value in values)
+
+
+def _read_delta(given: object, box: Pairs, read: NumberReader) -> list[mpq]:
     if given is None:
-        return [DEFAULT_DELTA * min(1, high - low) for low, high in box]
+        default = functools.cache(lambda low, high: DEFAULT_DELTA * min(1, high - low))
+        return [default(*pair) for pair in box]
     each = is_sequence(given)
     values = first_items(given, len(box)) if each else [given] * len(box)
     if len(values) != len(box):
@@ -112,8 +139,11 @@ def _read_delta(given: object, box: Pairs) -> list[mpq]:
         )
     delta = []
     for d, (value, (low, high)) in enumerate(zip(values, box, strict=True)):
+        if d and value is values[d - 1] and box[d] == box[d - 1]:
+            delta.append(delta[-1])
+            continue
         name = f"delta[{d}]" if each else "delta"
-        number = exact(value, name)
+        number = read.roughly(value, name)
         if number < 0 or (low < high and not 0 < 2 * number < high - low):
             raise ValueError(
                 f"{name} must be above 0 and below half the width of bounds[{d}] "
@@ -130,7 +160,8 @@ def _default_precision(box: Pairs, delta: Sequence[mpq]) -> int:
     """
     if not delta:
         return 128
-    squared = (max(max(-low, high) for low, high in box) / min(delta)) ** 2
+    largest = max(-min(low for low, _ in box), max(high for _, high in box))
+    squared = (largest / min({id(d): d for d in delta}.values())) ** 2
     precision = max(128, exponent(squared) // 64 * 64)
     while squared > 1 << (precision - 64):
         precision += 64
@@ -150,7 +181,9 @@ def _check_size(particles: int, dimensions: int, precision: int) -> None:
         )
 
 
-def _read_points(points: object, setting: str, dimensions: int, particles: int) -> list[list[mpq]]:
+def _read_points(
+    points: object, setting: str, dimensions: int, particles: int, read: NumberReader
+) -> list[list[Side]]:
     if points is None:
         return []
     given = first_items(points, max(dimensions, particles)) if is_sequence(points) else [points]
@@ -167,7 +200,7 @@ def _read_points(points: object, setting: str, dimensions: int, particles: int) 
             raise ValueError(
                 f"{name} must have length {dimensions}, as bounds has, got {brief(values)}"
             )
-        starts.append([exact(value, f"{name}[{d}]") for d, value in enumerate(values)])
+        starts.append([read(value, f"{name}[{d}]") for d, value in enumerate(values)])
     return starts
 
 
@@ -184,7 +217,11 @@ def _check_starts(problem: Problem) -> None:
 
 def _check_resolution(problem: Problem, advised: int, floats: bool, adaptive: bool) -> None:
     needed = 0
-    for d in problem.free:
+    kinds = {
+        (id(problem.low[d]), id(problem.high[d]), id(problem.delta[d])): d
+        for d in reversed(problem.free)
+    }
+    for d in sorted(kinds.values()):
         low, high = problem.low[d], problem.high[d]
         if low == high:
             raise ValueError(

@@ -9,7 +9,8 @@ from gmpy2 import mpfr
 
 import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import Array, Real, object_array, rounded, to_text, working
-from fpso_hp._objective import Inspector
+from fpso_hp._objective import Inspector, differs_on_floats
+from fpso_hp._problem import all_rounded
 from fpso_hp._run import Budget, Plan, Result, StatusLine
 
 
@@ -39,6 +40,7 @@ class Probe:
             line,
         )
         self.box = plan.problem.box  # exact, so that a bound such as "0.1" gains digits
+        self._problem = plan.problem
         self.nit, self.nfev = result.nit, result.nfev
         self.least_precision = max(256, result.precision)
         self.uses_floats = False
@@ -49,13 +51,23 @@ class Probe:
         p = result.precision
         self.best = Point(object_array(rounded(c, p) for c in result.x), rounded(result.fun, p), p)
         with working(64):
-            self.widths = object_array(mpfr(high - low) for low, high in self.box.start)
+            self.widths = object_array(
+                high - low for low, high in zip(plan.problem.low, plan.problem.high, strict=True)
+            )
             self.free = [d for d, width in enumerate(self.widths) if width]
             # The length on which a coordinate is measured. Never above max(1, |x|).
             self.scale = np.maximum(abs(self.best.x), np.minimum(self.widths, mpfr(1)))
 
     def start(self) -> None:
         self.best = self.at(self.lift(self.best, self.least_precision), self.least_precision)
+
+    def computes_otherwise(self) -> bool:
+        """Than it does for floats, across the box or at the best point."""
+        suspect = any(
+            i.suspects_float_code and not f.compiled for f, i in self._objectives.values()
+        )
+        places = (None, list(self.best.x)) if suspect else ()
+        return any(differs_on_floats(self.objective, self._problem, at) for at in places)
 
     def walls(self, precision: int) -> tuple[Array, Array]:
         if precision not in self._walls:
@@ -83,6 +95,7 @@ class Probe:
         """Books work that is about to be done, or raises OutOfBudget."""
         if spent := self.budget.forbids(self.nit + iterations, self.nfev + evaluations):
             raise OutOfBudget(*spent)
+        _kernel.attend()
         self.nit += iterations
         self.nfev += evaluations
         if self._line and self._line.is_due():
@@ -115,5 +128,4 @@ class Probe:
 
 
 def _rounded(values: Sequence[Real] | Array, precision: int) -> Array:
-    with working(precision):
-        return object_array(mpfr(value) for value in values)
+    return object_array(all_rounded(list(values), precision))

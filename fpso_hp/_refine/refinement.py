@@ -7,6 +7,7 @@ from typing import Any
 import gmpy2
 
 from fpso_hp._numbers import present_point, present_value, rounded, unrounded
+from fpso_hp._objective import FLOAT_CODE
 from fpso_hp._refine import evidence, ladder, newton
 from fpso_hp._refine.probe import OutOfBudget, Probe
 from fpso_hp._run import Budget, Interrupted, Plan, Result, StatusLine
@@ -32,6 +33,8 @@ _RIDGE = (
 def _search(probe: Probe, digits: int) -> tuple[int, str]:
     """The digits of `probe.best` that were checked, and how, or why no more."""
     probe.start()
+    if probe.computes_otherwise():
+        return 0, FLOAT_CODE
     rough = not probe.uses_floats and evidence.is_rough(probe)
     if probe.uses_floats or rough:
         return 0, _ROUGH if rough else _FLOATS
@@ -72,9 +75,11 @@ def refine(result: Result, plan: Plan, digits: int, budget: Budget) -> Result:
     with closing(StatusLine()) if plan.progress else nullcontext() as line:
         probe = Probe(plan, result, budget, line)
         try:
-            found, how = _search(probe, digits)
+            with budget.enforced():
+                found, how = _search(probe, digits)
+                return ended(found, "digits", how)
         except OutOfBudget as spent:
             return ended(0, spent.name, f"the budget ran out. {spent.message}")
         except KeyboardInterrupt as interrupt:
             raise Interrupted(ended(0, "interrupt", "the run was interrupted")) from interrupt
-    return ended(found, "digits", how)
+    return ended(0, "timeout", f"the budget ran out. {budget.timed_out[1]}")

@@ -1,13 +1,16 @@
 """Limits on iterations, evaluations and time."""
 
 import time
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from math import inf
 
 from fpso_hp._numbers import non_negative_float, whole_number
+from fpso_hp._parallel import ending_when
 from fpso_hp._swarm import MAX_ITERATIONS
 
 DEFAULT_MAXITER = 15_000_000  # the length of the paper's unstopped runs
+_GRACE_SECONDS = 1  # for the iteration in which the timeout falls
 
 
 @dataclass(frozen=True)
@@ -53,5 +56,13 @@ class Budget:
         if self.maxfev is not None and nfev > self.maxfev:
             return "maxfev", f"Going on would pass maxfev = {self.maxfev:,} evaluations."
         if time.monotonic() >= self.deadline:
-            return "timeout", f"The run has used its timeout = {self.timeout:g} seconds."
+            return self.timed_out
         return None
+
+    @property
+    def timed_out(self) -> tuple[str, str]:
+        return "timeout", f"The run has used its timeout = {self.timeout:g} seconds."
+
+    def enforced(self) -> AbstractContextManager[None]:
+        """A block that is left wherever it is, shortly after the timeout."""
+        return ending_when(lambda: time.monotonic() >= self.deadline + _GRACE_SECONDS)

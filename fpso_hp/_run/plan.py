@@ -5,19 +5,30 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, TypeAlias
 
-from fpso_hp._numbers import brief, flag, non_negative_float, whole_number
-from fpso_hp._objective import Function, Objective, read_objective
-from fpso_hp._problem import Bounds, OpenBox, Problem, Variant, read_settings, resolve
+from fpso_hp._numbers import brief, flag, non_negative_float, warn, whole_number
+from fpso_hp._objective import Function, Objective, read_constant, read_objective, warn_of_order
+from fpso_hp._problem import (
+    Bounds,
+    OpenBox,
+    Problem,
+    Variant,
+    read_settings,
+    resolve,
+    warn_if_two_ends,
+)
 from fpso_hp._run.budget import Budget, Limits, read_limits
 from fpso_hp._run.result import Result
 from fpso_hp._run.trace import Trace
-from fpso_hp._storage import PathLike, checked_path
+from fpso_hp._storage import PathLike, checked_path, is_stream, require_distinct
 from fpso_hp._swarm import Core, swarm_of
 from fpso_hp.stopping import BestMovement, Criterion, Diameter, Settled, Stall
 
 Callback: TypeAlias = Callable[[Result], object]
 Criteria: TypeAlias = Criterion | Iterable[Criterion]
 Stop: TypeAlias = Criteria | Literal["watched"] | None
+
+
+_CALLBACK_INTERVAL, _CHECKPOINT_INTERVAL = 100, 1
 
 
 @dataclass(frozen=True)
@@ -80,11 +91,11 @@ def read_plan(
     maxfev: int | None = None,
     timeout: float | None = None,
     callback: Callback | None = None,
-    callback_interval: int = 100,
+    callback_interval: int = _CALLBACK_INTERVAL,
     progress: bool = False,
     trace: Trace | None = None,
     checkpoint: PathLike | None = None,
-    checkpoint_interval: float = 1,
+    checkpoint_interval: float = _CHECKPOINT_INTERVAL,
     **keywords: object,
 ) -> Plan:
     settings = read_settings(keywords)
@@ -98,8 +109,8 @@ def read_plan(
     if until_watched and not observers:
         raise ValueError('stop="watched" needs at least one criterion in watch')
     chosen = _default_criteria(settings.variant) if stop is None else stop
-    return Plan(
-        problem=resolve(bounds, settings),
+    plan = Plan(
+        problem=resolve(bounds, settings, read_constant),
         objective=read_objective(fun, args),
         seed_is_given=keywords.get("seed") is not None,
         limits=limits,
@@ -114,3 +125,16 @@ def read_plan(
         checkpoint=None if checkpoint is None else checked_path(checkpoint, "checkpoint"),
         checkpoint_interval=non_negative_float(checkpoint_interval, "checkpoint_interval"),
     )
+    if plan.checkpoint and is_stream(plan.checkpoint):
+        raise ValueError(f"checkpoint must be an ordinary file, got '{plan.checkpoint}'")
+    require_distinct(
+        {"checkpoint": plan.checkpoint, "trace": None if trace is None else trace._csv}
+    )
+    warn_if_two_ends(bounds, plan.problem.low, plan.problem.high)
+    plan.objective.review(plan.problem)
+    warn_of_order(plan.objective.fun, plan.problem)
+    if callback is None and plan.callback_interval != _CALLBACK_INTERVAL:
+        warn("callback_interval does nothing without callback")
+    if checkpoint is None and plan.checkpoint_interval != _CHECKPOINT_INTERVAL:
+        warn("checkpoint_interval does nothing without checkpoint")
+    return plan

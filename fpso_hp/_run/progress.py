@@ -44,6 +44,6 @@ class Progress(StatusLine):
             self._forcing = f"{interval.absolute / sigma_stag:.0%}" if sigma_stag else "-"
             self._start = interval.end
         self.show(
-            f"iteration {swarm.nit:,}  f(G) = {to_text(swarm.best_value, 7)}  "
+            f"iteration {swarm.nit:,}  f(G) = {to_text(swarm.best_value, 5)}  "
             f"forcing {self._forcing} of sigma_stag"
         )

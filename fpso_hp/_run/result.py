@@ -2,11 +2,14 @@
 
 import json
 from dataclasses import dataclass
+from math import nan
 from typing import Any
 
 import gmpy2
+import numpy as np
 
 from fpso_hp._numbers import present_point, present_value, rounded
+from fpso_hp._problem import Problem, recorded_seed
 from fpso_hp._run.result_fields import ResultFields
 from fpso_hp._run.result_json import read_result, to_plain
 from fpso_hp._run.result_text import as_html, as_text
@@ -76,5 +79,24 @@ def result_of(
     )
 
 
-def interrupted(swarm: Swarm) -> Result:
-    return result_of(swarm, "interrupt", "The run was interrupted.")
+INTERRUPT = "interrupt", "The run was interrupted."
+
+
+def unstarted(problem: Problem, stopped_by: str, message: str) -> Result:
+    """The result of a run that ended while its swarm was being placed."""
+    kind, nothing = problem.settings.numbers, rounded(nan, problem.precision)
+    return Result(
+        x=present_point([nothing] * len(problem.low), kind),
+        fun=present_value(nothing, kind),
+        nit=0,
+        nfev=0,
+        success=False,
+        message=f"No point was evaluated. {message}",
+        stopped_by=stopped_by,
+        forced=np.zeros(len(problem.low), dtype=np.int64),
+        seed=recorded_seed(problem.settings.seed),
+        precision=problem.precision,
+        engine=problem.settings.engine,
+        delta=present_point(problem.delta, "mpfr" if kind == "float" else kind),
+        numbers=kind,
+    )

@@ -21,7 +21,7 @@ from fpso_hp._numbers import (
 )
 from fpso_hp._problem import MAX_PRECISION, MIN_PRECISION, seed_from_plain, seed_to_plain
 from fpso_hp._run.result_fields import ResultFields
-from fpso_hp._storage import Document
+from fpso_hp._storage import Document, NewerFormat
 
 _FORMAT = 1
 _R = TypeVar("_R", bound=ResultFields)
@@ -49,6 +49,8 @@ def read_result(text: str | bytes, build: type[_R]) -> _R:
     try:
         plain = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
         return from_plain(plain, build)
+    except NewerFormat as error:
+        raise NewerFormat(f"this is no result of fpso-hp that can be read here: {error}") from None
     except KeyError as error:
         raise ValueError(f"this JSON is no result of fpso-hp: it lacks {error}") from None
     except (TypeError, ValueError, RecursionError) as error:
@@ -59,7 +61,10 @@ def from_plain(plain: object, build: type[_R]) -> _R:
     if not isinstance(plain, dict):
         raise TypeError(f"expected an object, got {brief(plain)}")
     if whole_number(plain["format"], "format", 1) > _FORMAT:
-        raise ValueError(f"its format is {plain['format']}, and this release reads up to {_FORMAT}")
+        raise NewerFormat(
+            f"its format is {plain['format']}, and this release of fpso-hp reads up to format "
+            f"{_FORMAT}: a newer release may read it"
+        )
     precision = whole_number(plain["precision"], "precision", MIN_PRECISION, MAX_PRECISION)
     kind = one_of(plain["numbers"], "numbers", NUMBERS)
 

@@ -2,12 +2,14 @@
 
 import html
 import textwrap
+from collections.abc import Iterator
 from math import ceil, log10
 
 from fpso_hp._numbers import Value, exponent, rounded, to_text, unrounded
 from fpso_hp._run.result_fields import ResultFields
 
 _MOST_COORDINATES = 60
+_COLUMNS = 80
 
 
 def _warranted(value: Value, precision: int, place: int | None, least: int) -> str:
@@ -19,13 +21,15 @@ def _warranted(value: Value, precision: int, place: int | None, least: int) -> s
 
 
 def _rows(result: ResultFields) -> dict[str, str]:
+    count = len(result.x)
+    shown = range(count) if count <= _MOST_COORDINATES else [*range(5), *range(count - 5, count)]
     places = [exponent(unrounded(delta)) if delta else None for delta in result.delta]
     if result.digits:
         sizes = (max(1, exponent(unrounded(c))) for c in result.x)
         places = [size - int(result.digits / log10(2)) for size in sizes]
-    x = [_warranted(c, result.precision, at, 2) for c, at in zip(result.x, places, strict=True)]
-    if len(x) > _MOST_COORDINATES:
-        x[5:-5] = [f"... {len(x) - 10:,} more ..."]
+    x = [_warranted(result.x[d], result.precision, places[d], 2) for d in shown]
+    if count > _MOST_COORDINATES:
+        x.insert(5, f"... {count - 10:,} more ...")
     # At a smooth minimum, a step of δ changes f by about δ². Checked digits may be those of a kink.
     order = 1 if result.digits else 2
     finest = min((order * place for place in places if place is not None), default=None)
@@ -48,11 +52,17 @@ def _rows(result: ResultFields) -> dict[str, str]:
     }
 
 
-def as_text(result: ResultFields) -> str:
+def _lines(name: str, text: str) -> Iterator[str]:
+    """A long number gives up the indentation, so that the terminal need not split it."""
     wrapper = textwrap.TextWrapper(
-        width=88, subsequent_indent=" " * 12, break_long_words=False, break_on_hyphens=False
+        _COLUMNS, subsequent_indent=" " * 12, break_long_words=False, break_on_hyphens=False
     )
-    return "\n".join(wrapper.fill(f"{name:>10}: {text}") for name, text in _rows(result).items())
+    for line in wrapper.wrap(f"{name:>10}: {text}"):
+        yield line if len(line) <= _COLUMNS else line.strip().rjust(_COLUMNS)
+
+
+def as_text(result: ResultFields) -> str:
+    return "\n".join(line for row in _rows(result).items() for line in _lines(*row))
 
 
 def as_html(result: ResultFields) -> str:

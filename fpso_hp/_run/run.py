@@ -4,52 +4,71 @@ import time
 from contextlib import closing, nullcontext
 from dataclasses import replace
 
+from fpso_hp._numbers import unrounded
+from fpso_hp._objective import FLOAT_CODE
+from fpso_hp._problem import with_stored_delta
 from fpso_hp._run.autosave import Saver
 from fpso_hp._run.budget import Budget
 from fpso_hp._run.plan import Plan
 from fpso_hp._run.progress import Progress
-from fpso_hp._run.result import Interrupted, Result, interrupted, result_of
+from fpso_hp._run.result import INTERRUPT, Interrupted, Result, result_of, unstarted
 from fpso_hp._run.watch import Watch
-from fpso_hp._swarm import swarm_of
+from fpso_hp._storage import locked
+from fpso_hp._swarm import read_checkpoint, swarm_of
 
 
-class Run:
+class _Run:
     def __init__(self, plan: Plan, budget: Budget) -> None:
+        """Places the swarm, or takes it from the checkpoint."""
+        path = plan.checkpoint
+        stored = read_checkpoint(path) if path and path.exists() else None
+        if stored:
+            plan = replace(
+                plan, problem=with_stored_delta(plan.problem, stored.get("settings", {}))
+            )
         self.plan, self.budget, self.core = plan, budget, plan.place()
         self.swarm, self.trace = swarm_of(self.core), plan.trace
-        self.saver = None
-        if plan.checkpoint:
-            self.saver = Saver(
-                plan.checkpoint, plan.checkpoint_interval, self.core, plan.seed_is_given
-            )
+        self.saver = Saver(path, plan.checkpoint_interval, self.core) if path else None
         careful = self.saver is not None
         self.stoppers = [Watch(criterion, careful=careful) for criterion in plan.stop]
         self.observers = [Watch(criterion, careful=careful) for criterion in plan.watch]
-        self._called_at = 0
+        if self.saver and stored is not None:
+            self.saver.resume(stored, self._watches, compare_seed=plan.seed_is_given)
+        self._called_at = self.swarm.nit
+        if self.trace is not None:
+            self.trace._begin(self.swarm if stored else None)
 
     @property
     def _watches(self) -> list[Watch]:
         return [*self.observers, *self.stoppers]
 
     def finish(self) -> Result:
-        resumed = self.saver is not None and self.saver.resume(self._watches)
-        self._called_at = self.swarm.nit
-        if self.trace is not None:
-            self.trace._begin(self.swarm.nit if resumed else None)
+        result = None
         try:
-            self.core.advance(0)
-            with closing(Progress(self.swarm)) if self.plan.progress else nullcontext() as progress:
-                while not (result := self._ending()):
-                    self._go_on(progress)
-            if self.trace is not None:
+            with self.budget.enforced():
+                result = self._to_the_end()
+            if self.trace is not None and self.swarm.nfev:
                 self.trace.record(self.swarm)
-            return self._with_watched(result)
+            return self._with_watched(result or result_of(self.swarm, *self.budget.timed_out))
         except KeyboardInterrupt as interrupt:
-            raise Interrupted(self._with_watched(interrupted(self.swarm))) from interrupt
+            raise Interrupted(self._with_watched(result_of(self.swarm, *INTERRUPT))) from interrupt
         finally:
+            if self.trace is not None:
+                self.trace._end()
             # With nothing evaluated, a file would only stand in the way of corrected settings.
             if self.saver and self.swarm.nfev:
-                self.saver.save(self._watches)
+                self.saver.save(self._watches, is_last=result is not None)
+
+    def _to_the_end(self) -> Result:
+        self.core.advance(0)
+        with closing(Progress(self.swarm)) if self.plan.progress else nullcontext() as progress:
+            while not (result := self._ending()):
+                self._go_on(progress)
+        if result.success:
+            self.core.compare_with_floats([unrounded(c) for c in result.x])
+        if self.core.computes_otherwise:
+            return replace(result, success=False, message=f"{result.message} But {FLOAT_CODE}.")
+        return result
 
     def _with_watched(self, result: Result) -> Result:
         return replace(result, watched=tuple(watch.fired for watch in self.observers))
@@ -105,3 +124,21 @@ class Run:
             return bool(self.plan.callback(so_far))
         except StopIteration:
             return True
+
+
+def run_swarm(plan: Plan, budget: Budget) -> Result:
+    path = plan.checkpoint
+    with locked(path, wait=False) if path else nullcontext(True) as is_ours:
+        if not is_ours:
+            raise ValueError(f"the checkpoint '{path}' is in use by another run")
+        run = None
+        try:
+            with budget.enforced():
+                run = _Run(plan, budget)
+        except KeyboardInterrupt as interrupt:
+            raise Interrupted(_unstarted(plan, *INTERRUPT)) from interrupt
+        return run.finish() if run else _unstarted(plan, *budget.timed_out)
+
+
+def _unstarted(plan: Plan, stopped_by: str, message: str) -> Result:
+    return replace(unstarted(plan.problem, stopped_by, message), watched=(None,) * len(plan.watch))

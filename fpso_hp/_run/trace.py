@@ -1,15 +1,14 @@
 """A record of a run."""
 
-import csv
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fpso_hp._numbers import Array, Value, flag, rounded, to_text, whole_number
+from fpso_hp._run.trace_file import TraceFile
 from fpso_hp._storage import PathLike, checked_path
 from fpso_hp._swarm import Swarm
 
@@ -68,7 +67,8 @@ class Trace(Sequence[Sample]):
 
     def _forget(self) -> None:
         self._samples: list[Sample] = []
-        self._kept_interval, self._last, self._has_header = self.interval, -1, False
+        self._kept_interval, self._last = self.interval, -1
+        self._file = TraceFile(self._csv) if self._csv else None
 
     @overload
     def __getitem__(self, index: int) -> Sample: ...
@@ -84,20 +84,23 @@ class Trace(Sequence[Sample]):
         """Adds a sample, unless there is one of this iteration."""
         if swarm.nit == self._last:
             return
-        names = ("positions", "velocities", "local_attractors")
-        sample = Sample(
-            swarm.nit, swarm.precision, swarm.best_value, swarm.global_attractor,
-            swarm.potential(), swarm.forced,
-            *(getattr(swarm, name) if self._particles else None for name in names),
-        )  # fmt: skip
-        if self._csv:
-            self._write(self._csv, sample._columns())
+        sample = self._sample(swarm)
+        if self._file:
+            self._file.write(sample._columns())
         self._last = swarm.nit
         if self._keep is None:
             self._samples.append(sample)
         elif self._keep:
             self._thin(self._keep - 1)
             self._samples.append(sample)
+
+    def _sample(self, swarm: Swarm) -> Sample:
+        names = ("positions", "velocities", "local_attractors")
+        return Sample(
+            swarm.nit, swarm.precision, swarm.best_value, swarm.global_attractor,
+            swarm.potential(), swarm.forced,
+            *(getattr(swarm, name) if self._particles else None for name in names),
+        )  # fmt: skip
 
     def _thin(self, most: int) -> None:
         """The first sample stays, and those on a grid that doubles as often as needed."""
@@ -108,28 +111,25 @@ class Trace(Sequence[Sample]):
             self._samples[1:] = [s for s in self._samples[1:] if not s.nit % self._kept_interval]
         del self._samples[most:]
 
-    def _write(self, path: Path, columns: dict[str, object]) -> None:
-        with path.open("a" if self._has_header else "w", encoding="ascii", newline="") as file:
-            csv.writer(file).writerows(
-                [columns.values()] if self._has_header else [columns, columns.values()]
-            )
-        self._has_header = True
-
     def _spacing(self) -> int:
         return self.interval if self._csv else self._kept_interval
 
-    def _begin(self, resumed_at: int | None) -> None:
-        """A resumed run keeps the file's whole rows up to its checkpoint, and goes on there."""
+    def _begin(self, resumed: Swarm | None) -> None:
+        """A resumed run keeps the file's rows up to its checkpoint, and goes on there."""
         self._forget()
-        if resumed_at is None or not self._csv or not self._csv.exists():
-            return
-        with self._csv.open("r+b") as file:
-            if not (header := file.readline()).startswith(b"nit,") or not header.endswith(b"\n"):
-                return
-            self._has_header, end = True, file.tell()
-            while (row := file.readline()).endswith(b"\n"):
-                first = row.partition(b",")[0]
-                if not first.isdigit() or int(first) > resumed_at:
-                    break
-                self._last, end = int(first), file.tell()
-            file.truncate(end)
+        if resumed and self._file:
+            last = self._file.resume(list(self._sample(resumed)._columns()), resumed.nit)
+            self._last = -1 if last is None else last
+
+    def _end(self) -> None:
+        if self._file:
+            self._file.close()
+
+    def __getstate__(self) -> dict[str, object]:
+        state = {name: value for name, value in vars(self).items() if name != "_file"}
+        return state | {"_has_header": self._file is not None and self._file.has_header}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        has_header = state.pop("_has_header")
+        vars(self).update(state)
+        self._file = TraceFile(self._csv, has_header=has_header) if self._csv else None

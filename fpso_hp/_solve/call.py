@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from fpso_hp._numbers import whole_number
+from fpso_hp._numbers import warn, whole_number
 from fpso_hp._objective import Function
-from fpso_hp._parallel import MAX_RUNS, Workers
+from fpso_hp._parallel import MAX_RUNS, Workers, checked_workers
 from fpso_hp._problem import Bounds, OpenBox, Seed
 from fpso_hp._refine import MAX_DIGITS, Crawling, refine
-from fpso_hp._run import Interrupted, Plan, Result, Run, read_plan
+from fpso_hp._run import Interrupted, Plan, Result, read_plan, run_swarm
 from fpso_hp._solve.restarts import best_of
 
 
@@ -47,6 +47,16 @@ def read_call(
     return call
 
 
+def read_workers(workers: object, call: Call) -> Workers:
+    pool = checked_workers(workers)
+    if workers != 1 and (call.restarts or 1) == 1:
+        warn(
+            "workers does nothing for a single run, whose particles move one after another: "
+            "give restarts too, or use repeat"
+        )
+    return pool
+
+
 def solve(call: Call, workers: Workers = 1) -> Result:
     plan, budget = call.plan, call.plan.start_budget()
     if call.digits and not plan.stop_is_given:
@@ -55,7 +65,7 @@ def solve(call: Call, workers: Workers = 1) -> Result:
         if call.restarts and call.restarts > 1:
             result = best_of(call.restarts, plan, workers)
         else:
-            result = replace(Run(plan, budget).finish(), restarts=call.restarts, hits=call.restarts)
+            result = replace(run_swarm(plan, budget), restarts=call.restarts, hits=call.restarts)
     except Interrupted as interrupt:
         if call.digits:
             interrupt.result = replace(interrupt.result, digits=0)

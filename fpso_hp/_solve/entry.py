@@ -3,10 +3,10 @@
 from typing_extensions import Unpack
 
 from fpso_hp._objective import Function
-from fpso_hp._parallel import Workers, checked_workers
+from fpso_hp._parallel import Workers
 from fpso_hp._problem import Bounds, SwarmOptions, lists_settings
 from fpso_hp._run import Callback, Criteria, Result, Stop, Trace
-from fpso_hp._solve.call import read_call, solve
+from fpso_hp._solve.call import read_call, read_workers, solve
 from fpso_hp._storage import PathLike
 
 
@@ -50,9 +50,8 @@ def minimize(
 
     Ctrl-C raises `Interrupted`, which carries the result so far.
     """
-    pool = checked_workers(workers)
     call = read_call(
         fun, bounds, args=args, stop=stop, maxiter=maxiter, maxfev=maxfev, timeout=timeout,
         callback=callback, progress=progress, digits=digits, restarts=restarts, **options,
     )  # fmt: skip
-    return solve(call, pool)
+    return solve(call, read_workers(workers, call))

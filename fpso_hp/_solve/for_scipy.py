@@ -1,7 +1,7 @@
 """f-PSO as a custom method of `scipy.optimize.minimize`."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from math import inf
 from typing import Any
 
@@ -9,12 +9,11 @@ import numpy as np
 from gmpy2 import mpq
 from numpy.typing import ArrayLike
 
-from fpso_hp._numbers import Array, Real, brief, exact, require, warn, working
+from fpso_hp._numbers import Array, Real, as_constant, brief, exact, require, warn, working
 from fpso_hp._objective import Function
-from fpso_hp._parallel import checked_workers
-from fpso_hp._problem import OpenBox, bound_pairs
+from fpso_hp._problem import OpenBox, Side, bound_pairs
 from fpso_hp._run import Callback, Result
-from fpso_hp._solve.call import read_call, solve
+from fpso_hp._solve.call import read_call, read_workers, solve
 from fpso_hp._solve.entry import MinimizeOptions, minimize
 
 _OPTIONS = {*inspect.signature(minimize).parameters, *MinimizeOptions.__optional_keys__}
@@ -41,7 +40,7 @@ def scipy_method(
     default. `tol` is δ. Derivatives are not used, and constraints are refused.
     """
     optimize = require("scipy.optimize", "scipy")
-    if not (constraints is None or (isinstance(constraints, list | tuple) and not constraints)):
+    if not (constraints is None or (isinstance(constraints, Sized) and not len(constraints))):
         raise ValueError(f"f-PSO takes bounds but no constraints, got {brief(constraints)}")
     box, start = _box_around(np.ravel(x0), bounds)
 
@@ -58,39 +57,49 @@ def scipy_method(
         warn(f"Unknown solver options: {', '.join(unknown)}", optimize.OptimizeWarning)
     chosen = {name: value for name, value in options.items() if name in _OPTIONS}
     if tol and "delta" not in chosen:
-        chosen["delta"] = [min(exact(tol, "tol"), (hi - lo) / 100) for lo, hi in box.start]
+        chosen["delta"] = [
+            min(exact(tol, "tol"), (exact(hi, "hi") - exact(lo, "lo")) / 100)
+            for lo, hi in box.start
+        ]
     if callback is not None:
         chosen = {"callback_interval": 1, **chosen, "callback": _adapt(callback)}
 
-    pool = checked_workers(chosen.pop("workers", 1))
-    result = solve(read_call(fun, box, args=args, x0=start, **{"numbers": "float", **chosen}), pool)
+    workers = chosen.pop("workers", 1)
+    call = read_call(fun, box, args=args, x0=start, **{"numbers": "float", **chosen})
+    result = solve(call, read_workers(workers, call))
     if disp:
         print(result)
     return _optimize_result(result)
 
 
-def _side(value: object, name: str, open_end: float) -> mpq | float:
+def _side(value: object, name: str, open_end: float) -> tuple[Side, mpq | float]:
+    """The wall, and where the swarm may start. The largest float is a way to write "no bound"."""
     with working(53):
-        return open_end if value is None or value == open_end else exact(value, name)
+        if value is None or value == open_end:
+            return open_end, open_end
+    number = exact(value, name)
+    is_endless = 2**1023 <= (number if open_end > 0 else -number) < 2**1024
+    return as_constant(value) or number, open_end if is_endless else number
 
 
-def _box_around(x0: Array, bounds: object) -> tuple[OpenBox, list[mpq]]:
+def _box_around(x0: Array, bounds: object) -> tuple[OpenBox, list[Side]]:
     """The box, and x0 clipped to it as SciPy's methods do."""
     pairs = [(None, None)] if bounds is None else bound_pairs(bounds)
     if len(pairs) not in (1, len(x0)):
         raise ValueError(f"bounds must hold {len(x0)} pairs, as x0 has, got {len(pairs)}")
     starts, walls, point = [], [], []
     for d, pair in enumerate(pairs * (len(x0) // len(pairs))):
-        low, high = _side(pair[0], f"bounds[{d}]", -inf), _side(pair[1], f"bounds[{d}]", inf)
+        low_wall, low = _side(pair[0], f"bounds[{d}]", -inf)
+        high_wall, high = _side(pair[1], f"bounds[{d}]", inf)
         if low > high:
             raise ValueError(f"bounds[{d}] must have lo <= hi, got {brief(pair)}")
         centre = min(max(exact(x0[d], f"x0[{d}]"), low), high)
         radius = max(mpq(1), abs(centre)) / 2
         closed = isinstance(low, mpq) and isinstance(high, mpq)
         around = (max(low, centre - radius), min(high, centre + radius))
-        starts.append((low, high) if closed else around)
-        walls.append((low, high))
-        point.append(centre)
+        starts.append((low_wall, high_wall) if closed else around)
+        walls.append((low_wall, high_wall))
+        point.append(low_wall if centre == low else high_wall if centre == high else centre)
     return OpenBox(starts, walls), point
 
 

@@ -11,8 +11,8 @@ from fpso_hp._numbers import unrounded, working
 from fpso_hp._parallel import Workers, run_many
 from fpso_hp._problem import Problem, child, parent_sequence, recorded_seed
 from fpso_hp._refine import MOST_DELTAS, Crawling
-from fpso_hp._run import Interrupted, Plan, Result, Run, interrupted
-from fpso_hp._swarm import Core, skip_start, swarm_of
+from fpso_hp._run import INTERRUPT, Interrupted, Plan, Result, run_swarm, unstarted
+from fpso_hp._swarm import skip_start
 
 
 @dataclass(frozen=True)
@@ -21,16 +21,19 @@ class _Restart:
     parent: np.random.SeedSequence
     ends_at: float | None  # by the wall clock, which other machines share
 
+    def is_in_time(self, index: int) -> bool:
+        return not index or self.ends_at is None or time.time() < self.ends_at
+
     def __call__(self, index: int) -> Result | None:
         problem, limits = self.plan.problem.reseeded(child(self.parent, index)), self.plan.limits
         if index:  # with x0 in each, the runs would not be independent
             problem = replace(problem, starts=())
+        if not self.is_in_time(index):
+            return None
         if self.ends_at is not None:
             limits = replace(limits, timeout=max(0.0, self.ends_at - time.time()))
-            if index and not limits.timeout:
-                return None
         plan = replace(self.plan, problem=problem, limits=limits, progress=False)
-        return Run(plan, plan.start_budget()).finish()
+        return run_swarm(plan, plan.start_budget())
 
 
 def _best(results: Mapping[int, Result], problem: Problem) -> Result:
@@ -79,17 +82,19 @@ def best_of(count: int, plan: Plan, workers: Workers) -> Result:
         return outcome is not None and outcome.stopped_by == "callback"
 
     try:
-        run_many(task, range(count), workers, take, progress=plan.progress)
+        run_many(
+            task, range(count), workers, take, progress=plan.progress, may_start=task.is_in_time
+        )
     except KeyboardInterrupt as interrupt:
         if isinstance(interrupt, Interrupted):
             results[count] = interrupt.result
-        cut_short = interrupted(swarm_of(Core(plan.objective, problem)))
-        best = _ended_early(_best(results, problem), cut_short) if results else cut_short
+        cut_short = unstarted(problem, *INTERRUPT)
+        best = _ended_early(_best(results, problem), *INTERRUPT) if results else cut_short
         raise Interrupted(best) from interrupt
     best = _best(results, problem)
     called_off = [run for run in results.values() if run.stopped_by == "callback"]
-    return _ended_early(best, called_off[0]) if called_off else best
+    return _ended_early(best, "callback", called_off[0].message) if called_off else best
 
 
-def _ended_early(best: Result, ending: Result) -> Result:
-    return replace(best, success=False, stopped_by=ending.stopped_by, message=ending.message)
+def _ended_early(best: Result, stopped_by: str, message: str) -> Result:
+    return replace(best, success=False, stopped_by=stopped_by, message=message)

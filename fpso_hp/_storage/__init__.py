@@ -2,15 +2,22 @@
 
 from fpso_hp._storage.files import (
     Document,
+    NewerFormat,
     PathLike,
+    blaming,
     checked_path,
+    is_stream,
+    open_stream,
     read_document,
+    require_distinct,
     write_atomically,
     write_csv,
 )
+from fpso_hp._storage.locks import locked
 from fpso_hp._storage.values import decode, encode
 
 __all__ = [
-    "Document", "PathLike", "checked_path", "decode", "encode", "read_document", "write_atomically",
+    "Document", "NewerFormat", "PathLike", "blaming", "checked_path", "decode", "encode",
+    "is_stream", "locked", "open_stream", "read_document", "require_distinct", "write_atomically",
     "write_csv",
 ]  # fmt: skip

@@ -4,15 +4,40 @@ import csv
 import io
 import json
 import os
+import re
 import secrets
-from collections.abc import Mapping, Sequence
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from itertools import combinations
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TextIO, TypeAlias
 
 from fpso_hp._numbers import brief
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Document: TypeAlias = dict[str, Any]  # a JSON object
+
+_LIKE_A_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_NUMBER = re.compile(r"-(inf|[0-9.]+(e[+-]?[0-9]+)?)")
+
+
+class NewerFormat(ValueError):
+    """The file is sound, but a later release wrote it."""
+
+
+def _standard_stream(path: Path) -> int | None:
+    """The descriptor of standard output or error, if that is where `path` leads."""
+    for descriptor in (1, 2):
+        with suppress(OSError):
+            if os.path.samestat(path.stat(), os.fstat(descriptor)):
+                return descriptor
+    return None
+
+
+def is_stream(path: Path) -> bool:
+    """A pipe, a device or standard output: it can be written through, but not replaced or read."""
+    return path.exists() and (not path.is_file() or _standard_stream(path) is not None)
 
 
 def checked_path(path: object, name: str) -> Path:
@@ -20,28 +45,77 @@ def checked_path(path: object, name: str) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"{name} must be a path, got {brief(path)}")
     file = Path(path).expanduser()
-    if file.is_dir() or not file.parent.is_dir() or not os.access(file.parent, os.W_OK):
-        raise ValueError(f"{name} must be a file in a folder that can be written, got '{file}'")
-    return file
+    if file.is_dir():
+        fault = "which is itself a folder"
+    elif is_stream(file):
+        return file
+    elif not (folder := file.resolve().parent).is_dir():
+        fault = "whose folder does not exist"
+    elif not os.access(folder, os.W_OK):
+        fault = "whose folder is read-only"
+    else:
+        return file
+    raise ValueError(
+        f"{name} must be a file in a folder that can be written, got '{file}', {fault}"
+    )
+
+
+def require_distinct(outputs: Mapping[str, Path | None]) -> None:
+    """Two outputs in one file would overwrite each other."""
+    files = [(n, path) for n, path in outputs.items() if path is not None and not is_stream(path)]
+    for (first, a), (second, b) in combinations(files, 2):
+        if a.resolve() == b.resolve() or (a.exists() and b.exists() and a.samefile(b)):
+            raise ValueError(f"{first} and {second} must be different files, got '{b}' for both")
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """An OSError names the user's path, and not a temporary file or none."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+def open_stream(path: Path) -> TextIO:
+    if (descriptor := _standard_stream(path)) is None:
+        return path.open("w", encoding="utf-8", newline="")
+    sys.stdout.flush()  # a copy of the descriptor shares its place in a file with `print`
+    return open(os.dup(descriptor), "w", encoding="utf-8", newline="")
 
 
 def write_atomically(path: Path, text: str) -> None:
-    path = path.resolve()  # through a link, not over it
-    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
-    try:
-        with draft.open("x", encoding="utf-8", newline="") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with blaming(path):
+        if is_stream(path):
+            with open_stream(path) as stream:
+                stream.write(text)
+            return
+        target = path.resolve()  # through a link, not over it
+        draft = target.with_name(f".{target.name[:200]}.{secrets.token_hex(4)}.tmp")
+        try:
+            with draft.open("x", encoding="utf-8", newline="") as file:
+                file.write(text)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+
+
+def _inert(cell: object) -> object:
+    """A spreadsheet would run text that starts like a formula. An apostrophe keeps it text."""
+    if isinstance(cell, str) and _LIKE_A_FORMULA.match(cell) and not _NUMBER.fullmatch(cell):
+        return f"'{cell}"
+    return cell
 
 
 def write_csv(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
     writer = csv.DictWriter(text := io.StringIO(), list({name: 0 for row in rows for name in row}))
-    writer.writeheader()
-    writer.writerows(rows)
+    for row in [dict(zip(writer.fieldnames, writer.fieldnames, strict=True)), *rows]:
+        writer.writerow({name: _inert(cell) for name, cell in row.items()})
     write_atomically(path, text.getvalue())
 
 

@@ -2,61 +2,93 @@
 
 import json
 import os
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 from fpso_hp._numbers import brief, non_negative_float
-from fpso_hp._problem import require_same
 from fpso_hp._run import Result
-from fpso_hp._storage import Document, read_document, write_atomically
+from fpso_hp._storage import Document, NewerFormat, blaming, locked, read_document, write_atomically
 
 _FORMAT, _VERSION = "fpso-hp study", 1
 
+Timed: TypeAlias = tuple[Result, float]  # with its CPU seconds
 
+
+@dataclass(frozen=True)
 class Folder:
-    def __init__(self, path: object) -> None:
-        if not isinstance(path, str | os.PathLike):
-            raise TypeError(f"out must be a path, got {brief(path)}")
-        self.path = Path(path).expanduser()
-        if self.path.exists() and not self.path.is_dir():
-            raise ValueError(f"out must be a folder, got the file '{self.path}'")
-        self._index = self.path / "study.json"
-        self.identity: Document | None = None
-        if self._index.exists():
-            self.identity = read_document(self._index, _FORMAT, _VERSION).get("identity")
-            if not isinstance(self.identity, dict) or "seed" not in self.identity:
-                raise ValueError(f"'{self._index}' is damaged: it does not describe a study")
-            if "timeout" in self.identity:  # it may be spelt as the user gave it
-                self.identity["timeout"] = str(
-                    non_negative_float(self.identity["timeout"], "timeout")
-                )
-        elif any(self.path.glob("run-*.json")):
-            raise ValueError(f"'{self.path}' holds runs, but no study.json that describes them")
+    path: Path
 
-    def claim(self, identity: Document) -> None:
-        """Makes this the folder of that study, unless it is another's."""
-        if self.identity is not None:
-            require_same(self.identity, identity, f"the study in '{self.path}'")
-            return
-        self.path.mkdir(parents=True, exist_ok=True)
-        document = {"format": _FORMAT, "version": _VERSION, "identity": identity}
-        write_atomically(self._index, json.dumps(document))
+    @property
+    def _index(self) -> Path:
+        return self.path / "study.json"
 
     def _file(self, index: int) -> Path:
         return self.path / f"run-{index:06}.json"
 
-    def store(self, index: int, result: Result, cpu_seconds: float) -> None:
-        plain = json.loads(result.to_json()) | {"cpu_seconds": cpu_seconds}
-        write_atomically(self._file(index), json.dumps(plain))
+    def description(self) -> Document | None:
+        """The study's `identity` and `objective`, or None if the folder is new."""
+        has_runs = any(self.path.glob("run-*.json"))  # first: another process may be starting
+        if not self._index.exists():
+            if has_runs:
+                raise ValueError(f"'{self.path}' holds runs, but no study.json that describes them")
+            return None
+        document = read_document(self._index, _FORMAT, _VERSION)
+        identity, objective = document.get("identity"), document.get("objective", {})
+        if not (isinstance(identity, dict) and "seed" in identity and isinstance(objective, dict)):
+            raise ValueError(f"'{self._index}' is damaged: it does not describe a study")
+        if "timeout" in identity:  # it may be spelt as the user gave it
+            identity["timeout"] = str(non_negative_float(identity["timeout"], "timeout"))
+        return document
 
-    def stored(self, runs: int) -> dict[int, tuple[Result, float]]:
-        found = {}
-        for index in range(runs):
-            if (file := self._file(index)).exists():
-                data = file.read_bytes()
-                try:
-                    found[index] = Result.from_json(data), float(json.loads(data)["cpu_seconds"])
-                except (ValueError, TypeError, KeyError) as error:
-                    raise ValueError(
-                        f"'{file}' is damaged; delete it to redo the run: {error}"
-                    ) from None
-        return found
+    def claim(self, identity: Document, objective: Document) -> Document:
+        """Describes a new folder, unless another process was first. Returns the description."""
+        with blaming(self.path):
+            self.path.mkdir(parents=True, exist_ok=True)
+        with locked(self._index, wait=True):
+            if document := self.description():
+                return document
+            document = {
+                "format": _FORMAT,
+                "version": _VERSION,
+                "identity": identity,
+                "objective": objective,
+            }
+            write_atomically(self._index, json.dumps(document))
+            return document
+
+    def require_writable(self) -> None:
+        if not os.access(self.path, os.W_OK):
+            raise ValueError(
+                f"out must be a folder that can be written, got the read-only '{self.path}'"
+            )
+
+    def turn(self, index: int, *, wait: bool) -> AbstractContextManager[bool]:
+        """Whether no other process is at this run. A worker on another machine cannot tell."""
+        return locked(self._file(index), wait=wait) if self._index.exists() else nullcontext(True)
+
+    def store(self, index: int, result: Result, cpu_seconds: float) -> None:
+        if not self._file(index).exists():
+            plain = json.loads(result.to_json()) | {"cpu_seconds": cpu_seconds}
+            write_atomically(self._file(index), json.dumps(plain))
+
+    def stored(self, index: int) -> Timed | None:
+        if not (file := self._file(index)).exists():
+            return None
+        data = file.read_bytes()
+        try:
+            return Result.from_json(data), float(json.loads(data)["cpu_seconds"])
+        except NewerFormat as error:
+            raise ValueError(f"'{file}' comes from a newer release; {error}") from None
+        except (ValueError, TypeError, KeyError) as error:
+            raise ValueError(f"'{file}' is damaged; delete it to redo the run: {error}") from None
+
+
+def read_folder(path: object) -> Folder:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"out must be a path, got {brief(path)}")
+    folder = Path(path).expanduser()
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"out must be a folder, got the file '{folder}'")
+    return Folder(folder)

@@ -1,14 +1,16 @@
 """Many independent runs of one problem."""
 
+import functools
 import json
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 from typing_extensions import Unpack
 
 from fpso_hp._numbers import flag, whole_number
-from fpso_hp._objective import Function, Objective
+from fpso_hp._objective import Function, Objective, fingerprint, has_value, require_same_objective
 from fpso_hp._parallel import MAX_RUNS, Workers, checked_workers, run_many
 from fpso_hp._problem import (
     Bounds,
@@ -20,13 +22,15 @@ from fpso_hp._problem import (
     describe_problem,
     lists_settings,
     parent_sequence,
+    require_same,
     seed_from_plain,
     seed_to_plain,
+    with_stored_delta,
 )
 from fpso_hp._run import Callback, Criteria, Interrupted, Result, Stop
-from fpso_hp._solve import Call, minimize, read_call, solve
+from fpso_hp._solve import Call, read_call, solve
 from fpso_hp._storage import Document, PathLike
-from fpso_hp._study.folder import Folder
+from fpso_hp._study.folder import Folder, Timed, read_folder
 from fpso_hp._study.study import RunsFailed, Study
 
 
@@ -45,13 +49,47 @@ class RepeatOptions(SharedOptions, total=False):
 
 @dataclass(frozen=True)
 class _Task:
+    """Processes that fill one folder share its runs. None stands for a run that another is at."""
+
     call: Call
     parent: np.random.SeedSequence
+    folder: Folder | None = None
+    waits: bool = False
 
-    def __call__(self, index: int) -> tuple[Result, float]:
+    def __call__(self, index: int) -> Timed | None:
+        if not self.folder:
+            return self._run(index)
+        with self.folder.turn(index, wait=self.waits) as is_ours:
+            return (self.folder.stored(index) or self._run(index)) if is_ours else None
+
+    def _run(self, index: int) -> Timed:
         start = time.thread_time()
         result = solve(self.call.reseeded(child(self.parent, index)))
         return result, time.thread_time() - start
+
+
+def _in_folder(task: _Task, folder: Folder, seed_is_given: bool) -> _Task:
+    """The task with the folder's seed and δ, if the folder is new or holds the same study."""
+    plan, what = task.call.plan, f"the study in '{folder.path}'"
+
+    @functools.cache
+    def objective() -> Document:
+        with plan.start_budget().enforced():
+            return fingerprint(plan.objective, plan.problem)
+        return plan.objective.describe()
+
+    stored = folder.description() or folder.claim(_identity(task), objective())
+    call = replace(
+        task.call, plan=replace(plan, problem=with_stored_delta(plan.problem, stored["identity"]))
+    )
+    task = replace(task, call=call, folder=Folder(folder.path.absolute()))  # for workers elsewhere
+    if not seed_is_given:
+        seed = checked_seed(seed_from_plain(stored["identity"]["seed"]))
+        task = replace(task, parent=parent_sequence(seed))
+    require_same(stored["identity"], _identity(task), what)
+    if known := stored.get("objective"):  # version 0.1.0 stored none
+        require_same_objective(known, objective(), what)
+    return task
 
 
 def _identity(task: _Task) -> Document:
@@ -105,23 +143,24 @@ def repeat(
 def repeat_call(
     call: Call, runs: int, workers: Workers, seed: Seed | None, out: PathLike | None, progress: bool
 ) -> Study:
-    call.plan.place()  # what no swarm can do is refused once, before anything is stored
-    folder = None if out is None else Folder(out)
-    if seed is None and folder and folder.identity:
-        seed = seed_from_plain(folder.identity["seed"])
+    with call.plan.start_budget().enforced():
+        call.plan.place()  # what no swarm can do is refused once, before anything is stored
+    folder = None if out is None else read_folder(out)
     task = _Task(call, parent_sequence(checked_seed(seed)))
-    done: dict[int, tuple[Result, float]] = {}
+    done: dict[int, Timed] = {}
     errors: dict[int, Exception] = {}
     if folder:
-        folder.claim(_identity(task))
-        done = folder.stored(runs)
-        for result, _ in list(done.values())[:3]:
-            _require_same_objective(call.plan.objective, result, folder)
+        task = _in_folder(task, folder, seed is not None)
+        done = {index: run for index in range(runs) if (run := folder.stored(index))}
+        for result in islice((result for result, _ in done.values() if result.nfev), 3):
+            _require_same_value(call.plan.objective, result, folder)
+        if len(done) < runs:
+            folder.require_writable()
 
-    def take(index: int, outcome: tuple[Result, float] | Exception) -> None:
+    def take(index: int, outcome: Timed | Exception | None) -> None:
         if isinstance(outcome, Exception):
             errors[index] = outcome
-        else:
+        elif outcome:
             done[index] = outcome
             if folder:
                 folder.store(index, *outcome)
@@ -129,11 +168,18 @@ def repeat_call(
     def study() -> Study:
         return Study((done[k][0] for k in sorted(done)), sum(time for _, time in done.values()))
 
-    missing = [index for index in range(runs) if index not in done]
     try:
-        run_many(
-            task, missing, workers, take, progress=progress, done_before=len(done), keep_bar=True
-        )
+        while missing := [k for k in range(runs) if k not in done and k not in errors]:
+            run_many(
+                task,
+                missing,
+                workers,
+                take,
+                progress=progress,
+                done_before=len(done),
+                keep_bar=True,
+            )
+            task = replace(task, waits=True)
     except KeyboardInterrupt as interrupt:
         raise Interrupted(study()) from interrupt
     if errors:
@@ -141,13 +187,8 @@ def repeat_call(
     return study()
 
 
-def _require_same_objective(objective: Objective, result: Result, folder: Folder) -> None:
-    """A function has no name to trust, so it is known by its value at a stored point."""
-    again = minimize(
-        objective.fun, [(c, c) for c in result.x], args=objective.args, particles=1,
-        precision=result.precision, numbers=result.numbers, maxiter=0,
-    )  # fmt: skip
-    if again.fun != result.fun and not (again.fun != again.fun and result.fun != result.fun):
+def _require_same_value(objective: Objective, result: Result, folder: Folder) -> None:
+    if not has_value(objective, result.numbers, result.precision, result.x, result.fun):
         raise ValueError(
             f"the study in '{folder.path}' was made with another objective, or other args: "
             "its value at a stored point differs"

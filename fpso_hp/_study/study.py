@@ -1,6 +1,7 @@
 """The results of many runs, and their statistics."""
 
 import json
+import textwrap
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -59,7 +60,7 @@ class Summary(dict[str, Statistics]):
         return tabulate(rows, headers, tablefmt=style, disable_numparse=True)
 
     def __repr__(self) -> str:
-        return f"{self.heading}\n{self._table('simple')}"
+        return f"{textwrap.fill(self.heading, 80)}\n{self._table('simple')}"
 
     def _repr_html_(self) -> str:
         return f"<p>{self.heading}</p>{self._table('html')}"

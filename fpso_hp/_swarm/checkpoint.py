@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import get_args
 
 from fpso_hp._numbers import from_text, one_of, to_text, whole_number, working
-from fpso_hp._objective import Objective
+from fpso_hp._objective import Objective, require_same_objective
 from fpso_hp._problem import (
     EngineName,
     describe_problem,
@@ -65,7 +65,7 @@ def _numbers(core: Core) -> dict[str, list[str]]:
         return {name: list(map(to_text, each)) for name, each in core.loop.numbers().items()}
 
 
-def state_of(core: Core) -> Document:
+def state_of(core: Core, *, with_values: bool = True) -> Document:
     with core.lock:
         return {
             "settings": describe_problem(core.problem),
@@ -74,6 +74,7 @@ def state_of(core: Core) -> Document:
             "generator": encode(core.stream.state()),
             "counters": core.loop.counters(),
             "numbers": _numbers(core),
+            "objective": core.fingerprint if with_values else core.objective.describe(),
         }
 
 
@@ -85,6 +86,9 @@ def restore(core: Core, content: Document, path: Path, *, compare_seed: bool) ->
     if compare_seed:
         stored["seed"], given["seed"] = seed_to_plain(seed), seed_to_plain(core.seed)
     require_same(stored, given, f"'{path}'")
+    if known := content.get("objective"):
+        present = core.fingerprint if "values" in known else core.objective.describe()
+        require_same_objective(known, present, f"'{path}'")
     with understanding(path):
         first, cap = core.precision, max(core.precision, core.problem.settings.max_precision)
         precision = whole_number(content.get("precision", first), "precision", first, cap)

@@ -1,25 +1,26 @@
 """What makes a swarm run. The layers above drive a `Core`; users see it through a `Swarm`."""
 
+import functools
 import threading
 import time
-from contextlib import nullcontext
+from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
+from gmpy2 import mpfr
 
 import fpso_hp._kernel as _kernel
-from fpso_hp._numbers import working
-from fpso_hp._objective import Inspector, Objective
+from fpso_hp._numbers import warn, working
+from fpso_hp._objective import FLOAT_CODE, Inspector, Objective, differs_on_floats, fingerprint
 from fpso_hp._problem import EngineName, Problem, recorded_seed
+from fpso_hp._storage import Document
 from fpso_hp._swarm.engine_choice import BUILDS, build_engine
 from fpso_hp._swarm.stream import Stream
 from fpso_hp._swarm.variants import neighbourhood, starting_draws, starting_velocities
 
 MAX_ITERATIONS = 2**62
-# The kernel returns to Python this often, which is when signals are handled.
-_SLICE_SECONDS = 0.04
 
 
 class _Parts(NamedTuple):
@@ -44,12 +45,13 @@ def _assemble(
         _kernel.Adaptive(settings.max_precision) if settings.precision == "adaptive" else None
     )
     starts = [problem.only_free(point) for point in problem.starts]
-    loop = _kernel.Loop(
-        engine, built, stream.draws, problem.low, problem.high, problem.free, starts,
-        neighbourhood(settings), adaptive,
-    )  # fmt: skip
-    if velocities := starting_velocities(problem, engine, stream.draws):
-        loop.set_velocities(velocities)
+    with stream.drawing(hold=True):
+        loop = _kernel.Loop(
+            engine, built, stream.draws, problem.low, problem.high, problem.free, starts,
+            neighbourhood(settings), adaptive,
+        )  # fmt: skip
+        if velocities := starting_velocities(problem, engine, stream.draws):
+            loop.set_velocities(velocities)
     return _Parts(inspector, name, engine, built, adaptive, loop), stream
 
 
@@ -59,11 +61,16 @@ class Core:
     def __init__(self, objective: Objective, problem: Problem) -> None:
         self.objective, self.problem = objective, problem
         self.seed = recorded_seed(problem.settings.seed)
-        inspector = Inspector(problem.precision, problem.settings.numbers)
-        self.parts, self.stream = _assemble(objective, problem, inspector)
+        self._first_inspector = Inspector(problem.precision, problem.settings.numbers)
+        self.parts, self.stream = _assemble(objective, problem, self._first_inspector)
         # The kernel runs without the GIL, and reading from it fills caches.
         self.lock = threading.RLock()
-        self._running = False
+        self._running = self._has_compared = False
+        self.computes_otherwise = False  # than the objective does for floats
+
+    @functools.cached_property
+    def fingerprint(self) -> Document:
+        return fingerprint(self.objective, self.problem)
 
     @property
     def loop(self) -> _kernel.Loop:
@@ -79,23 +86,44 @@ class Core:
 
     def advance(self, target: int, deadline: float = inf) -> None:
         """Runs until `nit` is `target`, or to the first end of an iteration after `deadline`."""
-        while (loop := self.loop).started < self.problem.settings.particles or loop.nit < target:
+        particles = self.problem.settings.particles
+        while (loop := self.loop).started < particles or loop.nit < target:
             seconds = deadline - time.monotonic()
             if seconds <= 0:
                 target, seconds = min(target, loop.nit + self.is_mid_iteration), inf
             with self.lock:
                 if self._running:
                     raise RuntimeError("a swarm cannot be stepped from inside its own objective")
-                # A Python objective may draw from the same generator, so its lock must stay free.
-                shared = self.stream.lock if self.parts.objective.compiled else nullcontext()
                 try:
                     self._running = True
-                    with shared, working(self.precision):
-                        loop.run(target, min(seconds, _SLICE_SECONDS))
+                    # A Python objective may draw from the same generator, so it must find it free.
+                    with (
+                        self.stream.drawing(hold=self.parts.objective.compiled),
+                        working(self.precision),
+                    ):
+                        loop.run(target, min(seconds, _kernel.SLICE_SECONDS))
                     if self.parts.adaptive and self.parts.adaptive.wanted:
                         self.rise(self.parts.adaptive.wanted)
                 finally:
                     self._running = False
+            _kernel.attend()
+        if not self._has_compared:
+            self._has_compared = True
+            self.compare_with_floats()
+
+    def compare_with_floats(self, at: Sequence[mpfr] | None = None) -> None:
+        """If the objective's code gives cause. By default it is tried across the box."""
+        if self.parts.objective.compiled or self.computes_otherwise:
+            return
+        if self._first_inspector.suspects_float_code and differs_on_floats(
+            self.objective, self.problem, at
+        ):
+            self.computes_otherwise = True
+            warn(FLOAT_CODE)
+
+    def value_at(self, point: list[mpfr]) -> mpfr:
+        with self.lock, working(self.precision):
+            return self.parts.objective.value(point)
 
     def rise(self, precision: int) -> None:
         """Moves the state into a kernel of more bits, which evaluates the stored values again."""

@@ -1,6 +1,7 @@
 """The source of a swarm's draws."""
 
-import contextlib
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 
 import numpy as np
 
@@ -25,13 +26,27 @@ class Stream:
         """The kernel does a private PCG64DXSM's work itself, which is faster."""
         self._generator = generator
         self.draws: _kernel.Draws
-        self.lock: contextlib.AbstractContextManager[object]
         if private and type(generator) is np.random.PCG64DXSM:
             state = generator.state["state"]
             self.draws = _kernel.OwnDraws(self._build, state["state"], state["inc"])
-            self.lock = contextlib.nullcontext()
         else:
-            self.draws, self.lock = _kernel.BorrowedDraws(generator), generator.lock
+            self.draws = _kernel.BorrowedDraws(generator)
+
+    @contextmanager
+    def drawing(self, *, hold: bool) -> Iterator[None]:
+        """Other threads may use the generator too. Holding its lock throughout is faster."""
+        if not isinstance(draws := self.draws, _kernel.BorrowedDraws):
+            yield
+            return
+        with self._generator.lock if hold else nullcontext():
+            draws.locked = hold
+            try:
+                yield
+            finally:
+                draws.locked = False
+        if interruption := draws.interruption:
+            draws.interruption = None
+            raise interruption
 
     def state(self) -> Document:
         """NumPy's state of a generator that would give the next word."""
@@ -39,7 +54,8 @@ class Stream:
         if name not in _STORABLE:
             raise ValueError(f"a checkpoint can hold {', '.join(_STORABLE)}, got the seed {name}")
         if isinstance(self.draws, _kernel.BorrowedDraws):
-            return dict(self._generator.state)
+            with self._generator.lock:
+                return dict(self._generator.state)
         ahead = np.random.PCG64DXSM(0)
         ahead.state = self._generator.state  # type: ignore[assignment]
         return dict(ahead.advance(self.draws.taken).state)

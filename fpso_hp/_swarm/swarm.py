@@ -16,11 +16,13 @@ from fpso_hp._numbers import (
     present_point,
     present_value,
     rounded,
+    warn,
     whole_number,
     working,
 )
-from fpso_hp._objective import Function, read_objective
+from fpso_hp._objective import Function, read_constant, read_objective
 from fpso_hp._problem import (
+    SETTINGS,
     Bounds,
     EngineName,
     Problem,
@@ -29,11 +31,14 @@ from fpso_hp._problem import (
     lists_settings,
     read_settings,
     resolve,
+    warn_if_two_ends,
 )
 from fpso_hp._storage import PathLike, checked_path
 from fpso_hp._swarm.checkpoint import load_core, state_of, write_checkpoint
 from fpso_hp._swarm.core import MAX_ITERATIONS, Core
 from fpso_hp._swarm.interval import Interval, Snapshot
+
+_LIKE_SETTINGS = {"fun", "bounds", "args", "w", "omega", "inertia", "maxiter", "stop"}
 
 
 @lists_settings
@@ -46,8 +51,18 @@ class Swarm:
     def __init__(
         self, fun: Function, bounds: Bounds, *, args: object = (), **settings: Unpack[SwarmOptions]
     ) -> None:
-        self._core = Core(read_objective(fun, args), resolve(bounds, read_settings(settings)))
+        problem = resolve(bounds, read_settings(settings), read_constant)
+        objective = read_objective(fun, args)
+        if not (isinstance(bounds, list) and isinstance(bounds[0], tuple)):  # may well be one point
+            warn_if_two_ends(bounds, problem.low, problem.high)
+        self._core = Core(objective, problem)
+        objective.review(problem)
         self._core.advance(0)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        super().__setattr__(name, value)
+        if type(self) is Swarm and (name in SETTINGS or name in _LIKE_SETTINGS):
+            warn(f"assigning to {name} does not change a swarm: settings go to Swarm(...), once")
 
     def step(self, n: int = 1) -> None:
         """Runs `n` iterations. After an exception, it goes on with the move that was cut short."""
@@ -214,3 +229,8 @@ def swarm_of(core: Core) -> Swarm:
 
 def problem_of(swarm: Swarm) -> Problem:
     return swarm._core.problem
+
+
+def value_at(swarm: Swarm, point: list[mpfr]) -> mpfr:
+    """f at any point of p bits. The swarm takes no notice of it."""
+    return swarm._core.value_at(point)

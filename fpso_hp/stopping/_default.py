@@ -2,15 +2,26 @@
 
 from dataclasses import dataclass
 
+import gmpy2
+import numpy as np
 from gmpy2 import mpfr
 
-from fpso_hp._numbers import to_text, unrounded, working
-from fpso_hp._swarm import Interval, Swarm, require_forcing, stagnation_frequency_of
+from fpso_hp._numbers import rounded, to_text, unrounded, working
+from fpso_hp._swarm import (
+    Interval,
+    Swarm,
+    problem_of,
+    require_forcing,
+    stagnation_frequency_of,
+    value_at,
+)
 from fpso_hp.stopping._protocol import Memory, Verdict
 
 SETTLED_SHARE = 0.51
 SETTLED_DELTAS = 10
 STALL_ITERATIONS = 5000
+_FAR_DELTAS = 20_000  # if a step this long still leads down, the minimum is at least half as far
+_FEW_PARTICLES = 4  # so few contract in a dimension whether it matters or not
 
 
 class GrowingIntervals:
@@ -32,9 +43,59 @@ def drift(swarm: Swarm, interval: Interval) -> mpfr:
         return max(moves, default=0)
 
 
+def _doubtful(swarm: Swarm, interval: Interval, rate: float) -> list[int]:
+    """The dimensions that hardly pulsate, or in which f lets the attractors scatter."""
+    free = problem_of(swarm).free
+    if swarm.particles <= _FEW_PARTICLES:
+        return list(free)
+    attractors, delta = swarm.local_attractors, swarm.delta
+    with working(swarm.precision):
+        scatter = {
+            d: np.ptp([unrounded(c) for c in attractors[:, d]]) / unrounded(delta[d]) for d in free
+        }
+        wide = max(0.5, 20 * min(scatter.values()))
+        return [
+            d for d in free if 4 * interval.absolute_by_dimension[d] < rate or scatter[d] > wide
+        ]
+
+
+def _leads_far_down(swarm: Swarm, point: list[mpfr], value: mpfr, d: int, sign: int) -> bool:
+    """Whether ever longer steps along axis d reach a lower value far away, without a rise."""
+    problem, delta = problem_of(swarm), unrounded(swarm.delta[d])
+    width = problem.high[d] - problem.low[d]
+    bits = 53 if problem.settings.numbers == "float" else swarm.precision
+    noise, step = abs(value) * mpfr(2) ** (8 - bits), 32 * delta
+    far = max(step, min(_FAR_DELTAS * delta, width / 10))
+    while True:
+        moved = min(max(point[d] + sign * step, problem.walls[0][d]), problem.walls[1][d])
+        length = abs(moved - point[d])
+        rise = value_at(swarm, [*point[:d], moved, *point[d + 1 :]]) - value if length else 0
+        if rise < -noise and 2 * length > far:
+            return True
+        if not rise <= noise or 2 * length < step or step > width:
+            return False
+        step *= 5 if step < far or step * 10**9 > width else gmpy2.sqrt(width / step)
+
+
+def _unsettled(swarm: Swarm, interval: Interval, rate: float) -> list[int]:
+    """Where f changes too little to show beside the pulsation in the other dimensions."""
+    if not (doubtful := _doubtful(swarm, interval, rate)):
+        return []
+    point = [rounded(c, swarm.precision) for c in interval.end.global_attractor]
+    with working(swarm.precision):
+        if (value := value_at(swarm, point)) != unrounded(interval.end.best_value):
+            return []  # f is noisy
+        return [
+            d for d in doubtful if any(_leads_far_down(swarm, point, value, d, s) for s in (1, -1))
+        ]
+
+
 @dataclass(frozen=True)
 class Settled(GrowingIntervals):
-    """Fires when σ(I) ≥ 0.51·σ_stag, and G moved at most 10·δ in every dimension during I."""
+    """Fires when σ(I) ≥ 0.51·σ_stag, and G moved at most 10·δ in every dimension during I.
+
+    It is no success if f still falls far along an axis, too gently for the swarm to notice.
+    """
 
     def check(self, swarm: Swarm) -> None:
         require_forcing(self, swarm)
@@ -48,6 +109,14 @@ class Settled(GrowingIntervals):
         sigma_stag = stagnation_frequency_of(swarm, interval.length)
         if not 0 < SETTLED_SHARE * sigma_stag <= interval.absolute:
             return None
+        if unsettled := _unsettled(swarm, interval, sigma_stag / swarm.dimensions):
+            names = ", ".join(f"x[{d}]" for d in unsettled[:10]) + ", ..." * (len(unsettled) > 10)
+            return Verdict(
+                f"The swarm has settled, but not in {names}: f still falls along that dimension, "
+                "too gently to show beside the others. Rescale the variables, give the others a "
+                "smaller delta, or ask for digits.",
+                success=False,
+            )
         return Verdict(
             f"In the last {interval.length:,} iterations, forced updates came at "
             f"{interval.absolute / sigma_stag:.0%} of the rate at an optimum (at least "

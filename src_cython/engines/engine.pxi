@@ -190,18 +190,24 @@ cdef class Engine:
 
     cdef list read(self, Py_ssize_t row):
         cdef Py_ssize_t d
+        require_room(self.dims, self.precision)
         return [to_python(self.get(row, d), self.precision) for d in range(self.dims)]
 
+    cdef list read_particles(self, Py_ssize_t first):
+        require_room(self.particles * self.dims, self.precision)
+        return [self.read(first + n) for n in range(self.particles)]
+
     def positions(self):
-        return [self.read(self.X + n) for n in range(self.particles)]
+        return self.read_particles(self.X)
 
     def velocities(self):
-        return [self.read(self.V + n) for n in range(self.particles)]
+        return self.read_particles(self.V)
 
     def local_attractors(self):
-        return [self.read(self.L + n) for n in range(self.particles)]
+        return self.read_particles(self.L)
 
     def deltas(self):
+        require_room(self.dims, self.precision)
         return [to_python(self.delta + d, self.precision) for d in range(self.dims)]
 
     def forced_counts(self):
@@ -214,6 +220,7 @@ cdef class Engine:
         cdef mpfr_ptr views = <mpfr_ptr>arena.zeros(count, sizeof(__mpfr_struct))
         cdef mpfr_ptr* terms = arena.pointers(count)
         cdef mpfr_ptr total = arena.numbers(1, self.precision)
+        require_room(self.dims, self.precision)
         result = []
         for d in range(self.dims):
             for m in range(self.particles):

@@ -10,8 +10,16 @@
 #ifndef FPSO_WINDOW_H
 #define FPSO_WINDOW_H
 
+#include <float.h>
 #include <stddef.h>
 #include <stdint.h>
+
+/* Every error bound here assumes IEEE 754 arithmetic in binary64, with its NaN and infinities. */
+#if defined(__FAST_MATH__) || __FINITE_MATH_ONLY__ || defined(__ASSOCIATIVE_MATH__) ||          \
+    defined(__RECIPROCAL_MATH__) || FLT_EVAL_METHOD < 0 || FLT_EVAL_METHOD == 2
+#error "fpso-hp would compute other bits with fast or x87 math: take those flags out of CFLAGS"
+#endif
+_Static_assert(sizeof 0.5 == 8, "fpso-hp cannot be built with -fsingle-precision-constant");
 
 #include "objectives/filter.h"
 #include "numbers/pcg.h"

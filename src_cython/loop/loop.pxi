@@ -1,7 +1,6 @@
 # Algorithm 1: the one loop over iterations and particles, for every engine and objective.
 
 from libc.math cimport isnan
-from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
 cdef enum:
     BETTER = -1
@@ -16,12 +15,6 @@ cdef struct Score:
     mpfr_ptr value
     bint known  # `value` holds f
     fpso_bounds bounds
-
-
-cdef inline double now() noexcept nogil:
-    cdef timespec time
-    clock_gettime(CLOCK_MONOTONIC, &time)
-    return time.tv_sec + 1e-9 * time.tv_nsec
 
 
 cdef int64_t index_below(value, limit) except -1:
@@ -51,6 +44,7 @@ cdef class Loop:
     cdef Py_ssize_t Y
     cdef Py_ssize_t leader  # G is L[leader]
     cdef Py_ssize_t work
+    cdef bint unfocused  # an exception has cut `refocus` short
     cdef readonly bint moved  # `particle` has moved, and its candidate waits to be judged
     cdef readonly Py_ssize_t started  # how many starting points have been evaluated
     cdef readonly Py_ssize_t particle  # the next to move
@@ -95,6 +89,7 @@ cdef class Loop:
                 else:
                     engine.uniform(x, words[d], fixed + self.free[d], top + self.free[d])
                 mpfr_set(engine.cell(engine.L + n, d), x, MPFR_RNDN)
+                pause(&arena.pace, engine.precision)
         for n in range(engine.rows - engine.first_guide):
             Engine.lead(engine, n, n)
         engine.adopt(0)
@@ -156,6 +151,7 @@ cdef class Loop:
 
     def numbers(self):
         cdef Engine engine = self.engine
+        require_room(engine.rows * engine.dims, 4 * engine.precision)  # with their texts
         numbers = {
             "cells": [number for row in range(engine.rows) for number in engine.read(row)],
             "values": self.local_values(),
@@ -210,6 +206,7 @@ cdef class Loop:
         if self.compare(n, self.leader) != WORSE:
             self.leader = n
         self.started += 1
+        self.work += self.engine.dims + 1
         if self.neighbourhood is None:
             self.engine.lead(0, self.leader)
             self.engine.follow(0, 0)
@@ -256,13 +253,13 @@ cdef class Loop:
         self.work += self.engine.dims + 1
         return 1
 
-    cdef inline bint move(self, Py_ssize_t n) noexcept nogil:
+    cdef inline int move(self, Py_ssize_t n) except -1 nogil:
         """Returns whether there is a candidate to judge."""
         if self.neighbourhood is not None:
             self.engine.follow(self.neighbourhood.guide_of(n), n)
         if self.screen is None:
             return self.engine.move(n, self.draws)
-        if self.screen.is_stale():
+        if self.unfocused or self.screen.is_stale():
             self.refocus()
         self.engine.move(n, self.draws)
         self.scores[self.Y].bounds = self.screen.candidate()
@@ -292,12 +289,14 @@ cdef class Loop:
                 self.engine.lead(guide, n)
         return 0
 
-    cdef void refocus(self) noexcept nogil:
+    cdef int refocus(self) except -1 nogil:
         cdef Py_ssize_t n
+        self.unfocused = True
         self.screen.focus(self.leader, self.gather(self.leader))
         for n in range(self.engine.particles):
             self.scores[n].bounds = self.screen.attractor(n)
-        self.work = WORK_PER_LOOK
+        self.work, self.unfocused = WORK_PER_LOOK, False
+        return 0
 
     cdef inline int compare(self, Py_ssize_t new, Py_ssize_t old) except -2 nogil:
         if self.scores[new].bounds.low > self.scores[old].bounds.high:

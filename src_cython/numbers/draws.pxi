@@ -65,10 +65,15 @@ cdef class OwnDraws(Draws):
 
 @cython.final
 cdef class BorrowedDraws(Draws):
-    """The words of any numpy.random.BitGenerator, which is advanced by just those taken."""
+    """The words of any numpy.random.BitGenerator, which is advanced by just those taken.
+
+    It takes the generator's lock each time, unless the caller says that it is `locked` already.
+    """
 
     cdef object generator  # keeps `bitgen` alive
     cdef bitgen_t* bitgen
+    cdef public bint locked
+    cdef public object interruption  # what a signal raised during the wait for the lock
 
     def __init__(self, generator):
         self.generator = generator
@@ -76,6 +81,19 @@ cdef class BorrowedDraws(Draws):
 
     cdef const uint64_t* take(self, Py_ssize_t count) noexcept nogil:
         cdef Py_ssize_t i
+        if not self.locked:
+            self.acquire()
         for i in range(count):
             self.words[i] = self.bitgen.next_uint64(self.bitgen.state)
+        if not self.locked:
+            with gil:
+                self.generator.lock.release()
         return self.words
+
+    cdef void acquire(self) noexcept with gil:
+        while True:
+            try:
+                self.generator.lock.acquire()
+                return
+            except BaseException as error:  # a move cannot be left half done
+                self.interruption = error

@@ -2,6 +2,7 @@
 
 from libc.stdlib cimport free
 from libc.string cimport memset
+from posix.mman cimport MAP_ANON, MAP_FAILED, MAP_PRIVATE, PROT_READ, PROT_WRITE, mmap, munmap
 from posix.stdlib cimport posix_memalign
 
 cdef struct Block:
@@ -10,11 +11,30 @@ cdef struct Block:
     Py_ssize_t numbers  # how many initialised mpfr `data` holds
 
 
+cpdef require_room(Py_ssize_t count, long precision, long overhead=96):
+    """Raises MemoryError unless that many numbers fit. GMP would abort the process instead.
+
+    `overhead` is in bytes; the default is that of a Python object.
+    """
+    cdef size_t each = overhead + precision // 8
+    if count * each < 1 << 20:
+        return
+    cdef size_t size = (count + 100) * each + (32 << 20)  # with room for MPFR's scratch work
+    cdef void* trial = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON, -1, 0)
+    if trial == MAP_FAILED:
+        raise MemoryError(
+            f"{count:,} more numbers of {precision:,} bits need {size >> 20:,} MB, which this "
+            "process cannot get: use fewer particles, dimensions or bits"
+        )
+    munmap(trial, size)
+
+
 @cython.final
 cdef class Arena:
     """Owns arrays and frees them together."""
 
     cdef Block* last
+    cdef Pace pace
 
     def __dealloc__(self):
         cdef Block* block
@@ -31,11 +51,16 @@ cdef class Arena:
         """An array of zeros on a cache line's boundary."""
         cdef Block* block
         cdef void* data
+        if count * size > 1 << 20:
+            attend()
         if posix_memalign(<void**>&block, sizeof(void*), sizeof(Block)):
             raise MemoryError
         if posix_memalign(&data, 64, max(1, count * size)):
             free(block)
-            raise MemoryError
+            raise MemoryError(
+                f"this process cannot get {count * size >> 20:,} MB more: use fewer particles, "
+                "dimensions or bits"
+            )
         block[0] = Block(self.last, data, 0)
         self.last = block
         return memset(data, 0, count * size)
@@ -51,12 +76,14 @@ cdef class Arena:
 
     cdef mpfr_ptr numbers(self, Py_ssize_t count, long precision) except NULL:
         """An array of mpfr, all zero."""
+        require_room(count, precision, 48)
         cdef mpfr_ptr array = <mpfr_ptr>self.zeros(count, sizeof(__mpfr_struct))
         cdef Py_ssize_t i
         for i in range(count):
             mpfr_init2(array + i, precision)
             set_integer(array + i, 0)
-        self.last.numbers = count
+            self.last.numbers += 1
+            pause(&self.pace, 64)
         return array
 
     cdef mpfr_ptr copies(self, values, long precision) except NULL:

@@ -22,7 +22,7 @@ typedef enum {
     FPSO_ADD, FPSO_SUB, FPSO_MUL, FPSO_DIV, FPSO_POW, FPSO_HYPOT, FPSO_ATAN2, /* MPFR's, binary */
     FPSO_SQR, FPSO_NEG, FPSO_ABS, FPSO_SET, FPSO_MONOTONE, FPSO_WAVE, FPSO_TAN, FPSO_COSH,
     FPSO_UNBOUNDED, /* MPFR's, unary */
-    FPSO_LGAMMA, FPSO_POW_INT, FPSO_MOD, FPSO_MINIMUM, FPSO_MAXIMUM, FPSO_WHERE,
+    FPSO_POW_INT, FPSO_MOD, FPSO_MINIMUM, FPSO_MAXIMUM, FPSO_WHERE,
     FPSO_LESS, FPSO_LESS_EQUAL, FPSO_EQUAL, FPSO_UNEQUAL, FPSO_AND, FPSO_OR,
 } fpso_code;
 
@@ -47,7 +47,7 @@ static void fpso_look_up(fpso_step *step, const char *name)
         PLAIN(add, ADD), PLAIN(sub, SUB), PLAIN(mul, MUL), PLAIN(div, DIV), PLAIN(pow, POW),
         PLAIN(hypot, HYPOT), PLAIN(atan2, ATAN2), PLAIN(sqr, SQR), PLAIN(neg, NEG),
         PLAIN(abs, ABS), PLAIN(set, SET), PLAIN(tan, TAN), PLAIN(cosh, COSH),
-        PLAIN(lgamma, LGAMMA), PLAIN(pow_int, POW_INT), PLAIN(mod, MOD), PLAIN(minimum, MINIMUM),
+        PLAIN(pow_int, POW_INT), PLAIN(mod, MOD), PLAIN(minimum, MINIMUM),
         PLAIN(maximum, MAXIMUM), PLAIN(where, WHERE), PLAIN(less, LESS),
         PLAIN(less_equal, LESS_EQUAL), PLAIN(equal, EQUAL), PLAIN(unequal, UNEQUAL),
         PLAIN(and, AND), PLAIN(or, OR),
@@ -57,7 +57,7 @@ static void fpso_look_up(fpso_step *step, const char *name)
         MONOTONE(acosh), MONOTONE(atanh), MONOTONE(erf), MONOTONE(erfc),
         {"exp10", FPSO_MONOTONE, fpso_ten_to}, {"rint_floor", FPSO_MONOTONE, floor},
         {"rint_ceil", FPSO_MONOTONE, ceil}, {"rint_trunc", FPSO_MONOTONE, trunc},
-        {"sin", FPSO_WAVE, sin}, {"cos", FPSO_WAVE, cos},
+        MONOTONE(rint), {"sin", FPSO_WAVE, sin}, {"cos", FPSO_WAVE, cos},
 #undef PLAIN
 #undef MONOTONE
     };

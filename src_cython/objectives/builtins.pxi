@@ -10,9 +10,10 @@ cdef class Builtin(Objective):
     cdef mpfr_ptr total, a, b
     cdef mpfr_ptr slopes
     cdef fpso_filter filter
+    cdef Effort effort
 
     def __init__(self, dims, precision):
-        self.arena = Arena()
+        self.arena, self.effort = Arena(), effort_of("exp")
         self.dims, self.precision, self.compiled, self.centred = dims, precision, True, True
         # A term takes a few roundings and the sum D more. Schwefel's prefix sums cost another
         # factor of D, as each is off by at most D roundings of the largest.
@@ -50,16 +51,19 @@ cdef class Builtin(Objective):
                 return 0
             working *= 4
 
-    cdef void add_terms(self, mpfr_ptr* _x) noexcept nogil:
+    cdef int add_terms(self, mpfr_ptr* _x) except -1 nogil:
         """Adds f(x) to `total`, with `a` and `b` as scratch that starts at zero."""
+        return 0
 
-    cdef void differentiate(self, mpfr_ptr* _x) noexcept nogil:
+    cdef int differentiate(self, mpfr_ptr* _x) except -1 nogil:
         """Writes ∇f(x) to `slopes`, with the same scratch."""
+        return 0
 
-    cdef void expand(self, mpfr_ptr* _x) noexcept nogil:
+    cdef int expand(self, mpfr_ptr* _x) except -1 nogil:
         """Writes the filter's shape and second-order coefficients at x."""
+        return 0
 
-    cdef void focus(self, mpfr_ptr* origin, long scale) noexcept nogil:
+    cdef int focus(self, mpfr_ptr* origin, long scale) except -1 nogil:
         cdef Py_ssize_t i
         self.filter.sigma = power_of_two(scale)
         self.filter.inverse = power_of_two(-scale) if self.filter.sigma else 0
@@ -74,22 +78,30 @@ cdef class Builtin(Objective):
         self.filter.rounding = scaled(self.total, 2 * scale + self.precision - 3)
         if not -(1 << 26) < scale < 1 << 26:  # f could leave MPFR's own range
             self.filter.rounding = NAN
+        return 0
 
     cdef fpso_bounds enclose(
         self, const fpso_kernel* kernel, const double* mid, const double* radius
     ) noexcept nogil:
         return kernel.enclose(&self.filter, mid, radius)
 
-    cdef inline void add_square(self, mpfr_ptr x, long weight) noexcept nogil:
+    cdef inline int add_square(self, mpfr_ptr x, long weight) except -1 nogil:
         mpfr_sqr(self.b, x, MPFR_RNDN)
         if weight != 1:
             mpfr_mul_si(self.b, self.b, weight, MPFR_RNDN)
         mpfr_add(self.total, self.total, self.b, MPFR_RNDN)
+        return pause(&self.pace, self.working)
+
+    cdef inline int apply(self, void* routine, mpfr_ptr out, mpfr_ptr x) except -1 nogil:
+        """An elementary function."""
+        call_unary(routine, &self.effort, out, x)
+        return pause(&self.pace, 8 * self.working)
 
     def gradient(self, list x):
         cdef Arena arena = Arena()
         self.work_at(self.gradient_precision)
         self.differentiate(self.point(arena, x))
+        require_room(self.dims, self.precision)
         return [to_python(self.slopes + i, self.precision) for i in range(self.dims)]
 
 
@@ -106,40 +118,44 @@ cdef class Sphere(Builtin):
         for i in range(dims):
             self.weigh(self.weights + i, i)
 
-    cdef void weigh(self, mpfr_ptr out, Py_ssize_t _i) noexcept:
+    cdef weigh(self, mpfr_ptr out, Py_ssize_t _i):
         set_integer(out, 1)
 
-    cdef void add_terms(self, mpfr_ptr* x) noexcept nogil:
+    cdef int add_terms(self, mpfr_ptr* x) except -1 nogil:
         cdef Py_ssize_t i
         for i in range(self.dims):
             mpfr_sqr(self.a, x[i], MPFR_RNDN)
             mpfr_mul(self.a, self.a, self.weights + i, MPFR_RNDN)
             mpfr_add(self.total, self.total, self.a, MPFR_RNDN)
+            pause(&self.pace, self.working)
+        return 0
 
-    cdef void differentiate(self, mpfr_ptr* x) noexcept nogil:
+    cdef int differentiate(self, mpfr_ptr* x) except -1 nogil:
         cdef Py_ssize_t i
         for i in range(self.dims):
             mpfr_mul(self.slopes + i, x[i], self.weights + i, MPFR_RNDN)
             mpfr_mul_2si(self.slopes + i, self.slopes + i, 1, MPFR_RNDN)
+        return 0
 
-    cdef void expand(self, mpfr_ptr* _x) noexcept nogil:
+    cdef int expand(self, mpfr_ptr* _x) except -1 nogil:
         cdef Py_ssize_t i
         self.filter.shape = FPSO_WEIGHTED
         for i in range(self.dims):
             self.filter.curvature[i] = mpfr_get_d(self.weights + i, MPFR_RNDN)
+        return 0
 
 
 @cython.final
 cdef class Elliptic(Sphere):
-    cdef void weigh(self, mpfr_ptr out, Py_ssize_t i) noexcept:
+    cdef weigh(self, mpfr_ptr out, Py_ssize_t i):
         set_integer(self.a, 6 * i)
         mpfr_div_ui(self.a, self.a, max(1, self.dims - 1), MPFR_RNDN)
-        mpfr_exp10(out, self.a, MPFR_RNDN)
+        self.apply(<void*>mpfr_exp10, out, self.a)
 
 
 @cython.final
 cdef class Discus(Sphere):
-    cdef void weigh(self, mpfr_ptr out, Py_ssize_t i) noexcept:
+    cdef weigh(self, mpfr_ptr out, Py_ssize_t i):
         set_integer(out, 1 if i else 1000000)
 
 
@@ -147,71 +163,78 @@ cdef class Discus(Sphere):
 cdef class Schwefel(Builtin):
     """Σ_i (Σ_{j≤i} x_j)²."""
 
-    cdef void add_terms(self, mpfr_ptr* x) noexcept nogil:
+    cdef int add_terms(self, mpfr_ptr* x) except -1 nogil:
         cdef Py_ssize_t i
         for i in range(self.dims):
             mpfr_add(self.a, self.a, x[i], MPFR_RNDN)
             self.add_square(self.a, 1)
+        return 0
 
-    cdef void differentiate(self, mpfr_ptr* x) noexcept nogil:
+    cdef int differentiate(self, mpfr_ptr* x) except -1 nogil:
         cdef Py_ssize_t i
         for i in range(self.dims):
             mpfr_add(self.a, self.a, x[i], MPFR_RNDN)
             mpfr_mul_2si(self.slopes + i, self.a, 1, MPFR_RNDN)
         for i in range(self.dims - 2, -1, -1):
             mpfr_add(self.slopes + i, self.slopes + i, self.slopes + i + 1, MPFR_RNDN)
+        return 0
 
-    cdef void expand(self, mpfr_ptr* _x) noexcept nogil:
+    cdef int expand(self, mpfr_ptr* _x) except -1 nogil:
         self.filter.shape = FPSO_SCHWEFEL
+        return 0
 
 
 @cython.final
 cdef class Rastrigin(Builtin):
     """Σ x_i² + 20·sin²(π·x_i), which is x² + 10 − 10·cos(2πx) without the cancellation."""
 
-    cdef void add_terms(self, mpfr_ptr* x) noexcept nogil:
+    cdef int add_terms(self, mpfr_ptr* x) except -1 nogil:
         cdef Py_ssize_t i
         for i in range(self.dims):
             self.add_square(x[i], 1)
-            mpfr_sinpi(self.a, x[i], MPFR_RNDN)
+            self.apply(<void*>mpfr_sinpi, self.a, x[i])
             self.add_square(self.a, 20)
+        return 0
 
-    cdef void differentiate(self, mpfr_ptr* x) noexcept nogil:
+    cdef int differentiate(self, mpfr_ptr* x) except -1 nogil:
         cdef Py_ssize_t i
         mpfr_const_pi(self.total, MPFR_RNDN)
         mpfr_mul_si(self.total, self.total, 20, MPFR_RNDN)
         for i in range(self.dims):  # 2x + 20π·sin(2πx)
             mpfr_mul_2si(self.a, x[i], 1, MPFR_RNDN)
-            mpfr_sinpi(self.b, self.a, MPFR_RNDN)
+            self.apply(<void*>mpfr_sinpi, self.b, self.a)
             mpfr_mul(self.b, self.b, self.total, MPFR_RNDN)
             mpfr_add(self.slopes + i, self.a, self.b, MPFR_RNDN)
+        return 0
 
-    cdef void expand(self, mpfr_ptr* x) noexcept nogil:
+    cdef int expand(self, mpfr_ptr* x) except -1 nogil:
         cdef Py_ssize_t i
         self.filter.shape = FPSO_RASTRIGIN
         mpfr_set_prec(self.a, self.precision)
         for i in range(self.dims):
             self.filter.curvature[i] = 400
             mpfr_mul_2si(self.a, x[i], 1, MPFR_RNDN)
-            mpfr_cospi(self.b, self.a, MPFR_RNDN)
+            self.apply(<void*>mpfr_cospi, self.b, self.a)
             self.filter.first[i] = 10 * scaled(self.b, 0)
-            mpfr_sinpi(self.b, self.a, MPFR_RNDN)
+            self.apply(<void*>mpfr_sinpi, self.b, self.a)
             self.filter.second[i] = 10 * scaled(self.b, 0)
+        return 0
 
 
 @cython.final
 cdef class Rosenbrock(Builtin):
     """Σ 100·(x_{i+1} − x_i²)² + (1 − x_i)²."""
 
-    cdef void add_terms(self, mpfr_ptr* x) noexcept nogil:
+    cdef int add_terms(self, mpfr_ptr* x) except -1 nogil:
         cdef Py_ssize_t i
         for i in range(self.dims - 1):
             mpfr_fms(self.a, x[i], x[i], x[i + 1], MPFR_RNDN)
             self.add_square(self.a, 100)
             mpfr_sub_ui(self.a, x[i], 1, MPFR_RNDN)
             self.add_square(self.a, 1)
+        return 0
 
-    cdef void differentiate(self, mpfr_ptr* x) noexcept nogil:
+    cdef int differentiate(self, mpfr_ptr* x) except -1 nogil:
         cdef Py_ssize_t i
         set_integer(self.slopes, 0)
         for i in range(self.dims - 1):
@@ -223,8 +246,9 @@ cdef class Rosenbrock(Builtin):
             mpfr_add(self.a, self.a, self.b, MPFR_RNDN)
             mpfr_mul_2si(self.a, self.a, 1, MPFR_RNDN)
             mpfr_add(self.slopes + i, self.slopes + i, self.a, MPFR_RNDN)
+        return 0
 
-    cdef void expand(self, mpfr_ptr* x) noexcept nogil:
+    cdef int expand(self, mpfr_ptr* x) except -1 nogil:
         cdef Py_ssize_t i
         self.filter.shape = FPSO_ROSENBROCK
         for i in range(self.dims - 1):
@@ -235,3 +259,4 @@ cdef class Rosenbrock(Builtin):
             self.filter.third[i] = 100
         for i in range(self.dims):
             self.filter.curvature[i] = 2 + fabs(self.filter.second[i])
+        return 0

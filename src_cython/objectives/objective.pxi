@@ -2,11 +2,10 @@
 
 cimport numpy as cnp
 from cpython.ref cimport Py_INCREF, Py_XDECREF, PyObject
-from libc.math cimport NAN
 
 cnp.import_array()
 
-cdef object get_context = gmpy2.get_context
+cdef object set_context = gmpy2.set_context
 cdef fpso_bounds UNKNOWN
 UNKNOWN.low = UNKNOWN.high = NAN
 
@@ -18,6 +17,7 @@ cdef class Objective:
     cdef long precision
     cdef readonly bint compiled  # runs without the GIL, and has a filter
     cdef bint centred  # the filter takes scaled offsets from its focus, not coordinates
+    cdef Pace pace
 
     cdef int evaluate(self, mpfr_ptr _out, mpfr_ptr* _x) except -1 nogil:
         with gil:
@@ -36,8 +36,9 @@ cdef class Objective:
         self.evaluate(out, self.point(arena, x))
         return to_python(out, self.precision)
 
-    cdef void focus(self, mpfr_ptr* _origin, long _scale) noexcept nogil:
+    cdef int focus(self, mpfr_ptr* _origin, long _scale) except -1 nogil:
         """Prepares the filter for points origin + 2^scale·u."""
+        return 0
 
     cdef fpso_bounds enclose(
         self, const fpso_kernel* _kernel, const double* _mid, const double* _radius
@@ -65,7 +66,7 @@ cdef class PythonObjective(Objective):
     def __init__(self, fun, args, inspector, dims, precision, floats):
         self.fun, self.args, self.inspector = fun, args, inspector
         self.dims, self.precision, self.floats = dims, precision, floats
-        self.context = gmpy2.context()
+        self.context = gmpy2.context(precision=precision)
 
     cdef int evaluate(self, mpfr_ptr out, mpfr_ptr* x) except -1 nogil:
         with gil:
@@ -87,9 +88,7 @@ cdef class PythonObjective(Objective):
             raise
 
         # What the objective did to the context must not reach its next call.
-        context = get_context()
-        if context.precision != self.precision or context.round != <int>MPFR_RNDN:
-            gmpy2.set_context(gmpy2.context(precision=self.precision))
+        set_context(self.context.copy())
 
         if self.floats and isinstance(value, float):
             mpfr_set_d(out, value, MPFR_RNDN)
@@ -104,6 +103,8 @@ cdef class PythonObjective(Objective):
     cpdef cnp.ndarray array(self):
         """The point of the call under way."""
         cdef cnp.npy_intp size = self.dims, i
+        if size * self.precision > 1 << 23:
+            require_room(size, self.precision)
         cdef cnp.ndarray array = cnp.PyArray_SimpleNew(
             1, &size, cnp.NPY_DOUBLE if self.floats else cnp.NPY_OBJECT
         )

@@ -34,7 +34,7 @@ cdef class Screen:
     cdef inline bint is_stale(self) noexcept nogil:
         return self.doubts >= self.patience
 
-    cdef void focus(self, Py_ssize_t leader, mpfr_ptr* g) noexcept nogil:
+    cdef int focus(self, Py_ssize_t leader, mpfr_ptr* g) except -1 nogil:
         # Focusing costs about as much as N evaluations. Where it does not help, as when rounding
         # to p bits decides, it is tried less and less often.
         if 0 < self.moves < 16 * self.doubts:
@@ -44,7 +44,7 @@ cdef class Screen:
             self.patience = self.engine.particles * (1 if self.objective.centred else 8)
         self.moves = self.doubts = 0
         self.engine.aim(self.objective.centred, leader)
-        self.objective.focus(g, self.engine.scale)
+        return self.objective.focus(g, self.engine.scale)
 
     cdef inline fpso_bounds candidate(self) noexcept nogil:
         """Bounds for the latest move's Y."""

@@ -4,7 +4,6 @@ from libc.math cimport isfinite
 
 from balls cimport *
 
-ctypedef int (*unary)(mpfr_ptr, mpfr_ptr, mpfr_rnd_t) noexcept nogil
 ctypedef int (*binary)(mpfr_ptr, mpfr_ptr, mpfr_ptr, mpfr_rnd_t) noexcept nogil
 
 
@@ -21,6 +20,7 @@ cdef class Tape(Objective):
     cdef fpso_ball* balls
     cdef fpso_step* steps
     cdef void** routines
+    cdef Effort* efforts
     cdef int64_t* changed  # since the last evaluation
     cdef bint has_run
     cdef Py_ssize_t first, count
@@ -35,6 +35,7 @@ cdef class Tape(Objective):
         self.changed = arena.integers(self.first + self.count)
         self.steps = <fpso_step*>arena.zeros(self.count, sizeof(fpso_step))
         self.routines = <void**>arena.zeros(self.count, sizeof(void*))
+        self.efforts = <Effort*>arena.zeros(self.count, sizeof(Effort))
 
         cdef mpfr_ptr numbers = arena.numbers(self.dims + self.count, precision)
         for i in range(self.dims):
@@ -48,21 +49,22 @@ cdef class Tape(Objective):
             name, self.steps[i].a, self.steps[i].b, self.steps[i].c = steps[i]
             fpso_look_up(self.steps + i, name.encode())
             if self.steps[i].code <= FPSO_UNBOUNDED:
-                self.routines[i] = fpso_mpfr_symbol(f"mpfr_{name}".encode())
-                if self.routines[i] == NULL:
-                    raise ValueError(f"MPFR has no function {name}")
+                self.routines[i], self.efforts[i] = routine_named(name), effort_of(name)
+            pause(&self.pace, 64)
 
     cdef int evaluate(self, mpfr_ptr out, mpfr_ptr* x) except -1 nogil:
         cdef Py_ssize_t i
         cdef fpso_step* step
         cdef mpfr_ptr* r = self.registers
+        cdef bint has_run = self.has_run
+        self.has_run = False  # in case of an exception
         for i in range(self.dims):
-            self.changed[i] = not self.has_run or mpfr_cmp(r[i], x[i]) != 0
+            self.changed[i] = not has_run or mpfr_cmp(r[i], x[i]) != 0
             copy_unsigned_zero(r[i], x[i])
         for i in range(self.count):
             step = self.steps + i
             # A finite difference changes one coordinate or two, and a swarm at rest few more.
-            self.changed[self.first + i] = not self.has_run or (
+            self.changed[self.first + i] = not has_run or (
                 self.changed[step.a] | self.changed[step.b] | self.changed[step.c]
             )
             if not self.changed[self.first + i]:
@@ -70,9 +72,10 @@ cdef class Tape(Objective):
             if step.code <= FPSO_ATAN2:
                 (<binary>self.routines[i])(r[self.first + i], r[step.a], r[step.b], MPFR_RNDN)
             elif step.code <= FPSO_UNBOUNDED:
-                (<unary>self.routines[i])(r[self.first + i], r[step.a], MPFR_RNDN)
+                call_unary(self.routines[i], self.efforts + i, r[self.first + i], r[step.a])
             else:
                 run_composite(step.code, r[self.first + i], r[step.a], r[step.b], r[step.c])
+            pause(&self.pace, self.precision)
         self.has_run = True
         mpfr_set(out, r[self.first + self.count - 1], MPFR_RNDN)
         return 0
@@ -113,11 +116,8 @@ cdef void run_composite(
     fpso_code code, mpfr_ptr out, mpfr_ptr a, mpfr_ptr b, mpfr_ptr c
 ) noexcept nogil:
     """The operations that are more than one call of MPFR."""
-    cdef int order
     cdef bint ordered = not (mpfr_nan_p(a) or mpfr_nan_p(b))
-    if code == FPSO_LGAMMA:
-        mpfr_lgamma(out, &order, a, MPFR_RNDN)
-    elif code == FPSO_POW_INT:  # gmpy2 takes a zero base for the integer 0, which has no sign
+    if code == FPSO_POW_INT:  # gmpy2 takes a zero base for the integer 0, which has no sign
         if mpfr_zero_p(a) and mpfr_sgn(b) > 0:
             set_integer(out, 0)
         else:

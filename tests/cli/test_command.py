@@ -3,6 +3,7 @@ import json
 import os
 import pty
 import re
+import shlex
 import shutil
 import signal
 import struct
@@ -16,6 +17,7 @@ import pytest
 
 import fpso_hp
 from fpso_hp import functions, minimize
+from fpso_hp._cli import main
 from fpso_hp.stopping import PartialStop
 
 from support import COMMAND
@@ -80,6 +82,12 @@ def test_version():
         ("run sphere -D 2 --kappa 2", "needs --stop partial"),
         ("run sphere -D 2 --stop partial --kappa 3", "free dimensions (2), got 3"),
         ("calibrate -N 0", "particles"),
+        ("run sum((x[1:]-x[:-1])^2) --bounds 0:1", "-D 15"),
+        ("run sphere -D 3 --delta 1,5e-7", "decimal point"),
+        ("run sphere -D 2 --chi 0,7", "decimal point"),
+        ("run sphere --bounds 0,5:1", "decimal point"),
+        ("run sphere --bounds 0:inf", "must be finite"),
+        ("run sphere -D 2 --delta 1e-999999999", "got 1.00e-999999999"),
     ],
 )
 def test_bad_input_gives_one_line_and_status_2(line, text, cli_error):
@@ -90,14 +98,13 @@ def test_a_terminal_shows_progress_and_ctrl_c_prints_the_best_so_far():
     reader, writer = pty.openpty()
     fcntl.ioctl(writer, termios.TIOCSWINSZ, struct.pack("4H", 24, 100, 0, 0))
     arguments = [*COMMAND, "run", "sphere", "-D", "9", "--stop", "none", "--timeout", "60"]
-    with subprocess.Popen(arguments, stdout=writer, stderr=writer) as process:
+    with subprocess.Popen(arguments, stdout=-1, stderr=writer) as process:
         os.close(writer)  # so that a read fails, and does not wait, if the command dies
         shown = b""
         while not re.search(rb"iteration [\d,]+  f\(G\) = \S+  forcing \d+% of sigma_stag", shown):
             shown += os.read(reader, 4096)
         process.send_signal(signal.SIGINT)
-        while b"engine:" not in shown:
-            shown += os.read(reader, 4096)
+        shown += process.stdout.read()
     os.close(reader)
     assert process.returncode == 130
     assert b"stopped_by: interrupt" in shown
@@ -110,3 +117,58 @@ def test_an_unbuilt_checkout_says_how_to_build(tmp_path):
     command = [sys.executable, "-S", "-c", "import fpso_hp"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert "pip install -e ." in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("bounds", "lower"),
+    [
+        ("-pi:pi", ["-3.14159265358979323846"] * 2),
+        ("'1 : 2 * pi' sqrt(4):3", ["1", "2"]),
+        ("[-5,5]", ["-5", "-5"]),
+        ("[-5, 5] (1, 2)", ["-5", "1"]),
+        ("'[(-5, 5), (1, exp(1))]'", ["-5", "1"]),
+        ("y=[1,2] x=(3):(4)", ["1", "3"]),
+        ("0:1,5:7", ["0", "5"]),
+    ],
+)
+def test_bounds_as_people_type_them(bounds, lower, cli):
+    x = json.loads(cli(f"run --bounds {bounds} x+y --json --seed 1"))["x"]
+    assert [text[:23] for text in x] == lower
+
+
+@pytest.mark.parametrize(
+    ("line", "text"),
+    [
+        ("'(w-1)^2 + (h-7)^2' --bounds 0:2 5:10", "h=0:2 w=5:10"),
+        ("y^2+x^2 --bounds 0:2 --x0 0,1", "x=0:2 y=0:2"),
+        ("sphere -D 2 --delta 1,5e-7", "decimal point"),
+        ("sphere -D 2 --x0 0,05", "decimal point"),
+        ("x[1]^2+x[2]^2 --bounds -1:1", "x[0]"),
+        ("x^2+y^2-xy --bounds -1:1", "x*y"),
+        ("sin(Pi*x) --bounds -1:1", "spelt pi"),
+        ("sphere -D 2 --workers 2", "does nothing"),
+        ("sphere -D 2 --trace-interval 2", "does nothing"),
+    ],
+)
+def test_what_is_ambiguous_gives_one_warning(line, text, capsys, recwarn):
+    assert main(["run", *shlex.split(line), "--maxiter", "1"]) == 0
+    (warning,) = capsys.readouterr().err.splitlines()
+    assert warning.startswith("fpso-hp: warning: ")
+    assert text in warning
+
+
+@pytest.mark.parametrize("digits", [7, 30, 70, 74])
+def test_no_line_is_wider_than_a_terminal(digits, cli):
+    out = cli(f"run '(3*x - 1)^2 + (7*y + 1)^2 + 1/3' --bounds -1:1 --delta 1e-{digits} --seed 1")
+    assert "3" * (digits - 1) in out
+    assert max(len(line) for line in out.splitlines() if "3" * 80 not in line) <= 80
+
+
+def test_ctrl_c_while_the_plot_is_drawn(tmp_path, monkeypatch, capsys):
+    def interrupted(*_):
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(fpso_hp.plots, "overview", interrupted)
+    assert main(["run", "sphere", "-D", "2", "--plot", str(tmp_path / "a.png")]) == 130
+    assert (tmp_path / "a.png").exists()

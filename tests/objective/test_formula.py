@@ -60,7 +60,7 @@ def test_named_variables_and_pickling():
         ("x[0]^2 + x[2]", 10, "only 2 dimension"),
         ("x[0.5]", 3, "an index must be an integer"),
         ("x + (y", 5, "never closed"),
-        ("2x + y", 1, "write a product with *"),
+        ("foo(x) + y", 1, "unknown function"),
         ("x + sin(x, y)", 5, "takes 1 argument"),
         ("x + y # z", 7, "'#'"),
         ("x + y.real", 5, "not part of"),

@@ -93,7 +93,8 @@ def test_an_exception_in_the_middle_of_a_move_loses_nothing(at, error, engine, p
         minimize(failing, BOX, checkpoint=path, **options)
     unbroken = minimize(bowl, BOX, **options)
     assert minimize(failing, BOX, checkpoint=path, **options) == unbroken
-    assert len(calls) <= unbroken.nfev + 6
+    fingerprints = 8 if at < 25 else 16  # one for each call that gets past its fifth iteration
+    assert len(calls) <= unbroken.nfev + 6 + fingerprints
 
 
 def test_a_resumed_trace_continues_its_file(path, tmp_path):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fpso_hp import Interval, Snapshot, Swarm, functions, minimize, stagnation_frequency
+from fpso_hp import Interval, Snapshot, Swarm, formula, functions, minimize, stagnation_frequency
 from fpso_hp.stopping import FullStop, PartialStop, Settled, Stall, Verdict
 
 from support import fractions
@@ -122,3 +122,38 @@ def test_an_unstable_swarm_cannot_stop_by_forcing():
 def test_a_bad_criterion_is_refused_before_any_evaluation(make, text):
     with pytest.raises((ValueError, TypeError), match=text):
         minimize(pytest.fail, BOX, stop=make())
+
+
+@pytest.mark.parametrize("particles", [2, 5, 20])
+@pytest.mark.parametrize(
+    ("text", "best"),
+    [
+        ("(x-1)^2 + (y-2)^2/10^20", 2),
+        ("(x-1)^2 + (y-2)^2/10^10 + (z-1)^2", 2),
+        ("(x-1)^2 + (y-2)^6 + (z-1)^2", 2),
+        ("(x-1)^2 + y/10^20 + (z-1)^2", -10),
+        ("abs(x-1) + (y-2)^2/10^6 + abs(z-1)", 2),
+    ],
+)
+def test_settled_is_no_success_while_a_weak_dimension_is_far_off(text, best, particles):
+    fun = formula(text)
+    for seed in range(10):
+        box = [(-10, 10)] * len(fun.variables)
+        result = minimize(fun, box, particles=particles, seed=seed, maxiter=5000)
+        assert not result.success or abs(result.x[1] - best) <= 1e-3
+        assert result.success or result.stopped_by != "Settled" or "x[1]" in result.message
+
+
+@pytest.mark.parametrize(
+    ("fun", "box", "options"),
+    [
+        (functions.elliptic, functions.elliptic.bounds(15), {}),
+        (formula("x^2 + y^2 + 0*z"), [(-5, 5)] * 3, {}),
+        (functions.rastrigin, [(-5, 5)] * 2, {"particles": 2, "delta": 1e-4}),
+    ],
+)
+def test_settled_stays_a_success_at_a_minimum(fun, box, options):
+    results = [minimize(fun, box, seed=seed, **options) for seed in range(10)]
+    settled = [result.success for result in results if result.stopped_by == "Settled"]
+    assert len(settled) >= 5
+    assert all(settled)

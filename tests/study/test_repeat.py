@@ -93,11 +93,11 @@ def test_csv_and_json_keep_every_digit(study, tmp_path):
 
 
 def test_a_failing_run_does_not_discard_the_others(tmp_path):
-    starts = []
+    starts, fingerprint = [], 8
 
     def fun(x):
         starts.append(x)
-        if len(starts) == 2:
+        if len(starts) == fingerprint + 2:
             raise OSError("once")
         return x[0]
 
@@ -108,7 +108,7 @@ def test_a_failing_run_does_not_discard_the_others(tmp_path):
     assert caught.value.__cause__ is caught.value.errors[1]
     whole = repeat(fun, BOX, 4, **options)
     assert [whole[0], *whole[2:]] == list(caught.value.study)
-    assert list(whole[1].x) == list(starts[1])
+    assert list(whole[1].x) == list(starts[fingerprint + 1])
 
 
 @pytest.mark.parametrize("workers", [1, 2])

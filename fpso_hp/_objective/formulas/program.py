@@ -5,17 +5,21 @@ import difflib
 import functools
 import operator
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from math import inf
 from typing import Any
 
 import numpy as np
-from gmpy2 import mpq
+from gmpy2 import mpfr, mpq
 
-from fpso_hp._numbers import brief, exact
+import fpso_hp._kernel as _kernel
+from fpso_hp._numbers import brief, exact, to_text
 from fpso_hp._objective import library
-from fpso_hp._objective.elementwise import Elementwise
 from fpso_hp._objective.formulas.source import MAX_DEPTH, Source
+from fpso_hp._objective.formulas.tokens import plain
+from fpso_hp._objective.formulas.vocabulary import CONSTANTS, FUNCTIONS, REDUCTIONS
+from fpso_hp._objective.stand_ins import TracedArray
 
 _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Mod: operator.mod,
@@ -29,17 +33,6 @@ _COMPARISONS: dict[type[ast.AST], Callable[..., Any]] = {
 _JOINS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.And: operator.and_, ast.BitAnd: operator.and_,
     ast.Or: operator.or_, ast.BitOr: operator.or_,
-}  # fmt: skip
-_REDUCTIONS: dict[str, Callable[..., Any]] = {
-    "sum": lambda v: sum(np.ravel(v)),
-    "prod": lambda v: functools.reduce(operator.mul, np.ravel(v), 1),
-    "norm": library.norm,
-}
-_CONSTANTS = {name: getattr(library, name) for name in ("pi", "e", "euler_gamma", "catalan")}
-_FUNCTIONS: dict[str, Elementwise] = {
-    **{n: getattr(library, n) for n in library.__all__ if n not in {*_CONSTANTS, "norm"}},
-    "abs": library.fabs, "ln": library.log, "pow": library.power,
-    "min": library.minimum, "max": library.maximum,
 }  # fmt: skip
 _MOST_EXACT_BITS = 100_000
 
@@ -78,11 +71,25 @@ def _is_condition(node: ast.expr) -> bool:
     return isinstance(node, ast.Compare) or type(getattr(node, "op", None)) in _JOINS
 
 
+def _require_reach(function: object, constant: mpfr) -> None:
+    """Where a function gives up on a constant, the formula would be NaN everywhere."""
+    if (attended := getattr(function, "attended", None)) and attended.gives_up_on(constant):
+        raise ValueError(f"its argument, {to_text(constant, 3)}, is too large to work with")
+
+
+def natural_order(name: str) -> tuple[list[str], str]:
+    """x2 comes before x10."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)], name
+
+
 class Program:
-    def __init__(self, source: Source, variables: Iterable[str] | None) -> None:
+    def __init__(self, source: Source, variables: Sequence[str] | None) -> None:
         self._source, self._fail = source, source.fail
         self.variables = self._name_coordinates(variables)
         self.least_dimensions = len(self.variables)
+        self._places = {plain(name): d for d, name in enumerate(self.variables)}
+        self.indices: list[int | slice] = []  # what it reads of the vector
+        self.mentions: list[ast.Name] = []  # of variables and constants
         self._steps: list[_Step] = []
         pending = [(source.tree, False, 1)]
         while pending:
@@ -100,25 +107,21 @@ class Program:
                     (operand, joined or (step.apply is library.where and not i), depth + 1)
                 )
         self._steps.reverse()
+        self.mentions.sort(key=lambda node: node.col_offset)
 
-    def _name_coordinates(self, given: Iterable[str] | None) -> tuple[str, ...]:
+    def _name_coordinates(self, given: Sequence[str] | None) -> tuple[str, ...]:
         if given is not None:
-            names = tuple(given.replace(",", " ").split() if isinstance(given, str) else given)
-            valid = all(isinstance(name, str) and name.isidentifier() for name in names)
-            if not (names and valid and len(set(names)) == len(names)):
-                raise ValueError(f"variables must be distinct names, got {brief(names)}")
-            return names
+            return tuple(given)
         nodes = list(ast.walk(self._source.tree))
-        called = {id(node.func): node.func for node in nodes if isinstance(node, ast.Call)}
+        calls = [node for node in nodes if isinstance(node, ast.Call)]
+        called = {id(call.func) for call in calls}
         found = {n.id for n in nodes if isinstance(n, ast.Name) and id(n) not in called}
-        reduces = any(getattr(name, "id", None) in _REDUCTIONS for name in called.values())
-        if any(isinstance(node, ast.Subscript) for node in nodes) or (reduces and "x" in found):
+        reduces = any(getattr(c.func, "id", None) in REDUCTIONS and len(c.args) == 1 for c in calls)
+        parameters = self._source.parameters
+        is_vector = any(isinstance(n, ast.Subscript) for n in nodes) or (reduces and "x" in found)
+        if is_vector and parameters in ((), ("x",)):
             return ()
-
-        def natural(name: str) -> list[str]:  # x2 comes before x10
-            return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
-
-        return tuple(sorted(found - _CONSTANTS.keys(), key=lambda name: (natural(name), name)))
+        return parameters or tuple(sorted(found - CONSTANTS.keys(), key=natural_order))
 
     def _translate(self, node: ast.expr) -> tuple[list[ast.expr], Callable[..., Any]]:
         match node:
@@ -126,9 +129,11 @@ class Program:
                 literal = self._literal(node, value)
                 return [], lambda _: literal
             case ast.Name(id=name):
+                self.mentions.append(node)
                 return [], self._name(node, name)
             case ast.Subscript(value=ast.Name(id="x"), slice=index) if not self.variables:
-                return [], operator.itemgetter(self._index(index))
+                self.indices.append(self._index(index))
+                return [], operator.itemgetter(self.indices[-1])
             case ast.Subscript():
                 self._fail(node, "only the vector x takes an index, and not beside named variables")
             case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
@@ -147,7 +152,9 @@ class Program:
                 return [test, body, orelse], library.where
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
                 return arguments, self._function(node, name, len(arguments))
-        self._fail(node, f"{brief(self._source.text_of(node))} is not part of a formula's language")
+        self._fail(
+            node, f"{brief(self._source.as_written(node))} is not part of a formula's language"
+        )
 
     def _literal(self, node: ast.expr, value: float) -> Any:
         try:
@@ -157,11 +164,12 @@ class Program:
             self._fail(node, str(error))
 
     def _name(self, node: ast.expr, name: str) -> Callable[..., Any]:
-        if name in self.variables:
-            return operator.itemgetter(self.variables.index(name))
-        if name in _CONSTANTS:
-            return lambda _: _CONSTANTS[name]()
+        if name in self._places:
+            return operator.itemgetter(self._places[name])
+        if name in CONSTANTS:
+            return lambda _: CONSTANTS[name]()
         if name == "x" and not self.variables:
+            self.indices.append(slice(None))
             return lambda x: x
         self._fail(
             node, f"unknown name {name!r}; the variables are {', '.join(self.variables) or 'x'}"
@@ -178,22 +186,22 @@ class Program:
     def _integer(self, node: ast.expr) -> int:
         text = self._source.text_of(node).replace(" ", "")
         if not re.fullmatch(r"-?[0-9]{1,9}", text):
-            self._fail(node, f"an index must be an integer, got {brief(text)}")
+            self._fail(
+                node, f"an index must be an integer, got {brief(self._source.as_written(node))}"
+            )
         return int(text)
 
     def _function(self, node: ast.expr, name: str, count: int) -> Callable[..., Any]:
-        known: dict[str, Callable[..., Any]] = {**_FUNCTIONS, **_REDUCTIONS, **_CONSTANTS}
-        if name not in known:
-            near = difflib.get_close_matches(name.lower(), known, n=1)
+        if name not in FUNCTIONS:
+            near = difflib.get_close_matches(name.lower(), FUNCTIONS, n=1)
             hint = f"did you mean {near[0]}?" if near else "write a product with *"
+            hint = "write log10 or ln" if name == "LOG" else hint
             self._fail(node, f"unknown function {name!r}; {hint}")
-        function = known[name]
-        arity = 0 if name in _CONSTANTS else _FUNCTIONS[name].arity if name in _FUNCTIONS else 1
-        if name in ("min", "max") and count > 2:
-            return lambda *values: functools.reduce(function, values)
-        if count != arity:
-            self._fail(node, f"{name} takes {arity} argument(s), got {count}")
-        return function if arity else lambda _: function()
+        function, least, most = FUNCTIONS[name]
+        if not least <= count <= most:
+            allowed = least if least == most else f"{least} or {'more' if most == inf else most}"
+            self._fail(node, f"{name} takes {allowed} argument(s), got {count}")
+        return function if count else lambda _: function()
 
     def run(self, x: Any) -> Any:
         """The value for an object array of mpfr, or of their stand-ins."""
@@ -203,9 +211,13 @@ class Program:
                 f"but there are {len(x)} dimension(s); for a vector write x[0] or sum(x)"
             )
         stack: list[Any] = []
+        is_tracing = isinstance(x, TracedArray)
         for step in self._steps:
+            _kernel.attend()
             start = len(stack) - len(step.operands)
             try:
+                if is_tracing and step.operands and type(stack[-1]) is mpfr:
+                    _require_reach(step.apply, stack[-1])
                 stack[start:] = [step.apply(*(stack[start:] or [x]))]
             except IndexError:
                 self._fail(step.node, f"there are only {len(x)} dimension(s), counted from 0")

@@ -1,26 +1,60 @@
 """`formula`, and the objective that it makes."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any, Protocol
 
+import gmpy2
 import numpy as np
+from gmpy2 import mpfr
 
 import fpso_hp._kernel as _kernel
-from fpso_hp._numbers import Array, Real, Value, object_array, outside_mpmath, working
+from fpso_hp._numbers import (
+    Array,
+    Constant,
+    Real,
+    Value,
+    brief,
+    object_array,
+    outside_mpmath,
+    to_text,
+    warn,
+    working,
+)
 from fpso_hp._objective import library
+from fpso_hp._objective.formulas.from_sympy import is_sympys, spell_sympy
+from fpso_hp._objective.formulas.misreadings import (
+    coordinates_read,
+    has_empty_slice,
+    order_warning,
+    warn_of_constants,
+    warn_of_joined_names,
+    warn_of_unread,
+)
 from fpso_hp._objective.formulas.program import Program
 from fpso_hp._objective.formulas.source import Source
+from fpso_hp._objective.formulas.tokens import plain
 from fpso_hp._objective.inspection import Inspector
-from fpso_hp._objective.objective import Compiled, answer_in_kind, read_point
+from fpso_hp._objective.objective import Compiled, Function, answer_in_kind, read_point
 from fpso_hp._objective.stand_ins import Entry
 from fpso_hp._objective.tracing import trace_tape
+from fpso_hp._problem import Problem
+from fpso_hp._storage import Document
+
+
+class SympyExpression(Protocol):
+    @property
+    def free_symbols(self) -> object: ...
 
 
 class Formula(Compiled):
     """`variables` names the coordinates in order; it is empty if the text uses a vector."""
 
-    def __init__(self, text: str, variables: Iterable[str] | None) -> None:
-        self._program = Program(Source(text), variables)
+    def __init__(self, text: str, variables: Sequence[str] | None) -> None:
+        self._source = Source(text, variables)
+        self._program = Program(self._source, variables)
+        self._is_named = self._is_ordered = bool(variables or self._source.parameters)
         self.text, self.variables = text, self._program.variables
 
     def _evaluate(self, x: Array) -> Value:
@@ -41,6 +75,14 @@ class Formula(Compiled):
             raise TypeError(f"a formula takes no args, got {len(args)}")
         return trace_tape(self._evaluate, dimensions, (), inspector)
 
+    def _describe(self) -> Document:
+        return {"formula": self.text, "variables": list(self.variables)}
+
+    def _review(self, problem: Problem) -> None:
+        warn_of_unread(self._program, problem)
+        if not self._is_named:
+            warn_of_joined_names(self._program, problem)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return formula, (self.text, self.variables or None)
 
@@ -48,14 +90,82 @@ class Formula(Compiled):
         return f"formula({self.text!r})"
 
 
-def formula(text: str, variables: Iterable[str] | None = None) -> Formula:
+def _read_names(variables: Iterable[object]) -> list[str]:
+    given = variables.replace(",", " ").split() if isinstance(variables, str) else variables
+    names = [str(name) if is_sympys(name) else name for name in given]
+    texts = [name for name in names if isinstance(name, str) and plain(name).isidentifier()]
+    if not names or len(set(map(plain, texts))) != len(names):
+        raise ValueError(f"variables must be distinct names, got {brief(tuple(names))}")
+    return texts
+
+
+def formula(text: str | SympyExpression, variables: Iterable[object] | None = None) -> Formula:
     """The objective that `text` spells, such as "100*(x[1] - x[0]^2)^2 + (1 - x[0])^2".
 
     It uses the vector `x`, or names of its own, which are the coordinates in alphabetical order or
     in that of `variables`. Decimal literals are exact. A mistake raises ValueError with its place.
+    A SymPy expression is taken exactly too.
     """
-    return Formula(text, variables)
+    if is_sympys(text):
+        text, variables = spell_sympy(
+            text, _read_names(variables) if isinstance(variables, str) else variables
+        )
+    if not isinstance(text, str):
+        raise TypeError(f"a formula must be a str or a SymPy expression, got {brief(text)}")
+    fun = Formula(text, None if variables is None else _read_names(variables))
+    if not fun._is_named:
+        warn_of_constants(fun._program, fun._source.tree)
+    return fun
+
+
+def _constant_value(text: str, precision: int) -> mpfr:
+    with working(precision), outside_mpmath():
+        return Formula(text, None)._evaluate(object_array([]))
+
+
+def read_constant(text: str) -> Constant | None:
+    """The number that a formula without variables spells, such as "2*pi"."""
+    with suppress(ValueError):
+        program = Formula(text, None)._program
+        if not (program.variables or program.indices) and gmpy2.is_finite(
+            _constant_value(text, 64)
+        ):
+            return Constant(partial(_constant_value, text))
+    return None
+
+
+def misplaced(fun: Function, columns: Sequence[object], *, trusts_sequences: bool) -> str | None:
+    """What to say if `columns`, one for each dimension, may have been meant in another order."""
+    if not isinstance(fun, Formula) or fun._is_ordered or not fun.variables:
+        return None
+    return order_warning(fun._program, columns, trusts_sequences=trusts_sequences)
+
+
+def in_given_order(fun: Formula) -> Formula:
+    """A copy that gives no warning of its order."""
+    ordered = Formula(fun.text, fun.variables if fun._is_named and fun.variables else None)
+    ordered._is_ordered = True
+    return ordered
+
+
+def warn_of_order(fun: Function, problem: Problem) -> None:
+    if isinstance(fun, Formula) and fun.variables:
+        columns = list(zip(problem.low, problem.high, *problem.starts, strict=True))
+        if doubt := misplaced(fun, columns, trusts_sequences=True):
+            pairs = zip(fun.variables, problem.low, problem.high, strict=False)
+            given = ", ".join(f"{n} from {to_text(a, 6)} to {to_text(b, 6)}" for n, a, b in pairs)
+            warn(f"{doubt}: {given}. Name their order with formula(text, variables=[...])")
 
 
 def least_dimensions(fun: Formula) -> int:
-    return fun._program.least_dimensions
+    """For a command without -D."""
+    program = fun._program
+    dimensions = max(1, program.least_dimensions)
+    if has_empty_slice(program, dimensions):
+        cause = (
+            f"a slice of x is empty in {dimensions} dimension(s): give their number, as in -D 15"
+        )
+        if not coordinates_read(program, dimensions).any():
+            raise ValueError(cause)
+        warn(cause)
+    return dimensions
