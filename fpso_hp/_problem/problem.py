@@ -137,7 +137,7 @@ def _read_delta(given: object, box: Pairs, read: NumberReader) -> list[mpq]:
             f"delta must be one number, or one for each of the {len(box)} dimensions, "
             f"got {brief(given)}"
         )
-    delta = []
+    delta: list[mpq] = []
     for d, (value, (low, high)) in enumerate(zip(values, box, strict=True)):
         if d and value is values[d - 1] and box[d] == box[d - 1]:
             delta.append(delta[-1])
