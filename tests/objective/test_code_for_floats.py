@@ -36,9 +36,7 @@ def with_nan_to_num(x):
 
 
 @pytest.mark.parametrize("digits", [None, 20])
-@pytest.mark.parametrize(
-    "fun", [with_int, with_astype, with_parts, through_our_functions, with_nan_to_num]
-)
+@pytest.mark.parametrize("fun", [with_int, with_astype, through_our_functions, with_nan_to_num])
 def test_one_warning_no_success_and_no_digits(fun, digits):
     with pytest.warns(UserWarning, match='numbers="float"') as caught:
         result = minimize(fun, [(0, 4.4)], seed=1, digits=digits)
@@ -46,15 +44,24 @@ def test_one_warning_no_success_and_no_digits(fun, digits):
     assert "something else for floats" in result.message
 
 
-def test_swarms_mpmath_and_studies_warn_once_too():
+def test_swarms_and_studies_warn_once_too():
     for call in (
         lambda: Swarm(with_int, [(0, 4.4)]),
-        lambda: minimize(with_parts, [(0, 2)], numbers="mpmath", maxiter=1),
+        lambda: minimize(with_nan_to_num, [(0, 4)], maxiter=1),
         lambda: repeat(with_int, [(0, 4.4)], 3, maxiter=1),
     ):
         with pytest.warns(UserWarning, match="something else for floats") as caught:
             call()
         assert len(caught) == 1
+
+
+@pytest.mark.parametrize("numbers", ["mpfr", "mpmath"])
+def test_the_parts_of_a_complex_array(numbers, recwarn):
+    result = minimize(with_parts, [(0, 4)], numbers=numbers, seed=1)
+    if np.array([1j], dtype=object).imag[0]:  # NumPy 2.5 and later
+        assert (len(recwarn), result.success, abs(result.x[0] - 1) < 1e-6) == (0, True, True)
+    else:
+        assert (len(recwarn), result.success) == (1, False)
 
 
 def test_a_difference_at_the_result_alone_is_found():

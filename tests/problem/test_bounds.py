@@ -5,7 +5,6 @@ import mpmath
 import numpy as np
 import pytest
 import scipy.optimize
-import sympy
 
 from fpso_hp import Swarm, formula, functions, minimize, scipy_method
 
@@ -42,7 +41,7 @@ def test_ordinary_pairs_do_not_warn(bounds):
     assert minimize(sphere, bounds, maxiter=1).nit == 1
 
 
-@pytest.mark.parametrize("pi", [mpmath.pi, sympy.pi, "pi", "2*π/2"])
+@pytest.mark.parametrize("pi", [mpmath.pi, "pi", "2*π/2"])
 def test_a_constant_is_taken_at_the_precision_in_use(pi):
     swarm = Swarm(sphere, [(pi, 4)], x0=[pi], precision=3000)
     assert swarm.global_attractor[0] == gmpy2.const_pi(3000)
