@@ -71,6 +71,7 @@ def add_run(parser: ArgumentParser, objectives: str = "a formula") -> None:
     add("--timeout", metavar="SECONDS", help="a budget of time")
 
     add = parser.add_argument_group("beyond one swarm").add_argument
+    add("--polish", action="store_true", help="end with a local method, at full precision")
     add("--digits", type=integer, help="refine until this many digits of x are checked")
     add("--restarts", type=integer, help="take the best of this many independent runs")
     parser.add_argument("--quiet", action="store_true", help="show no progress")
@@ -146,7 +147,7 @@ def keywords(options: Namespace, dimensions: int) -> dict[str, Any]:
     """The keyword arguments of `minimize`."""
     return {
         **given_settings(options, dimensions),
-        **given(options, "maxiter", "maxfev", "timeout", "digits", "restarts"),
+        **given(options, "maxiter", "maxfev", "timeout", "polish", "digits", "restarts"),
         "stop": _criteria(options),
         "progress": shows_progress(options),
     }

@@ -1,7 +1,9 @@
 """The list of operations that a trace leaves, and its passage to the kernel."""
 
 import operator
-from typing import NoReturn
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NoReturn, TypeAlias
 
 import gmpy2
 from gmpy2 import mpfr
@@ -14,6 +16,9 @@ MAX_TAPE_BITS = 4_000_000_000
 _arithmetic_of = operator.attrgetter("precision", "round", "emax", "emin", "subnormalize")
 
 
+Step: TypeAlias = tuple[str, tuple[int, ...]]  # an operation, and the entries that it reads
+
+
 class Recording:
     """Entries are numbered as they come: the coordinates, then constants and steps."""
 
@@ -21,8 +26,8 @@ class Recording:
         self.dimensions, self.precision = dimensions, precision
         self._arithmetic = _arithmetic_of(working(precision))
         self.refusal: TypeError | None = None
-        self._constants: dict[int, mpfr] = {}
-        self._steps: dict[int, tuple[str, tuple[int, ...]]] = {}
+        self.constants: dict[int, mpfr] = {}
+        self.steps: dict[int, Step] = {}
         self._known: dict[object, int] = {}  # a repeated operation is recorded once
 
     def refuse(self, what: str, instead: str) -> NoReturn:
@@ -35,42 +40,72 @@ class Recording:
 
     def constant(self, number: mpfr) -> int:
         entry = self._entry(gmpy2.to_binary(number))
-        self._constants[entry] = number
+        self.constants[entry] = number
         return entry
 
     def step(self, operation: str, *operands: int) -> int:
         context = gmpy2.get_context()
         if _arithmetic_of(context) != self._arithmetic:
             self.refuse("a change of gmpy2's context", "pass precision= to the swarm instead")
-        if len(self._steps) >= min(MAX_STEPS, MAX_TAPE_BITS // self.precision):
-            self.refuse(f"more than {len(self._steps):,} operations", "run it without jit")
-        if not len(self._steps) % 1024:
+        if len(self.steps) >= min(MAX_STEPS, MAX_TAPE_BITS // self.precision):
+            self.refuse(f"more than {len(self.steps):,} operations", "run it without jit")
+        if not len(self.steps) % 1024:
             _kernel.attend()
         entry = self._entry((operation, operands))
-        self._steps[entry] = operation, operands
+        self.steps[entry] = operation, operands
         return entry
 
-    def finish(self, value: int) -> _kernel.Tape:
-        """The steps that `value` needs."""
-        if value not in self._steps:
-            value = self.step("set", value)
-        needed = {value}
-        for entry in sorted(self._steps, reverse=True):
+    def needed_for(self, outputs: Iterable[int]) -> list[int]:
+        """Those entries and all that they depend on, in the order of recording."""
+        needed = set(outputs)
+        for entry in sorted(self.steps, reverse=True):
             if entry in needed:
-                needed.update(self._steps[entry][1])
-        constants = sorted(needed & self._constants.keys())
+                needed.update(self.steps[entry][1])
+        return sorted(needed)
+
+    def copy_with(self, replaced: Mapping[int, Step]) -> "Recording":
+        copy = Recording(self.dimensions, self.precision)
+        copy.constants, copy.steps = dict(self.constants), {**self.steps, **replaced}
+        copy._known = {(e if e in replaced else key): e for key, e in self._known.items()}
+        return copy
+
+    def tape(self, outputs: Sequence[int], precision: int) -> tuple[_kernel.Tape, list[int]]:
+        """The steps that `outputs` need, and their registers. A lone one is the tape's value."""
+        if outputs[0] not in self.steps:
+            with working(self.precision):
+                outputs = [self.step("set", outputs[0]), *outputs[1:]]
+        needed = self.needed_for(outputs)
+        constants = [entry for entry in needed if entry in self.constants]
         # By depth and then by operation: the filter runs like steps in one loop, side by side.
         depth: dict[int, int] = {}
-        for entry in sorted(needed & self._steps.keys()):
-            depth[entry] = 1 + max(depth.get(operand, 0) for operand in self._steps[entry][1])
-        steps = sorted(depth, key=lambda entry: (depth[entry], self._steps[entry][0]))
+        for entry in filter(self.steps.__contains__, needed):
+            depth[entry] = 1 + max(depth.get(operand, 0) for operand in self.steps[entry][1])
+        steps = sorted(depth, key=lambda entry: (depth[entry], self.steps[entry][0]))
         register = {e: i for i, e in enumerate([*range(self.dimensions), *constants, *steps])}
-        return _kernel.Tape(
+        _kernel.attend()
+        tape = _kernel.Tape(
             self.dimensions,
-            self.precision,
-            [self._constants[entry] for entry in constants],
+            precision,
+            [self.constants[entry] for entry in constants],
             [
                 (name, *(register[operand] for operand in (operands * 3)[:3]))
-                for name, operands in map(self._steps.__getitem__, steps)
+                for name, operands in map(self.steps.__getitem__, steps)
             ],
         )
+        return tape, [register[entry] for entry in outputs]
+
+
+@dataclass(frozen=True)
+class Graph:
+    """An objective: a recording, and the entry that is its value."""
+
+    recording: Recording
+    value: int
+
+    def tape(self, precision: int) -> _kernel.Tape:
+        return self.recording.tape([self.value], precision)[0]
+
+    def reader(self, entries: Sequence[int], precision: int) -> Callable[[list[mpfr]], list[mpfr]]:
+        """A function from a point to the values of those entries."""
+        tape, registers = self.recording.tape(entries, precision)
+        return lambda x: tape.read(x, registers)

@@ -1,9 +1,11 @@
 """The user's function, made ready for the kernel."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 import gmpy2
 from gmpy2 import mpfr
@@ -24,6 +26,8 @@ from fpso_hp._numbers import (
     present_value,
     unrounded,
 )
+from fpso_hp._objective.derivatives import gradient_entries
+from fpso_hp._objective.graph import Graph
 from fpso_hp._objective.inspection import Inspector
 from fpso_hp._problem import Problem
 from fpso_hp._storage import Document
@@ -50,12 +54,64 @@ class Compiled(ABC):
         """Warns of what its author may not have meant on this problem."""
 
 
+class Recorded(Compiled):
+    """One that is compiled through a graph."""
+
+    @abstractmethod
+    def _record(self, dimensions: int, args: tuple[object, ...], inspector: Inspector) -> Graph:
+        """With its constants at the inspector's precision."""
+
+    def _compile(
+        self, dimensions: int, args: tuple[object, ...], inspector: Inspector
+    ) -> _kernel.Objective:
+        return self._record(dimensions, args, inspector).tape(inspector.precision)
+
+
+class _Fixed(Recorded):
+    def __init__(self, graph: Graph) -> None:
+        self._graph = graph
+
+    def __call__(self, x: object) -> NoReturn:
+        raise TypeError("a graph runs in the kernel alone")
+
+    def _record(self, dimensions: int, args: tuple[object, ...], inspector: Inspector) -> Graph:
+        return self._graph
+
+
+class Differentiable:
+    """An objective at one precision. `gradient` is exact, or None if it cannot be had."""
+
+    def __init__(self, built: _kernel.Objective, graph: Graph | None, precision: int) -> None:
+        self.value, self.graph = built.value, graph
+        self._built, self._precision = built, precision
+
+    @functools.cached_property
+    def gradient(self) -> Callable[[list[mpfr]], list[mpfr]] | None:
+        if isinstance(self._built, _kernel.Builtin):
+            return self._built.gradient
+        if self.graph:
+            with suppress(TypeError):  # it would be too long for a tape
+                return self.graph.reader(gradient_entries(self.graph), self._precision)
+        return None
+
+
 @dataclass(frozen=True)
 class Objective:
     """`fun(x, *args)`."""
 
     fun: Function
     args: tuple[object, ...] = ()
+
+    @classmethod
+    def of_graph(cls, graph: Graph) -> "Objective":
+        return cls(_Fixed(graph))
+
+    def differentiable(self, dimensions: int, inspector: Inspector) -> Differentiable:
+        precision = inspector.precision
+        if isinstance(self.fun, Recorded) and inspector.numbers in self.fun._kinds:
+            graph = self.fun._record(dimensions, self.args, inspector)
+            return Differentiable(graph.tape(precision), graph, precision)
+        return Differentiable(self.build(dimensions, inspector), None, precision)
 
     def describe(self) -> Document:
         return self.fun._describe() if isinstance(self.fun, Compiled) else {}

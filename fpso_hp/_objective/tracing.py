@@ -5,18 +5,15 @@ from typing import Any
 
 import numpy as np
 
-import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import Value, add_note, brief, outside_mpmath, working
-from fpso_hp._objective.graph import Recording
+from fpso_hp._objective.graph import Graph, Recording
 from fpso_hp._objective.inspection import Inspector, single
-from fpso_hp._objective.objective import Compiled, Function
+from fpso_hp._objective.objective import Compiled, Function, Recorded
 from fpso_hp._objective.stand_ins import Entry, coordinates
 from fpso_hp._parallel import Packed
 
 
-def trace_tape(
-    fun: Function, dimensions: int, args: tuple[object, ...], inspector: Inspector
-) -> _kernel.Tape:
+def record(fun: Function, dimensions: int, args: tuple[object, ...], inspector: Inspector) -> Graph:
     recording = Recording(dimensions, inspector.precision)
     with working(inspector.precision), outside_mpmath(), np.errstate(all="ignore"):
         try:
@@ -29,11 +26,11 @@ def trace_tape(
         if recording.refusal:
             raise recording.refusal
         if isinstance(value, Entry):
-            return recording.finish(value.entry_on(recording))
-        return recording.finish(recording.constant(inspector.convert(value, list)))
+            return Graph(recording, value.entry_on(recording))
+        return Graph(recording, recording.constant(inspector.convert(value, list)))
 
 
-class _Jit(Compiled):
+class _Jit(Recorded):
     _kinds = ("mpfr",)  # a tape mirrors gmpy2's arithmetic, so other numbers call the function
 
     def __init__(self, fun: Function) -> None:
@@ -43,10 +40,8 @@ class _Jit(Compiled):
     def __call__(self, x: object, *args: object) -> Value:
         return self._fun(x, *args)
 
-    def _compile(
-        self, dimensions: int, args: tuple[object, ...], inspector: Inspector
-    ) -> _kernel.Tape:
-        return trace_tape(self._fun, dimensions, args, inspector)
+    def _record(self, dimensions: int, args: tuple[object, ...], inspector: Inspector) -> Graph:
+        return record(self._fun, dimensions, args, inspector)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return jit, (Packed(self._fun),)

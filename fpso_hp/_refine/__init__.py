@@ -1,8 +1,8 @@
 """From a swarm's point to checked digits."""
 
-from fpso_hp._refine.handover import MOST_DELTAS, Crawling
-from fpso_hp._refine.refinement import MAX_DIGITS, refine
+from fpso_hp._refine.handover import HandOver
+from fpso_hp._refine.refinement import MAX_DIGITS, descend_roughly, refine, require_room_to_refine
 
 __all__ = [
-    "MAX_DIGITS", "MOST_DELTAS", "Crawling", "refine",
+    "MAX_DIGITS", "HandOver", "descend_roughly", "refine", "require_room_to_refine",
 ]  # fmt: skip

@@ -1,67 +1,124 @@
-"""The checks behind `Result.digits`."""
+"""What values of f around a point say about it. No gradient is used here."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from enum import Enum, auto
+from itertools import chain, pairwise
 
 import gmpy2
 import numpy as np
 from gmpy2 import mpfr
 
-from fpso_hp._numbers import Array, object_array, working
-from fpso_hp._refine.probe import Point, Probe, is_better
+from fpso_hp._numbers import Array, working
+from fpso_hp._refine.algebra import largest
+from fpso_hp._refine.probe import Point, Probe, rung
 
-NEARBY = 1e-6  # how far from a minimum, on its scale, the searches that check it start
-
-
-def spread(points: Sequence[Point]) -> Array:
-    """How far the points lie apart in each coordinate."""
-    with working(max(point.precision for point in points)):
-        return object_array(np.ptp([point.x for point in points], axis=0))
+_RATIO = 10_000  # between the three distances at which f is looked at
 
 
-def digits_within(error: Array, x: Array, most: int) -> int:
-    """The n, up to `most`, with error ≤ 10^−n·max(1, |x|) in every coordinate."""
+class Shape(Enum):
+    MINIMUM = auto()  # f rises in every direction
+    FLAT = auto()  # it falls in none
+    SLOPE = auto()
+    BROKEN = auto()  # a pole or a jump
+
+
+def digits_within(error: mpfr, most: int) -> int:
+    """The n, up to `most`, with error ≤ 10^−n."""
     with working(64):
-        worst = max(error / np.maximum(abs(x), 1))
-        return most if not worst else max(0, min(most, int(gmpy2.floor(-gmpy2.log10(worst)))))
+        if not gmpy2.is_finite(error):
+            return 0
+        return most if not error else max(0, min(most, int(gmpy2.floor(-gmpy2.log10(error)))))
 
 
-def nearby(probe: Probe, point: Point, sides: Array, precision: int) -> Point:
-    """A random point on the given side in each coordinate, or on the other if that is outside."""
-    x = probe.lift(point, precision)
-    with working(precision):
-        step = probe.near(NEARBY) * probe.random.uniform(0.5, 1.5, len(x)) * sides
-        inside = probe.clip(x + step, precision) == x + step
-        return probe.at(probe.clip(np.where(inside, x + step, x - step), precision), precision)
+def distance(probe: Probe, a: Point, b: Point) -> mpfr:
+    """The largest in one coordinate, on its scale."""
+    with working(64):
+        return largest((a.x - b.x) / probe.lengths(a.x))
 
 
-def rises_all_round(probe: Probe, point: Point, digits: int, directions: Iterable[Array]) -> bool:
-    """Whether f is higher 10^−digits away, both ways along each axis and each direction."""
+def nearby(probe: Probe, point: Point, offsets: Array) -> Point:
+    """A point at these offsets on the coordinates' scales, or on the other side of a bound."""
+    p = point.precision
+    with working(p):
+        step = probe.lengths(point.x) * offsets
+        step = np.where(probe.clip(point.x + step, p) == point.x + step, step, -step)
+        if gmpy2.is_finite((moved := probe.moved(point, step)).value):
+            return moved
+        for d in range(probe.size):  # some coordinates lead out of f's domain
+            if not gmpy2.is_finite((probe.shifted(point, d, step[d]) or moved).value):
+                step[d] = -step[d]
+        return probe.moved(point, step)
+
+
+def _shape_along(probe: Probe, point: Point, step: Array, noise: mpfr, *, in_full: bool) -> Shape:
+    """From f's rise over the step, and over a far longer and a far shorter one.
+
+    Towards a minimum the rise dies away at least as a small power of the distance. Towards a pole
+    it does not, and across a jump some of it is left.
+    """
+    p = point.precision
+    if distance(probe, point, point._replace(x=probe.clip(point.x + step, p))) * 2 < largest(
+        step / probe.lengths(point.x)
+    ):
+        return Shape.MINIMUM  # the box ends here
+    middle = probe.moved(point, step).value - point.value
+    if not gmpy2.is_finite(middle):
+        return Shape.MINIMUM if gmpy2.is_nan(middle) else Shape.BROKEN  # NaN: f's domain ends here
+    if in_full and abs(middle) > noise:
+        near = probe.moved(point, step / _RATIO).value - point.value
+        if near > max(middle - near, 0) + noise:
+            return Shape.BROKEN
+        x = point.x + step * _RATIO
+        if (
+            middle - near > noise
+            and all(probe.clip(x, p) == x)
+            and probe.at(x, p).value - point.value - middle < 2 * (middle - near)
+        ):
+            return Shape.BROKEN
+    return Shape.MINIMUM if middle > noise else Shape.SLOPE if middle < -noise else Shape.FLAT
+
+
+def shape_at(
+    probe: Probe, point: Point, radius: mpfr, directions: Iterable[Array], noise: mpfr
+) -> Shape:
+    """The worst of what shows both ways along each axis and each direction, at that distance."""
+    worst = Shape.MINIMUM
     with working(point.precision):
-        reach = probe.scale * gmpy2.exp10(-digits)
-        for direction in (*(probe.along(d, probe.scale[d]) for d in probe.free), *directions):
-            length = min(reach[d] / abs(direction[d]) for d in probe.free if direction[d])
-            for step in (direction * length, direction * -length):
-                blocked = all(probe.clip(point.x + step, point.precision) == point.x)
-                if not blocked and not is_better(point.value, probe.moved(point, step).value):
-                    return False
-    return True
+        lengths = probe.lengths(point.x)
+        for k, direction in enumerate(chain(np.diag(lengths), directions)):
+            step = direction * (radius / largest(direction / lengths))
+            for signed in (step, -step):
+                shape = _shape_along(probe, point, signed, noise, in_full=k < probe.size)
+                if shape is Shape.BROKEN:
+                    return shape
+                worst = max(worst, shape, key=lambda shape: shape.value)
+    return worst
 
 
-def is_rough(probe: Probe) -> bool:
-    """Whether slopes near the best point differ between a step above and one far below 2^−53.
+def _is_rough_near(probe: Probe, point: Point, finest: int) -> bool:
+    signs = probe.random.choice([-1, 1], probe.size)
+    centre = nearby(probe, point, signs * probe.random.uniform(0.5, 1, probe.size) / 128)
+    p = point.precision
+    with working(p):
+        direction = probe.lengths(point.x) * probe.random.uniform(0.5, 1, probe.size) * signs
+        slopes, noises = [], []
+        for bits in (16, 22, 30, 38, 45, 50, 58, finest):
+            h = gmpy2.exp2(-bits)
+            ahead, behind = (probe.moved(centre, direction * s).value for s in (h, -h))
+            slopes.append((ahead - behind) / h)
+            noises.append((abs(centre.value) + abs(slopes[-1])) * gmpy2.exp2(64 - p) / h)
+        changes = [abs(a - b) for a, b in pairwise(slopes)]
+        return any(
+            b > a + noise for (a, b), noise in zip(pairwise(changes), noises[2:], strict=True)
+        )
+
+
+def is_rough(probe: Probe, point: Point, bits: int) -> bool:
+    """Whether slopes near the point fail to settle as their step shrinks.
 
     A float inside an objective makes it a staircase, which has local minima of its own. They are
-    real enough to pass every other check.
+    real enough to pass every other check. A kink looks alike, but not at three random places.
     """
-    precision = 2 * probe.least_precision
-    point = nearby(probe, probe.best, np.ones(len(probe.scale)), precision)
-    with working(precision):
-        for d in probe.free:
-            slopes = []
-            for length in (probe.near(NEARBY * 1e-4)[d], probe.near(2.0**-100)[d]):
-                ahead, behind = (probe.moved(point, probe.along(d, h)) for h in (length, -length))
-                slopes.append((ahead.value - behind.value) / (ahead.x[d] - behind.x[d]))
-            noise = abs(point.value) * mpfr(2) ** (16 - precision) / length
-            if abs(slopes[0] - slopes[1]) > 1e-3 * abs(slopes[0]) + noise:
-                return True
-    return False
+    finest = max(100, bits)
+    point = probe.lift(point, max(point.precision, rung(finest + 256)))
+    return all(_is_rough_near(probe, point, finest) for _ in range(3))

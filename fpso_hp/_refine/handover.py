@@ -1,33 +1,35 @@
-"""The criterion that hands a slow swarm over to the refinement."""
+"""The criterion that hands a swarm over to the local method, once it has chosen its basin."""
 
 from dataclasses import dataclass
 
-from fpso_hp._numbers import working
-from fpso_hp._swarm import Interval, Swarm
-from fpso_hp.stopping import GrowingIntervals, Memory, Verdict, drift
+import numpy as np
 
-_LEAST_ITERATIONS = 10_000
-MOST_DELTAS = 10_000
+from fpso_hp._numbers import unrounded, working
+from fpso_hp._swarm import Interval, Swarm, problem_of
+from fpso_hp.stopping import Memory, Verdict
 
-
-def _gathered(swarm: Swarm) -> int:
-    """How many local attractors lie within δ of G."""
-    with working(swarm.precision):
-        near = abs(swarm.local_attractors - swarm.global_attractor) <= swarm.delta
-    return int(near.all(axis=1).sum())
+_SPACING = 5
+_GATHERED = 1e-3  # of the box
 
 
 @dataclass(frozen=True)
-class Crawling(GrowingIntervals):
-    """Fires when the basin is found but `Settled` is far off, and Newton needs only a few steps.
+class HandOver:
+    """Fires when the local attractors have gathered, or at an iteration that grows with D."""
 
-    A swarm can creep along a flat valley for millions of iterations, and one whose particles
-    remember different basins never pulsates.
-    """
+    def next_look(self, nit: int) -> int:
+        return nit + max(_SPACING, nit // 10)
 
     def look(self, swarm: Swarm, interval: Interval, memory: Memory) -> Verdict | None:
-        moved = drift(swarm, interval)
-        creeps = swarm.nit >= _LEAST_ITERATIONS and moved <= MOST_DELTAS
-        if creeps or (moved <= 1 and _gathered(swarm) > 1):
-            return Verdict("The best point hardly moves, so the refinement takes over.", False)
-        return None
+        if swarm.nit < min(400, 50 * swarm.dimensions - 20) and not _have_gathered(swarm):
+            return None
+        return Verdict("The swarm has chosen its basin, so the local method takes over.", False)
+
+
+def _have_gathered(swarm: Swarm) -> bool:
+    problem, attractors = problem_of(swarm), swarm.local_attractors
+    with working(64):
+        return swarm.nit >= 10 * swarm.dimensions and all(
+            np.ptp([unrounded(c) for c in attractors[:, d]])
+            <= _GATHERED * (problem.high[d] - problem.low[d])
+            for d in problem.free
+        )

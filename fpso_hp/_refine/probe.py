@@ -1,17 +1,19 @@
-"""The objective at any precision, inside the box and the budget."""
+"""The objective at any precision, inside the box and the budget. Only free coordinates show."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import gmpy2
 import numpy as np
 from gmpy2 import mpfr
 
 import fpso_hp._kernel as _kernel
-from fpso_hp._numbers import Array, Real, object_array, rounded, to_text, working
-from fpso_hp._objective import Inspector, differs_on_floats
-from fpso_hp._problem import all_rounded
-from fpso_hp._run import Budget, Plan, Result, StatusLine
+from fpso_hp._numbers import Array, object_array, to_text, working
+from fpso_hp._objective import Differentiable, Graph, Inspector, Objective, differs_on_floats
+from fpso_hp._problem import MAX_PRECISION, Problem, all_rounded
+from fpso_hp._refine.algebra import largest
+from fpso_hp._run import Budget, Result, StatusLine
+
+LEAST_PRECISION = 192
 
 
 class Point(NamedTuple):
@@ -21,111 +23,184 @@ class Point(NamedTuple):
 
 
 class OutOfBudget(Exception):
-    def __init__(self, name: str, message: str) -> None:
-        self.name, self.message = name, message
+    """Its arguments are the budget's name and a message."""
 
 
-def is_better(value: mpfr, other: mpfr) -> bool:
+def is_lower(value: mpfr, other: mpfr) -> bool:
     return bool(value < other or (gmpy2.is_nan(other) and not gmpy2.is_nan(value)))
 
 
-class Probe:
-    """`best` is the point to report if the search ended now."""
+def rung(bits: float) -> int:
+    """A precision of at least that many bits. There are few, since each needs a tape of its own."""
+    precision = LEAST_PRECISION
+    while precision < min(bits, MAX_PRECISION):
+        precision = precision * 4 // 3 if precision % 3 == 0 else precision * 3 // 2
+    return min(precision, MAX_PRECISION)
 
-    def __init__(self, plan: Plan, result: Result, budget: Budget, line: StatusLine | None) -> None:
-        self.objective, self.numbers, self.budget, self._line = (
-            plan.objective,
-            result.numbers,
-            budget,
-            line,
-        )
-        self.box = plan.problem.box  # exact, so that a bound such as "0.1" gains digits
-        self._problem = plan.problem
-        self.nit, self.nfev = result.nit, result.nfev
-        self.least_precision = max(256, result.precision)
-        self.uses_floats = False
-        self.random = np.random.default_rng(0)  # the swarm's point already carries the seed
-        self._objectives: dict[int, tuple[_kernel.Objective, Inspector]] = {}
-        self._walls: dict[int, tuple[Array, Array]] = {}
 
-        p = result.precision
-        self.best = Point(object_array(rounded(c, p) for c in result.x), rounded(result.fun, p), p)
-        with working(64):
-            self.widths = object_array(
-                high - low for low, high in zip(plan.problem.low, plan.problem.high, strict=True)
-            )
-            self.free = [d for d, width in enumerate(self.widths) if width]
-            # The length on which a coordinate is measured. Never above max(1, |x|).
-            self.scale = np.maximum(abs(self.best.x), np.minimum(self.widths, mpfr(1)))
+class Account:
+    """The work done, the progress line, and the point to report if the search ended now."""
 
-    def start(self) -> None:
-        self.best = self.at(self.lift(self.best, self.least_precision), self.least_precision)
+    def __init__(self, result: Result, budget: Budget, line: StatusLine | None) -> None:
+        self.nit, self.nfev, self.best = result.nit, result.nfev, cast(Point | None, None)
+        self._budget, self._line, self.phase = budget, line, "refining"
 
-    def computes_otherwise(self) -> bool:
-        """Than it does for floats, across the box or at the best point."""
-        suspect = any(
-            i.suspects_float_code and not f.compiled for f, i in self._objectives.values()
-        )
-        places = (None, list(self.best.x)) if suspect else ()
-        return any(differs_on_floats(self.objective, self._problem, at) for at in places)
-
-    def walls(self, precision: int) -> tuple[Array, Array]:
-        if precision not in self._walls:
-            low, high = zip(*self.box.walls, strict=True)
-            self._walls[precision] = _rounded(low, precision), _rounded(high, precision)
-        return self._walls[precision]
-
-    def clip(self, x: Array, precision: int) -> Array:
-        low, high = self.walls(precision)
-        return object_array(np.minimum(np.maximum(x, low), high))
-
-    def lift(self, point: Point, precision: int) -> Array:
-        """The point at another precision. A coordinate on a bound stays on it."""
-        x = _rounded(point.x, precision)
-        for old, new in zip(self.walls(point.precision), self.walls(precision), strict=True):
-            x = np.where(point.x == old, new, x)
-        return self.clip(x, precision)
-
-    def near(self, distance: float) -> Array:
-        """A length for each coordinate that is small beside both its scale and its box."""
-        with working(64):
-            return object_array(np.minimum(self.scale, self.widths) * distance)
-
-    def spend(self, iterations: int, evaluations: int) -> None:
+    def spend(self, iterations: int, evaluations: int, precision: int) -> None:
         """Books work that is about to be done, or raises OutOfBudget."""
-        if spent := self.budget.forbids(self.nit + iterations, self.nfev + evaluations):
+        if spent := self._budget.forbids(self.nit + iterations, self.nfev + evaluations):
             raise OutOfBudget(*spent)
         _kernel.attend()
         self.nit += iterations
         self.nfev += evaluations
         if self._line and self._line.is_due():
-            self._line.show(
-                f"refining at {self.best.precision:,} bits  {self.nfev:,} evaluations  "
-                f"f = {to_text(self.best.value, 17)}"
-            )
+            value = f"  f = {to_text(self.best.value, 17)}" if self.best else ""
+            self._line.show(f"{self.phase} at {precision:,} bits  {self.nfev:,} evaluations{value}")
+
+
+class Probe:
+    def __init__(self, objective: Objective, problem: Problem, account: Account) -> None:
+        self.objective, self.problem, self.account = objective, problem, account
+        self.size = len(problem.free)
+        self.random = np.random.default_rng(0)  # the swarm's point already carries the seed
+        self.is_the_objective = True  # and not one piece of it
+        self._built: dict[int, tuple[Differentiable, Inspector]] = {}
+        self._walls: dict[int, tuple[Array, Array, Array]] = {}
+        with working(64):
+            self.widths = object_array(problem.high[d] - problem.low[d] for d in problem.free)
+            self._short = np.minimum(self.widths, mpfr(1))
+
+    def of_piece(self, graph: Graph) -> "Probe":
+        piece = Probe(Objective.of_graph(graph), self.problem, self.account)
+        piece.is_the_objective = False
+        return piece
+
+    def built(self, precision: int) -> Differentiable:
+        if precision not in self._built:
+            inspector = Inspector(precision, self.problem.settings.numbers, quiet=True)
+            built = self.objective.differentiable(len(self.problem.low), inspector)
+            self._built[precision] = built, inspector
+        return self._built[precision][0]
+
+    @property
+    def meets_floats(self) -> bool:
+        return any(inspector.has_lost_digits for _, inspector in self._built.values())
+
+    def computes_otherwise(self, point: Point) -> bool:
+        """Than it does for floats, across the box or at the point."""
+        is_suspect = any(i.suspects_float_code and not f.graph for f, i in self._built.values())
+        places = (None, self.whole(point.x, point.precision)) if is_suspect else ()
+        return any(differs_on_floats(self.objective, self.problem, at) for at in places)
+
+    def _box(self, precision: int) -> tuple[Array, Array, Array]:
+        """From the exact bounds, so that one such as "0.1" gains digits with the precision."""
+        if precision not in self._walls:
+            sides = zip(*self.problem.box.walls, strict=True)
+            low, high = (object_array(all_rounded(side, precision)) for side in sides)
+            free = list(self.problem.free)
+            self._walls[precision] = low[free], high[free], low
+        return self._walls[precision]
+
+    def walls(self, precision: int) -> tuple[Array, Array]:
+        return self._box(precision)[:2]
+
+    def whole(self, x: Array, precision: int) -> list[mpfr]:
+        """With the fixed coordinates."""
+        if self.size == len(self.problem.low):
+            return list(x)
+        point = self._box(precision)[2].copy()
+        point[list(self.problem.free)] = x
+        return list(point)
+
+    def clip(self, x: Array, precision: int) -> Array:
+        low, high = self.walls(precision)
+        return np.asarray(np.minimum(np.maximum(x, low), high))
+
+    def lengths(self, x: Array) -> Array:
+        """The length on which each coordinate is measured: at most max(1, |x|), and its box."""
+        return np.asarray(np.maximum(np.minimum(abs(x), self.widths), self._short))
 
     def at(self, x: Array, precision: int) -> Point:
         """Evaluates a point of `precision` bits."""
-        if precision not in self._objectives:
-            inspector = Inspector(precision, self.numbers, quiet=True)
-            self._objectives[precision] = self.objective.build(len(x), inspector), inspector
-        objective, inspector = self._objectives[precision]
-        self.spend(0, 1)
+        evaluate = self.built(precision).value
+        self.account.spend(0, 1, precision)
         with working(precision):
-            value = objective.value(list(x))
-        self.uses_floats |= inspector.has_lost_digits
-        return Point(x, value, precision)
+            return Point(x, evaluate(self.whole(x, precision)), precision)
 
     def moved(self, point: Point, step: Array) -> Point:
         """Evaluates point + step, clipped to the box."""
         with working(point.precision):
             return self.at(self.clip(point.x + step, point.precision), point.precision)
 
-    def along(self, d: int, length: mpfr) -> Array:
-        step = np.zeros(len(self.scale), dtype=object)
-        step[d] = length
-        return step
+    def lifted(self, x: Array, old: int, precision: int) -> Point:
+        """Evaluates x at another precision. A coordinate on a bound stays on it."""
+        new = object_array(all_rounded(list(x), precision))
+        for before, after in zip(self.walls(old), self.walls(precision), strict=True):
+            new = np.where(x == before, after, new)
+        return self.at(self.clip(new, precision), precision)
 
+    def lift(self, point: Point, precision: int) -> Point:
+        return (
+            point
+            if precision == point.precision
+            else self.lifted(point.x, point.precision, precision)
+        )
 
-def _rounded(values: Sequence[Real] | Array, precision: int) -> Array:
-    return object_array(all_rounded(list(values), precision))
+    def note(self, point: Point) -> None:
+        """A value at more bits is the one to trust."""
+        best = self.account.best
+        with working(64):
+            slack = abs(best.value) / 2 ** min(best.precision - 32, 900) if best else 0
+            if self.is_the_objective and (
+                not best
+                or is_lower(point.value, best.value)
+                or (point.precision > best.precision and point.value - best.value <= slack)
+            ):
+                self.account.best = point
+
+    def is_exact(self, precision: int) -> bool:
+        return self.built(precision).gradient is not None
+
+    def _step(self, point: Point) -> Array:
+        """For a one-sided difference: half the bits go to the step, and half to the result."""
+        return np.asarray(self.lengths(point.x) * gmpy2.exp2(-(point.precision // 2)))
+
+    def shifted(self, point: Point, d: int, step: mpfr) -> Point | None:
+        """Evaluates the point with one coordinate moved, unless that leaves the box."""
+        low, high = self.walls(point.precision)
+        x = point.x.copy()
+        x[d] += step
+        return self.at(x, point.precision) if low[d] <= x[d] <= high[d] else None
+
+    def _difference(self, point: Point, d: int, step: mpfr) -> mpfr:
+        for signed in (step, -step):
+            other = self.shifted(point, d, signed)
+            if other and gmpy2.is_finite(other.value) and other.x[d] != point.x[d]:
+                return (other.value - point.value) / (other.x[d] - point.x[d])
+        return mpfr(0)
+
+    def exact_gradient(self, x: Array, precision: int) -> Array | None:
+        if not (gradient := self.built(precision).gradient):
+            return None
+        self.account.spend(0, 1, precision)
+        return object_array(self.problem.only_free(gradient(self.whole(x, precision))))
+
+    def gradient(self, point: Point) -> Array:
+        """Differences stand in wherever there is no exact slope, or it is not finite."""
+        with working(point.precision):
+            slopes = self.exact_gradient(point.x, point.precision)
+            if slopes is None:
+                slopes = np.full(self.size, mpfr("nan"), dtype=object)
+            if missing := [d for d in range(self.size) if not gmpy2.is_finite(slopes[d])]:
+                steps = self._step(point)
+                slopes[missing] = [self._difference(point, d, steps[d]) for d in missing]
+            return slopes
+
+    def slope(self, point: Point, direction: Array) -> tuple[mpfr, Array | None]:
+        """Along a direction with room behind the point, and the gradient if it came with that."""
+        if self.size > 1 and not self.is_exact(point.precision):
+            share = 1 / largest(direction / self._step(point))
+            behind = self.moved(point, direction * -share)
+            if gmpy2.is_finite(behind.value):
+                return (point.value - behind.value) / share, None
+        gradient = self.gradient(point)
+        return gradient @ direction, gradient

@@ -1,19 +1,29 @@
-"""Refines a swarm's result to a number of digits, and checks them. See docs/digits.md."""
+"""Takes a swarm's result through the local method and the check, to a new result."""
 
+from collections.abc import Callable, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import replace
+from functools import partial
+from math import ceil, log10
 from typing import Any
 
 import gmpy2
 
-from fpso_hp._numbers import present_point, present_value, rounded, unrounded
+import fpso_hp._kernel as _kernel
+from fpso_hp._numbers import object_array, present_point, present_value, rounded, unrounded, working
 from fpso_hp._objective import FLOAT_CODE
-from fpso_hp._refine import evidence, ladder, newton
-from fpso_hp._refine.probe import OutOfBudget, Probe
+from fpso_hp._problem import Problem
+from fpso_hp._refine.check import Checked, bits_for, check
+from fpso_hp._refine.descent import Descent
+from fpso_hp._refine.evidence import is_rough
+from fpso_hp._refine.floats import FloatProbe, descend_in_floats, polish_floats
+from fpso_hp._refine.probe import LEAST_PRECISION, Account, OutOfBudget, Point, Probe, rung
 from fpso_hp._run import Budget, Interrupted, Plan, Result, StatusLine
 
 MAX_DIGITS = 10_000
 
+_FIRST_REACH = 1e-3
+_ROUGH_BITS = 30  # enough to tell which of two basins is the lower
 _FLOATS = (
     "the objective returns floats or computes with them, so it has no digits to refine; write it "
     "with fpso_hp.math"
@@ -21,65 +31,186 @@ _FLOATS = (
 _ROUGH = (
     "the objective is a staircase or noisy at a fine scale, as when it converts to floats inside"
 )
-_NOT_ISOLATED = (
-    "the minimum is not isolated: searches from nearby points end apart and find no slope there"
-)
-_RIDGE = (
-    "independent searches do not agree on more: there is a ridge or a very flat valley here, or "
-    "the minimum is not isolated"
-)
 
 
-def _search(probe: Probe, digits: int) -> tuple[int, str]:
-    """The digits of `probe.best` that were checked, and how, or why no more."""
-    probe.start()
-    if probe.computes_otherwise():
-        return 0, FLOAT_CODE
-    rough = not probe.uses_floats and evidence.is_rough(probe)
-    if probe.uses_floats or rough:
-        return 0, _ROUGH if rough else _FLOATS
-    found, flat = newton.descend_and_check(probe, digits)
-    how = "Newton's method from three starts, at three precisions,"
-    if found < digits and not flat:
-        point = probe.best
-        if (more := ladder.climb_down(probe, digits)) > found or not found:
-            found, how = more, "Three independent swarms at ever smaller delta"
-        else:
-            probe.best = point
-    if probe.uses_floats:
-        return 0, _FLOATS
-    if found < digits:
-        return found, _NOT_ISOLATED if flat else _RIDGE
-    return found, f"{how} agreed on {digits} digits, and f rises in each direction tried."
+def require_room_to_refine(problem: Problem) -> None:
+    """The inverse Hessian, and two more while it is updated."""
+    _kernel.require_room(3 * len(problem.free) ** 2, LEAST_PRECISION)
 
 
-def refine(result: Result, plan: Plan, digits: int, budget: Budget) -> Result:
+class _Refinement:
+    def __init__(self, result: Result, plan: Plan, budget: Budget, line: StatusLine | None) -> None:
+        self.result, self.problem = result, plan.problem
+        self.account = Account(result, budget, line)
+        self.probe = Probe(plan.objective, plan.problem, self.account)
+        points = [[rounded(c, result.precision) for c in result.x], *plan.problem.starts]
+        distinct = {tuple(plan.problem.only_free(point)): 0 for point in points}
+        self._starts = [object_array(x) for x in distinct]
+
+    def _start(self) -> list[Point]:
+        """The swarm's point, and each x0."""
+        precision = rung(self.result.precision)
+        points = [self.probe.lifted(x, self.problem.precision, precision) for x in self._starts]
+        self.probe.note(points[0])
+        return points[:1] + [point for point in points[1:] if gmpy2.is_finite(point.value)]
+
+    @property
+    def _has_floats(self) -> bool:
+        return self.result.numbers == "float" or self.probe.meets_floats
+
+    def _lowest(self, starts: Sequence[Point]) -> Descent:
+        descents = [Descent(self.probe, start, _FIRST_REACH) for start in starts]
+        for descent in descents if len(descents) > 1 else ():
+            descent.run(_ROUGH_BITS)
+        return min(descents, key=lambda descent: descent.point.value)
+
+    def _in_floats(self, starts: Sequence[Point]) -> tuple[Point, str | None]:
+        return polish_floats(FloatProbe(self.probe.objective, self.problem, self.account), starts)
+
+    def roughly(self) -> Point:
+        starts = self._start()
+        if not self.probe.size:
+            return starts[0]
+        if self._has_floats:
+            return descend_in_floats(
+                FloatProbe(self.probe.objective, self.problem, self.account), starts
+            )[0]
+        descent = self._lowest(starts)
+        descent.run(_ROUGH_BITS)
+        return descent.point
+
+    def fully(self, digits: int) -> tuple[Checked, str | None]:
+        """Also why the objective has no more digits than floats, if so."""
+        probe, starts = self.probe, self._start()
+        if self.result.numbers != "float" and probe.computes_otherwise(starts[0]):
+            return Checked(starts[0], 0, 0, FLOAT_CODE), None
+        limit = _FLOATS if self._has_floats else None
+        if not probe.size:
+            point = probe.lift(starts[0], rung(2 * bits_for(digits)))
+            return Checked(point, *(0, 0) if limit else (digits, digits), None), limit
+        if not limit:
+            descent = self._lowest(starts)
+            descent.run(_ROUGH_BITS)
+            is_black_box = not probe.is_exact(descent.point.precision)
+            limit = (
+                _ROUGH
+                if is_black_box and is_rough(probe, descent.point, bits_for(digits))
+                else None
+            )
+        if not limit:
+            checked = check(descent, digits)
+            if probe.computes_otherwise(checked.point):
+                return Checked(checked.point, 0, 0, FLOAT_CODE), None
+            if not probe.meets_floats:
+                return checked, None
+        self.account.best = None
+        point, doubt = self._in_floats(starts)
+        return Checked(point, 0, 0, doubt), limit or _FLOATS
+
+    def result_at(self, point: Point | None, **ending: Any) -> Result:
+        result, account = self.result, self.account
+        if point:
+            kind, p = result.numbers, point.precision
+            deltas = (rounded(delta, p) for delta in result.delta)
+            result = replace(
+                result, x=present_point(self.probe.whole(point.x, p), kind),
+                fun=present_value(point.value, kind), precision=p,
+                delta=present_point(deltas, "mpfr" if kind == "float" else kind),
+            )  # fmt: skip
+        return replace(result, nit=account.nit, nfev=account.nfev, **ending)
+
+
+def _to_digits(refinement: _Refinement, digits: int) -> Result:
+    (point, found, fun_digits, doubt), limit = refinement.fully(digits)
+    if found == digits:
+        message = f"Three searches from different points agreed on {digits} digits, "
+        message += "and f rises in each direction tried."
+    else:
+        value = f" The value has {fun_digits} checked digits." * bool(fun_digits)
+        message = (
+            f"Only {found} of the {digits} digits asked for were checked: {limit or doubt}.{value}"
+        )
+    return refinement.result_at(
+        point,
+        digits=found,
+        fun_digits=fun_digits,
+        success=found == digits,
+        stopped_by="digits",
+        message=message,
+    )
+
+
+def _polished(refinement: _Refinement) -> Result:
+    precision = refinement.result.precision
+    digits = min(MAX_DIGITS, ceil(precision * log10(2)))
+    (point, found, fun_digits, doubt), limit = refinement.fully(digits)
+    point = refinement.probe.lift(point, precision)
+    success = bool((fun_digits or not doubt) and gmpy2.is_finite(point.value))
+    resolution = (
+        "the resolution of floats"
+        if limit
+        else f"{found} digits"
+        if found
+        else "a minimum that is not isolated"
+    )
+    message = (
+        f"The local method converged to {resolution}."
+        if success
+        else f"The local method found no minimum: {doubt}."
+    )
+    return refinement.result_at(point, success=success, stopped_by="polish", message=message)
+
+
+def _within_budget(
+    work: Callable[[_Refinement], Result],
+    result: Result,
+    plan: Plan,
+    budget: Budget,
+    digits: int | None,
+) -> Result:
+    unchecked: dict[str, Any] = {"success": False} | (
+        {"digits": 0, "fun_digits": 0} if digits else {}
+    )
     if result.stopped_by == "callback" or not gmpy2.is_finite(unrounded(result.fun)):
-        message = f"No digit was checked. {result.message}"
-        return replace(result, digits=0, success=False, message=message)
-
-    def ended(found: int, stopped_by: str, message: str) -> Result:
-        x, value, precision = probe.best
-        if found < digits:
-            message = f"Only {found} of the {digits} digits asked for were checked: {message}"
-        fields: dict[str, Any] = {
-            "x": present_point(x, result.numbers),
-            "fun": present_value(value, result.numbers),
-            "delta": present_point((rounded(d, precision) for d in result.delta), result.numbers),
-        }
         return replace(
-            result, **fields, precision=precision, nit=probe.nit, nfev=probe.nfev, digits=found,
-            success=found >= digits, stopped_by=stopped_by, message=message.rstrip(".") + ".",
-        )  # fmt: skip
-
+            result, **unchecked, message="No digit was checked. " * bool(digits) + result.message
+        )
     with closing(StatusLine()) if plan.progress else nullcontext() as line:
-        probe = Probe(plan, result, budget, line)
+        refinement = _Refinement(result, plan, budget, line)
+
+        def cut_short(stopped_by: str, why: str) -> Result:
+            lack = (
+                f"Only 0 of the {digits} digits asked for were checked"
+                if digits
+                else "The local method did not finish"
+            )
+            best = refinement.account.best
+            best = best if best and best.value <= unrounded(result.fun) else None
+            return refinement.result_at(
+                best, **unchecked, stopped_by=stopped_by, message=f"{lack}: {why}"
+            )
+
+        name, message = budget.timed_out
         try:
-            with budget.enforced():
-                found, how = _search(probe, digits)
-                return ended(found, "digits", how)
+            with budget.enforced(), working(LEAST_PRECISION):
+                return work(refinement)
         except OutOfBudget as spent:
-            return ended(0, spent.name, f"the budget ran out. {spent.message}")
+            name, message = spent.args
         except KeyboardInterrupt as interrupt:
-            raise Interrupted(ended(0, "interrupt", "the run was interrupted")) from interrupt
-    return ended(0, "timeout", f"the budget ran out. {budget.timed_out[1]}")
+            raise Interrupted(cut_short("interrupt", "the run was interrupted.")) from interrupt
+    return cut_short(name, f"the budget ran out. {message}")
+
+
+def refine(result: Result, plan: Plan, budget: Budget, digits: int | None) -> Result:
+    """To checked digits, or with None to the resolution of the run's numbers."""
+    work = partial(_to_digits, digits=digits) if digits else _polished
+    return _within_budget(work, result, plan, budget, digits)
+
+
+def descend_roughly(result: Result, plan: Plan, budget: Budget) -> Result:
+    """Far enough to compare one restart with another."""
+
+    def work(refinement: _Refinement) -> Result:
+        return refinement.result_at(refinement.probe.lift(refinement.roughly(), result.precision))
+
+    return _within_budget(work, result, plan, budget, None)

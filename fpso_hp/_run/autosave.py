@@ -12,6 +12,7 @@ from fpso_hp._swarm import Core, restore, state_of, understanding, write_checkpo
 _MOST_OF_THE_TIME = 0.02  # a large swarm is saved less often than asked
 # Before this iteration the stored points lie across the box, and tell objectives apart themselves.
 _SPREAD_OUT = 5
+_RENAMED = {"Crawling()": "HandOver()"}  # since version 0.1.0
 
 
 class Saver:
@@ -24,7 +25,8 @@ class Saver:
         """Takes up the file's content. An error leaves the file alone."""
         if stored := content.get("run"):
             given = {"stop or watch": [describe_criterion(watch.criterion) for watch in watches]}
-            require_same({"stop or watch": stored.get("criteria")}, given, f"'{self._path}'")
+            criteria = [_RENAMED.get(name, name) for name in stored.get("criteria", ())]
+            require_same({"stop or watch": criteria}, given, f"'{self._path}'")
         restore(self._core, content, self._path, compare_seed=compare_seed)
         if stored:
             with understanding(self._path):

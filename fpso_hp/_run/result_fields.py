@@ -33,3 +33,5 @@ class ResultFields:
     restarts: int | None = None
     hits: int | None = None
     """How many of the restarts reached the optimum that was returned."""
+    fun_digits: int | None = None
+    """If digits were asked for, how many of `fun` were checked, also where x is not isolated."""

@@ -28,7 +28,9 @@ _R = TypeVar("_R", bound=ResultFields)
 
 
 def to_plain(result: ResultFields) -> Document:
-    fields = vars(result)
+    fields = dict(vars(result))
+    if result.fun_digits is None:
+        del fields["fun_digits"]
 
     def text(number: object) -> str:
         return to_text(rounded(number, fields["precision"]))
@@ -102,6 +104,6 @@ def from_plain(plain: object, build: type[_R]) -> _R:
             None if seen is None else from_plain(seen, build) for seen in of_type("watched", list)
         ),
     }
-    for name in ("digits", "restarts", "hits"):
+    for name in ("digits", "restarts", "hits", "fun_digits"):
         fields[name] = None if plain.get(name) is None else count(plain[name], name)
     return build(**fields)

@@ -24,6 +24,8 @@ def _rows(result: ResultFields) -> dict[str, str]:
     count = len(result.x)
     shown = range(count) if count <= _MOST_COORDINATES else [*range(5), *range(count - 5, count)]
     places = [exponent(unrounded(delta)) if delta else None for delta in result.delta]
+    if result.stopped_by == "polish" and result.success:
+        places = [None] * count
     if result.digits:
         sizes = (max(1, exponent(unrounded(c))) for c in result.x)
         places = [size - int(result.digits / log10(2)) for size in sizes]
@@ -34,6 +36,10 @@ def _rows(result: ResultFields) -> dict[str, str]:
     order = 1 if result.digits else 2
     finest = min((order * place for place in places if place is not None), default=None)
     asked = {} if result.digits is None else {"digits": f"{result.digits} checked"}
+    if result.fun_digits:
+        finest = max(1, exponent(unrounded(result.fun))) - int(result.fun_digits / log10(2))
+        if result.fun_digits != result.digits:
+            asked["digits"] += f" of x, and {result.fun_digits} of fun"
     if result.restarts is not None:
         asked["restarts"] = f"{result.restarts}, of which {result.hits} reached this optimum"
     return {

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from fpso_hp._numbers import warn, whole_number
+from fpso_hp._numbers import flag, warn, whole_number
 from fpso_hp._objective import Function
 from fpso_hp._parallel import MAX_RUNS, Workers, checked_workers
 from fpso_hp._problem import Bounds, OpenBox, Seed
-from fpso_hp._refine import MAX_DIGITS, Crawling, refine
+from fpso_hp._refine import MAX_DIGITS, HandOver, refine, require_room_to_refine
 from fpso_hp._run import Interrupted, Plan, Result, read_plan, run_swarm
 from fpso_hp._solve.restarts import best_of
 
@@ -16,6 +16,7 @@ from fpso_hp._solve.restarts import best_of
 class Call:
     plan: Plan
     digits: int | None
+    polish: bool  # `digits` implies it
     restarts: int | None
 
     def reseeded(self, seed: Seed) -> "Call":
@@ -27,6 +28,7 @@ def read_call(
     bounds: Bounds | OpenBox,
     *,
     digits: object = None,
+    polish: object = False,
     restarts: object = None,
     **options: Any,
 ) -> Call:
@@ -34,10 +36,13 @@ def read_call(
     call = Call(
         plan,
         None if digits is None else whole_number(digits, "digits", 1, MAX_DIGITS),
+        flag(polish, "polish") or digits is not None,
         None if restarts is None else whole_number(restarts, "restarts", 1, MAX_RUNS),
     )
     if call.digits and plan.problem.settings.numbers == "float":
         raise ValueError('digits needs numbers="mpfr" or "mpmath": floats have too few digits')
+    if call.polish:
+        require_room_to_refine(plan.problem)
     if call.restarts and call.restarts > 1:
         if plan.checkpoint or plan.trace is not None:
             raise ValueError("checkpoint and trace serve one run, and cannot be used with restarts")
@@ -59,15 +64,16 @@ def read_workers(workers: object, call: Call) -> Workers:
 
 def solve(call: Call, workers: Workers = 1) -> Result:
     plan, budget = call.plan, call.plan.start_budget()
-    if call.digits and not plan.stop_is_given:
-        plan = replace(plan, stop=(*plan.stop, Crawling()))
+    if call.polish and not plan.stop_is_given:
+        plan = replace(plan, stop=(*plan.stop, HandOver()))
     try:
         if call.restarts and call.restarts > 1:
-            result = best_of(call.restarts, plan, workers)
+            result = best_of(call.restarts, plan, workers, descends=call.polish)
+            plan = replace(plan, problem=replace(plan.problem, starts=()))  # the first run had them
         else:
             result = replace(run_swarm(plan, budget), restarts=call.restarts, hits=call.restarts)
     except Interrupted as interrupt:
         if call.digits:
-            interrupt.result = replace(interrupt.result, digits=0)
+            interrupt.result = replace(interrupt.result, digits=0, fun_digits=0)
         raise
-    return refine(result, plan, call.digits, budget) if call.digits else result
+    return refine(result, plan, budget, call.digits) if call.polish else result

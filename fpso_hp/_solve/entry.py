@@ -30,6 +30,7 @@ def minimize(
     timeout: float | None = None,
     callback: Callback | None = None,
     progress: bool = False,
+    polish: bool = False,
     digits: int | None = None,
     restarts: int | None = None,
     workers: Workers = 1,
@@ -45,13 +46,15 @@ def minimize(
     `watch` lists criteria that only note when they fire, `trace` records the run, and `checkpoint`
     is a file to save to and resume from.
 
-    `restarts` returns the best of that many independent runs, done on `workers`. `digits` refines
-    the result until that many digits of x are checked, and `Result.digits` says how many were.
+    `restarts` returns the best of that many independent runs, done on `workers`. With `polish`, a
+    short swarm hands over to a local method, which goes on to the resolution of the numbers. With
+    `digits` it goes on until that many digits of x are checked; `Result.digits` says how many were.
 
     Ctrl-C raises `Interrupted`, which carries the result so far.
     """
     call = read_call(
         fun, bounds, args=args, stop=stop, maxiter=maxiter, maxfev=maxfev, timeout=timeout,
-        callback=callback, progress=progress, digits=digits, restarts=restarts, **options,
+        callback=callback, progress=progress, polish=polish, digits=digits,
+        restarts=restarts, **options,
     )  # fmt: skip
     return solve(call, read_workers(workers, call))

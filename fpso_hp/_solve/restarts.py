@@ -10,7 +10,7 @@ import numpy as np
 from fpso_hp._numbers import unrounded, working
 from fpso_hp._parallel import Workers, run_many
 from fpso_hp._problem import Problem, child, parent_sequence, recorded_seed
-from fpso_hp._refine import MOST_DELTAS, Crawling
+from fpso_hp._refine import descend_roughly
 from fpso_hp._run import INTERRUPT, Interrupted, Plan, Result, run_swarm, unstarted
 from fpso_hp._swarm import skip_start
 
@@ -20,6 +20,7 @@ class _Restart:
     plan: Plan
     parent: np.random.SeedSequence
     ends_at: float | None  # by the wall clock, which other machines share
+    descends: bool  # a swarm that hands over early says little of its basin's depth
 
     def is_in_time(self, index: int) -> bool:
         return not index or self.ends_at is None or time.time() < self.ends_at
@@ -33,7 +34,8 @@ class _Restart:
         if self.ends_at is not None:
             limits = replace(limits, timeout=max(0.0, self.ends_at - time.time()))
         plan = replace(self.plan, problem=problem, limits=limits, progress=False)
-        return run_swarm(plan, plan.start_budget())
+        result = run_swarm(plan, budget := plan.start_budget())
+        return descend_roughly(result, plan, budget) if self.descends else result
 
 
 def _best(results: Mapping[int, Result], problem: Problem) -> Result:
@@ -45,10 +47,6 @@ def _best(results: Mapping[int, Result], problem: Problem) -> Result:
         reach = [
             gmpy2.sqrt(delta * width) for delta, width in zip(problem.delta, widths, strict=True)
         ]
-        if any(run.stopped_by == Crawling.__name__ for run in runs):  # those are further off
-            reach = [
-                max(r, 10 * MOST_DELTAS * d) for r, d in zip(reach, problem.delta, strict=True)
-            ]
         hits = sum(
             all(
                 abs(unrounded(a) - unrounded(b)) <= r
@@ -62,7 +60,7 @@ def _best(results: Mapping[int, Result], problem: Problem) -> Result:
     )
 
 
-def best_of(count: int, plan: Plan, workers: Workers) -> Result:
+def best_of(count: int, plan: Plan, workers: Workers, *, descends: bool) -> Result:
     """`maxfev` and `timeout` are for all runs together, and `maxiter` for each."""
     problem, limits = plan.problem, plan.limits
     share = replace(limits, maxfev=limits.maxfev and limits.maxfev // count)
@@ -71,7 +69,9 @@ def best_of(count: int, plan: Plan, workers: Workers) -> Result:
         problem
     )  # where in a generator's stream the parent lies is part of the seed's promise
     parent = parent_sequence(problem.settings.seed)
-    task = _Restart(replace(plan, problem=problem.reseeded(parent), limits=share), parent, ends_at)
+    task = _Restart(
+        replace(plan, problem=problem.reseeded(parent), limits=share), parent, ends_at, descends
+    )
     results: dict[int, Result] = {}
 
     def take(index: int, outcome: Result | Exception | None) -> bool:

@@ -43,6 +43,7 @@ class RepeatOptions(SharedOptions, total=False):
     timeout: float | None
     callback: Callback | None
     callback_interval: int
+    polish: bool
     digits: int | None
     restarts: int | None
 
@@ -106,6 +107,7 @@ def _identity(task: _Task) -> Document:
         "timeout": plan.limits.timeout,
         "digits": task.call.digits,
         "restarts": task.call.restarts,
+        "polish": (task.call.polish and not task.call.digits) or None,
     }
     identity |= {name: str(value) for name, value in asked.items() if value is not None}
     return dict(json.loads(json.dumps(identity, default=int)))

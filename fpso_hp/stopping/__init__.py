@@ -1,8 +1,6 @@
 """Stopping criteria. A criterion only watches, and one object can serve any number of runs."""
 
-from fpso_hp.stopping._default import GrowingIntervals as GrowingIntervals
 from fpso_hp.stopping._default import Settled, Stall
-from fpso_hp.stopping._default import drift as drift
 from fpso_hp.stopping._paper import DEFAULT_GAMMA_SHARE as DEFAULT_GAMMA_SHARE
 from fpso_hp.stopping._paper import FullStop, PartialStop
 from fpso_hp.stopping._protocol import Criterion, Verdict

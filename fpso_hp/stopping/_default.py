@@ -114,7 +114,7 @@ class Settled(GrowingIntervals):
             return Verdict(
                 f"The swarm has settled, but not in {names}: f still falls along that dimension, "
                 "too gently to show beside the others. Rescale the variables, give the others a "
-                "smaller delta, or ask for digits.",
+                "smaller delta, or pass polish=True.",
                 success=False,
             )
         return Verdict(

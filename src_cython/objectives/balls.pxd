@@ -7,7 +7,7 @@ cdef extern from "objectives/balls.h" nogil:
 
     ctypedef enum fpso_code:
         FPSO_ATAN2, FPSO_UNBOUNDED
-        FPSO_POW_INT, FPSO_MOD, FPSO_MINIMUM, FPSO_MAXIMUM, FPSO_WHERE
+        FPSO_SLOPE, FPSO_POW_INT, FPSO_MOD, FPSO_MINIMUM, FPSO_MAXIMUM, FPSO_WHERE
         FPSO_LESS, FPSO_LESS_EQUAL, FPSO_EQUAL, FPSO_UNEQUAL, FPSO_AND, FPSO_OR
 
     ctypedef struct fpso_step:

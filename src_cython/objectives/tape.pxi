@@ -12,7 +12,7 @@ cdef class Tape(Objective):
     """The registers are the coordinates, the constants, and then one for each step.
 
     A step is the name of an operation and three registers, of which it reads as many as it needs.
-    The last step gives the value.
+    The last step gives the value. A step `slope_f` is the derivative of MPFR's f.
     """
 
     cdef Arena arena
@@ -49,6 +49,8 @@ cdef class Tape(Objective):
             name, self.steps[i].a, self.steps[i].b, self.steps[i].c = steps[i]
             fpso_look_up(self.steps + i, name.encode())
             if self.steps[i].code <= FPSO_UNBOUNDED:
+                if name.startswith("slope_"):
+                    name, self.steps[i].code = name.removeprefix("slope_"), FPSO_SLOPE
                 self.routines[i], self.efforts[i] = routine_named(name), effort_of(name)
             pause(&self.pace, 64)
 
@@ -73,6 +75,9 @@ cdef class Tape(Objective):
                 (<binary>self.routines[i])(r[self.first + i], r[step.a], r[step.b], MPFR_RNDN)
             elif step.code <= FPSO_UNBOUNDED:
                 call_unary(self.routines[i], self.efforts + i, r[self.first + i], r[step.a])
+            elif step.code == FPSO_SLOPE:
+                with gil:
+                    slope_of(self.routines[i], self.efforts + i, r[self.first + i], r[step.a])
             else:
                 run_composite(step.code, r[self.first + i], r[step.a], r[step.b], r[step.c])
             pause(&self.pace, self.precision)
@@ -94,6 +99,12 @@ cdef class Tape(Objective):
             bounds.low, bounds.high = value.mid - reach, value.mid + reach
         return bounds
 
+    def read(self, list x, registers):
+        """The values of those registers at x."""
+        self.value(x)
+        require_room(len(registers), self.precision)
+        return [to_python(self.registers[<Py_ssize_t>i], self.precision) for i in registers]
+
     def bounds_at(self, x):
         """The filter's two bounds on the value at a point of p-bit numbers."""
         cdef Arena arena = Arena()
@@ -110,6 +121,29 @@ cdef fpso_ball ball_around(mpfr_ptr x) noexcept nogil:
     if isfinite(ball.mid) and mpfr_get_d(x, MPFR_RNDD) == mpfr_get_d(x, MPFR_RNDU):
         ball.radius = 0
     return ball
+
+
+cdef slope_of(void* routine, const Effort* effort, mpfr_ptr out, mpfr_ptr x):
+    """For the functions whose derivative MPFR lacks: a central difference with twice the bits.
+
+    The step is 2^−p of x, or of 1 if x is larger. That leaves an error of about 2^−2p, and the
+    difference loses fewer bits than it has to spare.
+    """
+    cdef long p = mpfr_get_prec(out)
+    cdef long size = max(-p, min(p, mpfr_get_exp(x))) if mpfr_regular_p(x) else 0
+    cdef long step = min(size, 0) - p
+    cdef Arena arena = Arena()
+    cdef mpfr_ptr ahead = arena.numbers(4, 2 * p + abs(size) + 64)
+    cdef mpfr_ptr behind = ahead + 1
+    cdef mpfr_ptr h = ahead + 2
+    cdef mpfr_ptr moved = ahead + 3
+    mpfr_set_si_2exp(h, 1, step, MPFR_RNDN)
+    mpfr_add(moved, x, h, MPFR_RNDN)
+    call_unary(routine, effort, ahead, moved)
+    mpfr_sub(moved, x, h, MPFR_RNDN)
+    call_unary(routine, effort, behind, moved)
+    mpfr_sub(ahead, ahead, behind, MPFR_RNDN)
+    mpfr_mul_2si(out, ahead, -step - 1, MPFR_RNDN)
 
 
 cdef void run_composite(

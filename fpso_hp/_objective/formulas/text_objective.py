@@ -9,7 +9,6 @@ import gmpy2
 import numpy as np
 from gmpy2 import mpfr
 
-import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import (
     Array,
     Constant,
@@ -35,10 +34,11 @@ from fpso_hp._objective.formulas.misreadings import (
 from fpso_hp._objective.formulas.program import Program
 from fpso_hp._objective.formulas.source import Source
 from fpso_hp._objective.formulas.tokens import plain
+from fpso_hp._objective.graph import Graph
 from fpso_hp._objective.inspection import Inspector
-from fpso_hp._objective.objective import Compiled, Function, answer_in_kind, read_point
+from fpso_hp._objective.objective import Function, Recorded, answer_in_kind, read_point
 from fpso_hp._objective.stand_ins import Entry
-from fpso_hp._objective.tracing import trace_tape
+from fpso_hp._objective.tracing import record
 from fpso_hp._problem import Problem
 from fpso_hp._storage import Document
 
@@ -48,7 +48,7 @@ class SympyExpression(Protocol):
     def free_symbols(self) -> object: ...
 
 
-class Formula(Compiled):
+class Formula(Recorded):
     """`variables` names the coordinates in order; it is empty if the text uses a vector."""
 
     def __init__(self, text: str, variables: Sequence[str] | None) -> None:
@@ -68,12 +68,10 @@ class Formula(Compiled):
         with working(precision), outside_mpmath():
             return answer_in_kind(self._evaluate(object_array(point)), x)
 
-    def _compile(
-        self, dimensions: int, args: tuple[object, ...], inspector: Inspector
-    ) -> _kernel.Tape:
+    def _record(self, dimensions: int, args: tuple[object, ...], inspector: Inspector) -> Graph:
         if args:
             raise TypeError(f"a formula takes no args, got {len(args)}")
-        return trace_tape(self._evaluate, dimensions, (), inspector)
+        return record(self._evaluate, dimensions, (), inspector)
 
     def _describe(self) -> Document:
         return {"formula": self.text, "variables": list(self.variables)}

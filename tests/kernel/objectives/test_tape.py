@@ -12,7 +12,7 @@ import pytest
 from fpso_hp import Swarm, jit
 from fpso_hp import math as hp
 from fpso_hp._objective.inspection import Inspector
-from fpso_hp._objective.tracing import trace_tape
+from fpso_hp._objective.tracing import record
 
 # NumPy reports the processor's flags, which MPFR's conversions from extreme floats set.
 pytestmark = pytest.mark.filterwarnings(
@@ -74,7 +74,7 @@ def test_the_tape_gives_the_functions_bits_within_the_filters_bounds(seed):
     choose, bounded = random.Random(seed), 0
     for _ in range(100):
         fun, precision = expression(choose, choose.randint(1, 4)), choose.choice([53, 64, 128, 200])
-        tape = trace_tape(fun, 3, (), Inspector(precision, "mpfr"))
+        tape = record(fun, 3, (), Inspector(precision, "mpfr")).tape(precision)
         for _ in range(8):
             with gmpy2.context(precision=precision):
                 usual = hp.number([choose.uniform(-3, 3) for _ in range(3)]) / 3 * 3.1

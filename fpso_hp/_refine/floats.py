@@ -1,0 +1,135 @@
+"""The local method on an objective that has only the 53 bits of a float."""
+
+from collections.abc import Iterable
+
+import gmpy2
+import numpy as np
+from gmpy2 import mpfr
+
+from fpso_hp._numbers import Array, object_array, rounded, working
+from fpso_hp._refine.algebra import factor, largest, zeros
+from fpso_hp._refine.check import BROKEN, UNBOUNDED
+from fpso_hp._refine.descent import Descent, Ending
+from fpso_hp._refine.evidence import Shape, nearby, shape_at
+from fpso_hp._refine.newton import hessian
+from fpso_hp._refine.probe import Point, Probe
+
+_PRECISION = 128  # of the method's own arithmetic
+# In bits below a coordinate's scale. 17 suits a central difference where f is far from 0. Where it
+# is near 0 or has a kink, shorter steps go on to the last bit.
+_STEPS = (17, 26, 35, 43, 49)
+_NEARBY = 1e-4
+
+
+class FloatProbe(Probe):
+    """Points are floats, and slopes are central differences."""
+
+    step_bits = _STEPS[0]
+    uses_widths = False  # the steps follow the box, for when x says nothing of f's scale
+
+    def at(self, x: Array, precision: int) -> Point:
+        with working(precision):
+            near = object_array(mpfr(rounded(c, 53)) for c in x)
+        return super().at(self.clip(near, precision), precision)
+
+    def walls(self, precision: int) -> tuple[Array, Array]:
+        return super().walls(53 if self.problem.settings.numbers == "float" else precision)
+
+    def is_exact(self, precision: int) -> bool:
+        return False
+
+    def exact_gradient(self, x: Array, precision: int) -> None:
+        return None
+
+    def _step(self, point: Point) -> Array:
+        lengths = self.widths if self.uses_widths else self.lengths(point.x)
+        return np.asarray(np.maximum(lengths * 2.0**-self.step_bits, abs(point.x) * 2.0**-51))
+
+    def _difference(self, point: Point, d: int, step: mpfr) -> mpfr:
+        ends = [self.shifted(point, d, signed) for signed in (step, -step)]
+        ahead, behind = (end if end and gmpy2.is_finite(end.value) else point for end in ends)
+        length = ahead.x[d] - behind.x[d]
+        return (ahead.value - behind.value) / length if length else mpfr(0)
+
+    def slope(self, point: Point, direction: Array) -> tuple[mpfr, Array]:
+        gradient = self.gradient(point)
+        return gradient @ direction, gradient
+
+
+class _FloatDescent(Descent):
+    most_failures = 1
+
+    @property
+    def _shortest(self) -> mpfr:
+        return mpfr(2.0**-54)
+
+    def _rise_to(self, precision: int) -> bool:
+        return False
+
+    def _newton(self, gradient: Array) -> bool:
+        self._has_tried_newton, self._newton_at = True, 1000
+        return False
+
+
+def _descend(probe: FloatProbe, start: Point, reach: float) -> tuple[Point, Ending]:
+    descent = _FloatDescent(probe, start, reach)
+    is_wide = largest(probe.widths / probe.lengths(start.x)) > 1000
+    for probe.uses_widths, probe.step_bits in [(True, 26)] * is_wide + [(False, b) for b in _STEPS]:
+        if (ending := descent.run(52, 1)) in (Ending.UNBOUNDED, Ending.SLOW):
+            break
+    return descent.point, ending
+
+
+def _below_the_noise(probe: FloatProbe, point: Point) -> Point:
+    """Values stop falling √ε from a minimum that is not 0. Differences still show the way."""
+    probe.uses_widths, probe.step_bits = False, _STEPS[0]
+    low, high = probe.walls(_PRECISION)
+    with working(_PRECISION):
+        room = np.minimum(point.x - low, high - point.x) / probe.lengths(point.x)
+        among = np.flatnonzero(room > 2.0 ** -_STEPS[0]).tolist()
+        gradient = probe.gradient(point)
+        if not among or not (factors := factor(hessian(probe, point, gradient, among, 13))):
+            return point
+        step = zeros(probe.size)
+        step[among] = -factors.solve(gradient[among])
+        moved = probe.moved(point, step)
+        return moved if moved.value <= point.value + abs(point.value) * 2.0**-51 else point
+
+
+def descend_in_floats(probe: FloatProbe, starts: Iterable[Point]) -> tuple[Point, Ending]:
+    lifted = (probe.lifted(start.x, start.precision, _PRECISION) for start in starts)
+    return min((_descend(probe, start, 1e-3) for start in lifted), key=lambda end: end[0].value)
+
+
+def polish_floats(probe: FloatProbe, starts: Iterable[Point]) -> tuple[Point, str | None]:
+    """The lowest point found, and why it may be no minimum."""
+    best, ending = descend_in_floats(probe, starts)
+    agreeing = 0
+    for _ in range(10):
+        if ending is Ending.UNBOUNDED or agreeing == 2:
+            break
+        start = nearby(probe, best, probe.random.uniform(-1, 1, probe.size) * _NEARBY)
+        end, ending = _descend(probe, start, _NEARBY)
+        with working(_PRECISION):
+            gap, noise = abs(end.value - best.value), abs(best.value) * 2.0**-48
+            is_level = gap <= noise + 1e-4 * abs(start.value - best.value)
+        agreeing = agreeing + 1 if is_level else 0 if end.value < best.value else agreeing
+        best = end if end.value < best.value else best
+    if ending is Ending.UNBOUNDED:
+        return best, UNBOUNDED
+    with working(_PRECISION):
+        shape = shape_at(
+            probe,
+            best,
+            mpfr(1e-8),
+            [],
+            abs(best.value) * 2.0**-44 + 1e-6 * abs(start.value - best.value),
+        )
+    if shape is Shape.BROKEN:
+        return best, BROKEN
+    if agreeing < 2:
+        return (
+            best,
+            "searches from nearby points end at other values: f is noisy, or has a sharp ridge",
+        )
+    return _below_the_noise(probe, best), None
