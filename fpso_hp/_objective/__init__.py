@@ -28,13 +28,13 @@ from fpso_hp._objective.sampling import (
     has_value,
     require_same_objective,
 )
-from fpso_hp._objective.switches import hiding_switches, piece_of
+from fpso_hp._objective.switches import Switch, hiding_switches, piece_of
 from fpso_hp._objective.tracing import jit
 
 __all__ = [
     "FLOAT_CODE", "Compiled", "Differentiable", "Formula", "Function", "Graph", "Inspector",
-    "Objective", "answer_in_kind", "differs_on_floats", "fingerprint", "formula", "has_value",
-    "hiding_switches", "in_given_order", "jit", "least_dimensions", "library", "misplaced",
-    "piece_of", "read_constant", "read_objective", "read_point", "require_same_objective",
-    "warn_of_order",
+    "Objective", "Switch", "answer_in_kind", "differs_on_floats", "fingerprint", "formula",
+    "has_value", "hiding_switches", "in_given_order", "jit", "least_dimensions", "library",
+    "misplaced", "piece_of", "read_constant", "read_objective", "read_point",
+    "require_same_objective", "warn_of_order",
 ]  # fmt: skip

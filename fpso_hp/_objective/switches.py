@@ -1,7 +1,7 @@
 """The steps of a graph that switch from one piece of f to another, and each piece by itself."""
 
 from collections import defaultdict
-from collections.abc import Sequence, Set
+from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass
 from itertools import product
 
@@ -116,7 +116,7 @@ def hiding_switches(graph: Graph, points: Sequence[list[mpfr]], precision: int) 
     return list(switches.values())
 
 
-def piece_of(graph: Graph, switches: Sequence[Switch], sides: Sequence[int]) -> Graph:
-    """The graph with each switch held on one side."""
-    held = {switch.entry: switch.pieces[side] for switch, side in zip(switches, sides, strict=True)}
-    return Graph(graph.recording.copy_with(held), graph.value)
+def piece_of(graph: Graph, held: Iterable[tuple[Switch, int]]) -> Graph:
+    """The graph with each of these switches held on that side."""
+    steps = {switch.entry: switch.pieces[side] for switch, side in held}
+    return Graph(graph.recording.copy_with(steps), graph.value)

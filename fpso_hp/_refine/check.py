@@ -140,7 +140,7 @@ def _onto_bounds(probe: Probe, point: Point, bits: int) -> Point:
 def _conclude(searches: _Round, asked: int) -> Checked | Point:
     """Looks at f around the lowest end. A Point is lower ground to go on from."""
     probe, search = searches.probe, searches.searches[searches.lowest]
-    is_isolated = searches.digits >= min(_LEAST_DIGITS - 2, searches.aim)
+    is_isolated = searches.digits == searches.aim or searches.spread <= searches.away * 1e-8
     if not (is_isolated or searches.is_level):
         return Checked(searches.best, 0, 0, _APART)
     digits = searches.digits if is_isolated else searches.aim

@@ -21,6 +21,7 @@ from fpso_hp._refine.probe import Point, Probe, rung
 
 _SPARE_BITS = 96
 _FIRST_NEWTON = 10  # bits below 1 of the step at which it is first tried
+_FLATTEST = 32  # the highest order of a minimum that is worth its precision
 _RUNAWAY = 2.0**300  # boxes' widths
 
 
@@ -116,18 +117,25 @@ class Descent:
 
         scale = abs(point.value) + self.steepest + abs(reduced) @ abs(point.x)
         depth = bits_below_one(fall / scale)
-        if self._rise_to(min(self._precision_for(depth), 2 * point.precision)):
+        if fall < self.steepest * gmpy2.exp2(-_FLATTEST * self._bits) and self.reach > gmpy2.exp2(
+            -self._bits
+        ):
+            return Ending.SLOW
+        if self._rise_to(
+            min(self._precision_for(min(depth, _FLATTEST * self._bits)), 2 * point.precision)
+        ):
             return None
         first = min(mpfr(1), max(16 * self.reach, self._usual_reach) / size)
         found = search_line(
             probe, point, step, -fall, walls, first, min(first, self._shortest / size)
         )
+        before = self.reach
         if found.point is not point:
             self._learn(inverse, gradient, found)
             self.reach = largest((found.point.x - point.x) / lengths)
         if found.undefined is not None and self._find_edges(found.undefined):
             return None
-        if found.point is point:
+        if found.point is point or (found.is_blocked and 16 * self.reach > before):
             return self._recover()
         return self._judge(depth, fall, found)
 
@@ -190,16 +198,23 @@ class Descent:
             0 if depth > self._record else self._idle + 1,
             max(self._record, depth),
         )
-        if self._idle > 3000 + 300 * self.probe.size:
+        if self._idle > self._patience:
             return Ending.SLOW
-        done = (
-            min(bits_below_one(self.reach), bits_below_one(fall / self.steepest) / self._order)
-            / self._bits
-        )
+        done = self._progress(fall)
         self._quiet = self._quiet + 1 if done >= 1 else 0
         if self._quiet < self.probe.size + 3 and done < 2:
             return None
         return self._converge()
+
+    def _progress(self, fall: mpfr) -> float:
+        """1 when a step is as short, and promises as little, as was asked."""
+        depth = bits_below_one(fall / self.steepest) / self._order
+        return min(bits_below_one(self.reach), depth) / self._bits
+
+    @property
+    def _patience(self) -> int:
+        """Iterations that get no closer, as along a curved ridge."""
+        return 3000 + 300 * self.probe.size
 
     def _converge(self) -> Ending | None:
         """Short steps may only mean that the inverse Hessian has yet to learn a flat direction."""

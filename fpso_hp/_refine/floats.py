@@ -1,13 +1,14 @@
 """The local method on an objective that has only the 53 bits of a float."""
 
 from collections.abc import Iterable
+from math import inf
 
 import gmpy2
 import numpy as np
 from gmpy2 import mpfr
 
 from fpso_hp._numbers import Array, object_array, rounded, working
-from fpso_hp._refine.algebra import factor, largest, zeros
+from fpso_hp._refine.algebra import bits_below_one, factor, largest, zeros
 from fpso_hp._refine.check import BROKEN, UNBOUNDED
 from fpso_hp._refine.descent import Descent, Ending
 from fpso_hp._refine.evidence import Shape, nearby, shape_at
@@ -15,25 +16,31 @@ from fpso_hp._refine.newton import hessian
 from fpso_hp._refine.probe import Point, Probe
 
 _PRECISION = 128  # of the method's own arithmetic
-# In bits below a coordinate's scale. 17 suits a central difference where f is far from 0. Where it
-# is near 0 or has a kink, shorter steps go on to the last bit.
-_STEPS = (17, 26, 35, 43, 49)
+# The least steps of differences, in bits below a coordinate's scale. A short one stays on its side
+# of a kink, and a long one sees through cancellation, so each is tried in turn.
+_STEPS = (36, 26, 17, 43, 49)
+_LONGEST = 2.0**-17
 _NEARBY = 1e-4
 
 
 class FloatProbe(Probe):
     """Points are floats, and slopes are central differences."""
 
-    step_bits = _STEPS[0]
+    step_bits, _steepness = _STEPS[0], inf
     uses_widths = False  # the steps follow the box, for when x says nothing of f's scale
 
     def at(self, x: Array, precision: int) -> Point:
         with working(precision):
             near = object_array(mpfr(rounded(c, 53)) for c in x)
-        return super().at(self.clip(near, precision), precision)
+            point = super().at(self.clip(near, precision), precision)
+            return point._replace(value=mpfr(rounded(point.value, 53)))  # the rest is no progress
 
     def walls(self, precision: int) -> tuple[Array, Array]:
         return super().walls(53 if self.problem.settings.numbers == "float" else precision)
+
+    def note(self, point: Point) -> None:
+        if self.problem.settings.numbers == "float":  # else the value has been cut short
+            super().note(point)
 
     def is_exact(self, precision: int) -> bool:
         return False
@@ -42,8 +49,19 @@ class FloatProbe(Probe):
         return None
 
     def _step(self, point: Point) -> Array:
+        """Long enough for the slope last seen to change 12 bits of the value."""
         lengths = self.widths if self.uses_widths else self.lengths(point.x)
-        return np.asarray(np.maximum(lengths * 2.0**-self.step_bits, abs(point.x) * 2.0**-51))
+        needed = abs(point.value) * 2.0**-41 / self._steepness if self._steepness else _LONGEST
+        share = max(2.0**-self.step_bits, min(needed, _LONGEST))
+        return np.asarray(np.maximum(lengths * share, abs(point.x) * 2.0**-51))
+
+    def gradient(self, point: Point) -> Array:
+        gradient = super().gradient(point)
+        low, high = self.walls(point.precision)
+        self._steepness = largest(
+            (gradient * self.lengths(point.x))[(low < point.x) & (point.x < high)]
+        )
+        return gradient
 
     def _difference(self, point: Point, d: int, step: mpfr) -> mpfr:
         ends = [self.shifted(point, d, signed) for signed in (step, -step)]
@@ -63,6 +81,14 @@ class _FloatDescent(Descent):
     def _shortest(self) -> mpfr:
         return mpfr(2.0**-54)
 
+    def _progress(self, fall: mpfr) -> float:
+        """Differences cannot guide steps far shorter than their own."""
+        return min(1, bits_below_one(self.reach) / self._bits)
+
+    @property
+    def _patience(self) -> int:
+        return 1000 + 100 * self.probe.size
+
     def _rise_to(self, precision: int) -> bool:
         return False
 
@@ -75,25 +101,27 @@ def _descend(probe: FloatProbe, start: Point, reach: float) -> tuple[Point, Endi
     descent = _FloatDescent(probe, start, reach)
     is_wide = largest(probe.widths / probe.lengths(start.x)) > 1000
     for probe.uses_widths, probe.step_bits in [(True, 26)] * is_wide + [(False, b) for b in _STEPS]:
-        if (ending := descent.run(52, 1)) in (Ending.UNBOUNDED, Ending.SLOW):
+        if (ending := descent.run(probe.step_bits + 4)) is Ending.UNBOUNDED:
             break
     return descent.point, ending
 
 
 def _below_the_noise(probe: FloatProbe, point: Point) -> Point:
     """Values stop falling √ε from a minimum that is not 0. Differences still show the way."""
-    probe.uses_widths, probe.step_bits = False, _STEPS[0]
+    probe.uses_widths, probe.step_bits = False, 12
     low, high = probe.walls(_PRECISION)
     with working(_PRECISION):
         room = np.minimum(point.x - low, high - point.x) / probe.lengths(point.x)
-        among = np.flatnonzero(room > 2.0 ** -_STEPS[0]).tolist()
-        gradient = probe.gradient(point)
+        among = np.flatnonzero(room > 2.0**-12).tolist()
+        coarse = probe.gradient(point)
+        probe.step_bits += 1
+        gradient = (4 * probe.gradient(point) - coarse) / 3  # Richardson's extrapolation
         if not among or not (factors := factor(hessian(probe, point, gradient, among, 13))):
             return point
         step = zeros(probe.size)
         step[among] = -factors.solve(gradient[among])
         moved = probe.moved(point, step)
-        return moved if moved.value <= point.value + abs(point.value) * 2.0**-51 else point
+        return moved if moved.value <= point.value + abs(point.value) * 2.0**-49 else point
 
 
 def descend_in_floats(probe: FloatProbe, starts: Iterable[Point]) -> tuple[Point, Ending]:
@@ -111,8 +139,8 @@ def polish_floats(probe: FloatProbe, starts: Iterable[Point]) -> tuple[Point, st
         start = nearby(probe, best, probe.random.uniform(-1, 1, probe.size) * _NEARBY)
         end, ending = _descend(probe, start, _NEARBY)
         with working(_PRECISION):
-            gap, noise = abs(end.value - best.value), abs(best.value) * 2.0**-48
-            is_level = gap <= noise + 1e-4 * abs(start.value - best.value)
+            gap, noise = abs(end.value - best.value), abs(best.value) * 2.0**-45
+            is_level = gap <= noise + 1e-7 * abs(start.value - best.value)
         agreeing = agreeing + 1 if is_level else 0 if end.value < best.value else agreeing
         best = end if end.value < best.value else best
     if ending is Ending.UNBOUNDED:

@@ -1,13 +1,14 @@
 """Looks for a way down that is too narrow for a random sample to hit."""
 
-from collections.abc import Iterator
-from itertools import islice, product
+from collections.abc import Iterator, Sequence
+from itertools import combinations, islice, product
+from math import gcd
 from typing import NamedTuple
 
 from gmpy2 import mpfr
 
 from fpso_hp._numbers import Array, object_array, working
-from fpso_hp._objective import hiding_switches, piece_of
+from fpso_hp._objective import Switch, hiding_switches, piece_of
 from fpso_hp._refine.descent import Descent
 from fpso_hp._refine.evidence import distance, nearby
 from fpso_hp._refine.probe import Point, Probe
@@ -42,6 +43,15 @@ def guess_groove(probe: Probe, point: Point, noise: mpfr) -> Groove | None:
     return None
 
 
+def _choices(switches: Sequence[Switch]) -> Iterator[list[tuple[Switch, int]]]:
+    """Each way to hold some switches on one side. A groove may need the rest to stay free."""
+    for count in range(1, len(switches) + 1):
+        for chosen in combinations(reversed(switches), count):
+            yield from (
+                list(zip(chosen, sides, strict=True)) for sides in product((0, 1), repeat=count)
+            )
+
+
 def find_groove(probe: Probe, point: Point, radius: mpfr, bits: int, noise: mpfr) -> Groove | None:
     """Descends on each piece of f's graph that meets others at the point, and may be lower."""
     p = point.precision
@@ -57,9 +67,8 @@ def find_groove(probe: Probe, point: Point, radius: mpfr, bits: int, noise: mpfr
     if not switches:
         return None
     doubt = Groove(None) if len(switches) > _MOST_SWITCHES else None
-    every = product((0, 1), repeat=len(switches))
-    for sides in islice(every, 2**_MOST_SWITCHES):
-        piece = probe.of_piece(piece_of(graph, switches, sides))
+    for held in islice(_choices(switches), 3**_MOST_SWITCHES):
+        piece = probe.of_piece(piece_of(graph, held))
         start = nearby(piece, point, probe.random.uniform(-1, 1, probe.size) * radius * 100)
         descent = _Watched(piece, start, radius * 100)
         descent.run(bits)
@@ -72,9 +81,7 @@ def find_groove(probe: Probe, point: Point, radius: mpfr, bits: int, noise: mpfr
             for step in lower[:: -1 - len(lower) // 20]:
                 if (true := probe.lifted(step.x, step.precision, p)).value < point.value - noise:
                     return Groove(true)
-        if lower and not all(
-            switch.is_sampled[side] for switch, side in zip(switches, sides, strict=True)
-        ):
+        if lower and not all(switch.is_sampled[side] for switch, side in held):
             doubt = Groove(None)
     return doubt
 

@@ -24,7 +24,8 @@ class Found(NamedTuple):
     point: Point
     gradient: Array | None
     is_full_step: bool
-    is_wolfe: bool  # if not, a bound, a jump or an undefined region cut it short
+    is_wolfe: bool
+    is_blocked: bool  # by a jump, rounding or an undefined region, where f still fell steeply
     undefined: Array | None  # the nearest point beyond, if f is not finite there
 
 
@@ -57,11 +58,11 @@ def search_line(
         # A step onto a wall may be too short to change f.
         falls = point.value < start.value or (t == room and point.value == start.value)
         if point.value == -inf:
-            return Found(point, None, False, False, None)
+            return Found(point, None, False, False, False, None)
         if falls and (t == room or point.value - start.value <= slope * t * _DECREASE):
             along, gradient = probe.slope(point, step)
             if along >= slope * _CURVATURE:
-                return Found(point, gradient, t == 1, True, None)
+                return Found(point, gradient, t == 1, True, False, None)
             best, low = point, t
         else:
             high, undefined = t, None if gmpy2.is_finite(point.value) else x
@@ -80,4 +81,4 @@ def search_line(
             t = max(high / factor, least)
         else:
             t = gmpy2.sqrt(low * high) if high > 4 * low else (low + high) / 2
-    return Found(best, gradient, False, False, undefined)
+    return Found(best, gradient, False, False, high < inf, undefined)

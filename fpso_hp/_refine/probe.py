@@ -182,6 +182,11 @@ class Probe:
         if not (gradient := self.built(precision).gradient):
             return None
         self.account.spend(0, 1, precision)
+        low, high = self.walls(precision)
+        if (on_low := x == low).any() | (on_high := x == high).any():
+            # f may have a kink on the bound, and only the slope inside counts.
+            inward = np.maximum(abs(x), self._short) * gmpy2.exp2(24 - precision)
+            x = x + inward * (on_low.astype(int) - on_high)
         return object_array(self.problem.only_free(gradient(self.whole(x, precision))))
 
     def gradient(self, point: Point) -> Array:

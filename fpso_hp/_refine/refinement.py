@@ -65,16 +65,20 @@ class _Refinement:
         return min(descents, key=lambda descent: descent.point.value)
 
     def _in_floats(self, starts: Sequence[Point]) -> tuple[Point, str | None]:
-        return polish_floats(FloatProbe(self.probe.objective, self.problem, self.account), starts)
+        point, doubt = polish_floats(self._float_probe(), starts)
+        return self.probe.lift(point, starts[0].precision), doubt
+
+    def _float_probe(self) -> FloatProbe:
+        return FloatProbe(self.probe.objective, self.problem, self.account)
 
     def roughly(self) -> Point:
         starts = self._start()
         if not self.probe.size:
             return starts[0]
         if self._has_floats:
-            return descend_in_floats(
-                FloatProbe(self.probe.objective, self.problem, self.account), starts
-            )[0]
+            return self.probe.lift(
+                descend_in_floats(self._float_probe(), starts)[0], starts[0].precision
+            )
         descent = self._lowest(starts)
         descent.run(_ROUGH_BITS)
         return descent.point
@@ -103,7 +107,6 @@ class _Refinement:
                 return Checked(checked.point, 0, 0, FLOAT_CODE), None
             if not probe.meets_floats:
                 return checked, None
-        self.account.best = None
         point, doubt = self._in_floats(starts)
         return Checked(point, 0, 0, doubt), limit or _FLOATS
 
