@@ -60,7 +60,7 @@ def main() -> None:
     sections = [
         title,
         report.tables(rows),
-        tabulate(figures["digits"], "keys", "github", floatfmt=".3g", intfmt=","),
+        digits.tables(figures["digits"]),
         tabulate(ratios, ["ratio", "median", "least", "most"], "github", floatfmt=".2f"),
     ]
     print(text := "\n\n".join(sections))

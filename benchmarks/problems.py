@@ -121,3 +121,15 @@ def traps() -> Iterator[Problem]:
 
     yield Problem("a float inside", with_a_float, [(0, 2)], None)
     yield Problem("four charges on a sphere", jit(_charges), [(-7, 7)] * 8, None)
+
+
+def rugged() -> Iterator[Problem]:
+    ackley = formula("20 + e - 20*exp(-sqrt(mean(x^2))/5) - exp(mean(cos(2*pi*x)))")
+    for size in (2, 5, 10):
+        yield Problem(f"Rastrigin, D = {size}", functions.rastrigin, [(-5.12, 5.12)] * size, None)
+        yield Problem(f"Ackley, D = {size}", ackley, [(-32, 32)] * size, None)
+    siam = formula(
+        "exp(sin(50*x)) + sin(60*exp(y)) + sin(70*sin(x)) + sin(sin(80*y))"
+        " - sin(10*(x + y)) + (x^2 + y^2)/4"
+    )
+    yield Problem("SIAM challenge 4", siam, [(-1, 1)] * 2, None)

@@ -38,6 +38,7 @@ from fpso_hp._numbers.reals import (
     as_constant,
     exact,
     exponent,
+    from_mpmath,
     from_text,
     is_mpmath,
     object_array,
@@ -51,8 +52,8 @@ from fpso_hp._numbers.reals import (
 __all__ = [
     "NUMBERS", "Array", "Constant", "Kind", "MpmathState", "Notice", "PrecisionWarning", "Real",
     "Value", "add_note", "as_constant", "brief", "call_in_mpmath", "each_warning_once", "exact",
-    "exponent", "first_items", "flag", "from_text", "in_mpmath_objective", "is_mpmath",
-    "is_sequence", "lending_mpmath", "mpmath_module", "mpmath_state", "new_figure",
+    "exponent", "first_items", "flag", "from_mpmath", "from_text", "in_mpmath_objective",
+    "is_mpmath", "is_sequence", "lending_mpmath", "mpmath_module", "mpmath_state", "new_figure",
     "non_negative_float", "object_array", "one_of", "operand", "outside_mpmath", "present_point",
     "present_value", "require", "rounded", "scalar", "set_mpmath_state", "to_mpmath", "to_text",
     "unrounded", "warn", "warnings_to", "whole_number", "working",

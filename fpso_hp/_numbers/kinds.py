@@ -20,7 +20,9 @@ def to_mpmath(number: mpfr) -> Value:
     if not gmpy2.is_regular(number):
         return mpmath.mpf(float(number))
     mantissa, exponent = number.as_mantissa_exp()
-    return mpmath.mpf((int(mantissa), int(exponent)), prec=number.precision, rounding="n")
+    zeros = mantissa.bit_scan1()
+    odd = mpmath.libmp.MPZ(abs(mantissa) >> zeros)
+    return mpmath.mp.make_mpf((int(mantissa < 0), odd, int(exponent) + zeros, odd.bit_length()))
 
 
 def present_value(number: mpfr, kind: Kind) -> Value:

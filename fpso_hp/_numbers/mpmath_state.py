@@ -25,13 +25,16 @@ def mpmath_module() -> Any:
 
 def mpmath_state() -> MpmathState:
     """Empty if mpmath is not in use. Before version 1.4 it has no `rounding`."""
-    context = getattr(sys.modules.get("mpmath"), "mp", None)
-    return {name: getattr(context, name) for name in ("prec", "rounding") if hasattr(context, name)}
+    context: Any = getattr(sys.modules.get("mpmath"), "mp", None)
+    if hasattr(context, "rounding"):
+        return {"prec": context.prec, "rounding": context.rounding}
+    return {"prec": context.prec} if context else {}
 
 
 def set_mpmath_state(state: MpmathState) -> None:
     for name, value in state.items():
-        setattr(mpmath_module().mp, name, value)
+        if getattr(context := mpmath_module().mp, name) != value:
+            setattr(context, name, value)
 
 
 @dataclass
@@ -88,7 +91,7 @@ def call_in_mpmath(precision: int, function: Callable[..., Any], *arguments: obj
         if not is_nested:
             _turn.take()
         context.prec = precision
-        if hasattr(context, "rounding"):
+        if getattr(context, "rounding", "n") != "n":
             context.rounding = "n"
         value = function(*arguments)
         # A constant such as mp.pi takes its digits from the precision at which it is read.

@@ -1,5 +1,6 @@
 """Numbers on their way in and out. None of them passes through a float."""
 
+import functools
 import numbers
 import re
 from collections.abc import Callable, Iterable
@@ -7,7 +8,7 @@ from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from functools import partial
 from math import ceil, isfinite, log10
-from typing import Any, SupportsFloat, TypeAlias
+from typing import Any, SupportsFloat, TypeAlias, cast
 
 import gmpy2
 import numpy as np
@@ -68,14 +69,19 @@ def is_mpmath(value: object) -> bool:
     return not isinstance(value, mpfr) and hasattr(value, "_mpf_")
 
 
-def _from_mpmath(value: Any) -> mpfr:
+@functools.lru_cache(maxsize=64)
+def _scaling(precision: int, is_up: bool) -> Callable[[mpz, int], mpfr]:
+    context = working(precision)
+    return cast(Callable[[mpz, int], mpfr], context.mul_2exp if is_up else context.div_2exp)
+
+
+def from_mpmath(value: Any) -> mpfr:
     sign, mantissa, exponent, bits = value._mpf_
     if not mantissa:
         return mpfr(float(value), 53)
-    with working(max(2, bits)):
-        size = mpfr(mpz(-mantissa if sign else mantissa))
-        shift = min(abs(int(exponent)), 1 << 40)  # beyond MPFR's range either way
-        return gmpy2.mul_2exp(size, shift) if exponent >= 0 else gmpy2.div_2exp(size, shift)
+    scale = _scaling(max(2, bits), exponent >= 0)
+    shift = min(abs(int(exponent)), 1 << 40)  # beyond MPFR's range either way
+    return scale(mpz(-mantissa if sign else mantissa), shift)
 
 
 def _real(value: Any) -> mpfr | mpq | Decimal | None:
@@ -87,7 +93,7 @@ def _real(value: Any) -> mpfr | mpq | Decimal | None:
     if constant := as_constant(value):
         return constant.at(gmpy2.get_context().precision)
     if is_mpmath(value):
-        return _from_mpmath(value)
+        return from_mpmath(value)
     if isinstance(value, numbers.Rational):
         return mpq(int(value.numerator), int(value.denominator))
     if isinstance(value, float | np.floating):
@@ -213,4 +219,4 @@ def operand(value: object, precision: int) -> mpfr:
 
 
 def object_array(values: Iterable[object]) -> Array:
-    return np.array(list(values), dtype=object)
+    return np.fromiter(values, dtype=object)

@@ -16,7 +16,9 @@ from fpso_hp._numbers import (
     PrecisionWarning,
     add_note,
     brief,
+    from_mpmath,
     is_mpmath,
+    mpmath_module,
     rounded,
     to_text,
     warn,
@@ -124,7 +126,9 @@ class Inspector:
         return value
 
     def convert(self, value: object, x: Callable[[], Iterable[object]]) -> mpfr:
-        """The objective's value at p bits. `x()` makes the point again, for an error's message."""
+        """The objective's value as an mpfr. `x()` makes the point again, for an error's message."""
+        if self.numbers == "mpmath" and type(value) is mpmath_module().mpf:
+            return from_mpmath(value)  # which the kernel rounds
         item = single(value)
         if is_mpmath(item) and self.numbers == "mpfr":
             raise TypeError(

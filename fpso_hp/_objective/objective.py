@@ -21,9 +21,10 @@ from fpso_hp._numbers import (
     is_mpmath,
     is_sequence,
     mpmath_module,
+    object_array,
     operand,
-    present_point,
     present_value,
+    to_mpmath,
     unrounded,
 )
 from fpso_hp._objective.derivatives import gradient_entries
@@ -129,7 +130,7 @@ class Objective:
             return fun._compile(dimensions, self.args, inspector)
 
         def through_mpmath(x: Array, *rest: object) -> object:
-            return call_in_mpmath(precision, fun, present_point(x, kind), *rest)
+            return call_in_mpmath(precision, fun, object_array(map(to_mpmath, x)), *rest)
 
         return _kernel.PythonObjective(
             through_mpmath if kind == "mpmath" else fun,

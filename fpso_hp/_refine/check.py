@@ -142,7 +142,9 @@ def _conclude(searches: _Round, asked: int) -> Checked | Point:
     probe, search = searches.probe, searches.searches[searches.lowest]
     is_isolated = searches.digits == searches.aim or searches.spread <= searches.away * 1e-8
     if not (is_isolated or searches.is_level):
-        return Checked(searches.best, 0, 0, _APART)
+        noise = _noise(searches.best, mpfr(0))
+        shape = shape_at(probe, searches.best, mpfr(10) ** -_LEAST_DIGITS, [], noise)
+        return Checked(searches.best, 0, 0, BROKEN if shape is Shape.BROKEN else _APART)
     digits = searches.digits if is_isolated else searches.aim
     with working(64):
         radius = gmpy2.exp10(-digits)

@@ -4,7 +4,6 @@ Where f is smooth, BFGS converges fast and hands over. At a kink it converges li
 inverse Hessian shrinks across the kink; binary64 would end that after a few digits.
 """
 
-import functools
 from collections.abc import Mapping
 from enum import Enum, auto
 from math import inf
@@ -15,6 +14,7 @@ from gmpy2 import mpfr
 
 from fpso_hp._numbers import Array, working
 from fpso_hp._refine.algebra import Factors, bfgs_update, bits_below_one, bounded_direction, largest
+from fpso_hp._refine.edges import find_edge
 from fpso_hp._refine.line_search import Found, search_line
 from fpso_hp._refine.newton import try_newton
 from fpso_hp._refine.probe import Point, Probe, rung
@@ -47,6 +47,9 @@ class Descent:
         self._edges: dict[tuple[int, int], mpfr] = {}  # walls beyond which f is undefined
         self._lowest, self._newton_at = start, _FIRST_NEWTON
         self._bits = self._order = 0
+        self._usual_reach = self.reach
+        with working(64):
+            self._far = 1 + largest(start.x / probe.widths)
 
     def run(self, bits: int, order: int = 2) -> Ending:
         """Until the steps stay below 2^−bits, and f would fall by under 2^−(order·bits)."""
@@ -138,14 +141,6 @@ class Descent:
         if found.point is point or (found.is_blocked and 16 * self.reach > before):
             return self._recover()
         return self._judge(depth, fall, found)
-
-    @functools.cached_property
-    def _far(self) -> mpfr:
-        return 1 + largest(self.point.x / self.probe.widths)
-
-    @functools.cached_property
-    def _usual_reach(self) -> mpfr:
-        return self.reach
 
     @property
     def _shortest(self) -> mpfr:
@@ -307,19 +302,9 @@ class Descent:
                 if (
                     step
                     and (side, d) not in self._edges
-                    and (edge := _edge(self.probe, self.point, d, step, self._order * self._bits))
+                    and (
+                        edge := find_edge(self.probe, self.point, d, step, self._order * self._bits)
+                    )
                 ):
                     self._edges[side, d] = edge.x[d]
         return len(self._edges) > count
-
-
-def _edge(probe: Probe, point: Point, d: int, step: mpfr, bits: int) -> Point | None:
-    """The last point with a finite value along axis d, to 2^−bits, if the step goes past it."""
-    beyond = probe.shifted(point, d, step)
-    if not beyond or gmpy2.is_finite(beyond.value):
-        return None
-    least = probe.lengths(point.x)[d] * gmpy2.exp2(-bits)
-    while abs(step := step / 2) > least:
-        if (other := probe.shifted(point, d, step)) and gmpy2.is_finite(other.value):
-            point = other
-    return point

@@ -1,35 +1,84 @@
 """The criterion that hands a swarm over to the local method, once it has chosen its basin."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 
+import gmpy2
 import numpy as np
+from gmpy2 import mpfr
 
-from fpso_hp._numbers import unrounded, working
+from fpso_hp._numbers import Value, unrounded, working
+from fpso_hp._problem import Problem
+from fpso_hp._run import Budget, Plan, Result, run_swarm
 from fpso_hp._swarm import Interval, Swarm, problem_of
 from fpso_hp.stopping import Memory, Verdict
 
-_SPACING = 5
-_GATHERED = 1e-3  # of the box
+_GATHERED = 1e-2  # of the box
+_LATEST = 400
+_FEW_DIMENSIONS, _MOST_OTHERS = 4, 4
 
 
 @dataclass(frozen=True)
 class HandOver:
-    """Fires when the local attractors have gathered, or at an iteration that grows with D."""
+    """Fires when the local attractors have gathered, and at iteration `latest` in any case."""
+
+    latest: int = field(repr=False)  # a checkpoint knows the criterion by its name alone
 
     def next_look(self, nit: int) -> int:
-        return nit + max(_SPACING, nit // 10)
+        return max(nit + 1, min(nit + max(5, nit // 10), self.latest))
 
     def look(self, swarm: Swarm, interval: Interval, memory: Memory) -> Verdict | None:
-        if swarm.nit < min(400, 50 * swarm.dimensions - 20) and not _have_gathered(swarm):
+        if swarm.nit < self.latest and not _have_gathered(swarm):
             return None
         return Verdict("The swarm has chosen its basin, so the local method takes over.", False)
 
 
-def _have_gathered(swarm: Swarm) -> bool:
-    problem, attractors = problem_of(swarm), swarm.local_attractors
+def _are_close(problem: Problem, points: Iterable[Iterable[Value]]) -> bool:
     with working(64):
-        return swarm.nit >= 10 * swarm.dimensions and all(
-            np.ptp([unrounded(c) for c in attractors[:, d]])
-            <= _GATHERED * (problem.high[d] - problem.low[d])
-            for d in problem.free
+        spread = np.ptp([[unrounded(c) for c in point] for point in points], axis=0)
+        return all(
+            spread[d] <= _GATHERED * (problem.high[d] - problem.low[d]) for d in problem.free
         )
+
+
+def _have_gathered(swarm: Swarm) -> bool:
+    is_long_enough = swarm.nit >= 10 + 10 * swarm.dimensions
+    return is_long_enough and _are_close(problem_of(swarm), swarm.local_attractors)
+
+
+def hand_over(plan: Plan, runs: int) -> HandOver:
+    """It leaves the local method half of a budget. With a checkpoint, a budget only pauses."""
+    problem, limits = plan.problem, plan.limits
+    latest = [_LATEST, 100 * len(problem.free) - 50]
+    if limits.maxiter is not None and not plan.checkpoint:
+        latest.append(limits.maxiter // 2)
+    if limits.maxfev is not None and not plan.checkpoint:
+        latest.append(limits.maxfev // (2 * runs * problem.settings.particles))
+    return HandOver(min(latest))
+
+
+def search_basins(plan: Plan, budget: Budget) -> tuple[Result, list[Sequence[mpfr]]]:
+    """Runs the swarm. Besides its best point, the local method is to start from these.
+
+    They are each x0 and, in few dimensions, the best attractors in other places, whose basins a
+    longer swarm might have found to be lower.
+    """
+    problem, starts = plan.problem, list[Sequence[mpfr]](plan.problem.starts)
+
+    def add_attractors(swarm: Swarm) -> None:
+        if plan.stop_is_given or swarm.dimensions > _FEW_DIMENSIONS or swarm.nit < 1:
+            return
+        values = [unrounded(value) for value in swarm.local_values]
+        ranked = sorted(
+            (n for n, v in enumerate(values) if gmpy2.is_finite(v)), key=values.__getitem__
+        )
+        places = [[unrounded(c) for c in swarm.global_attractor]]
+        for attractor in swarm.local_attractors[ranked]:
+            point = [unrounded(c) for c in attractor]
+            if len(places) <= _MOST_OTHERS and not any(
+                _are_close(problem, [point, p]) for p in places
+            ):
+                places.append(point)
+        starts.extend(places[1:])
+
+    return run_swarm(plan, budget, add_attractors), starts

@@ -1,6 +1,6 @@
 """The objective at any precision, inside the box and the budget. Only free coordinates show."""
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import gmpy2
 import numpy as np
@@ -26,10 +26,6 @@ class OutOfBudget(Exception):
     """Its arguments are the budget's name and a message."""
 
 
-def is_lower(value: mpfr, other: mpfr) -> bool:
-    return bool(value < other or (gmpy2.is_nan(other) and not gmpy2.is_nan(value)))
-
-
 def rung(bits: float) -> int:
     """A precision of at least that many bits. There are few, since each needs a tape of its own."""
     precision = LEAST_PRECISION
@@ -42,7 +38,8 @@ class Account:
     """The work done, the progress line, and the point to report if the search ended now."""
 
     def __init__(self, result: Result, budget: Budget, line: StatusLine | None) -> None:
-        self.nit, self.nfev, self.best = result.nit, result.nfev, cast(Point | None, None)
+        self.nit, self.nfev = result.nit, result.nfev
+        self.best: Point | None = None
         self._budget, self._line, self.phase = budget, line, "refining"
 
     def spend(self, iterations: int, evaluations: int, precision: int) -> None:
@@ -67,6 +64,8 @@ class Probe:
         self._walls: dict[int, tuple[Array, Array, Array]] = {}
         with working(64):
             self.widths = object_array(problem.high[d] - problem.low[d] for d in problem.free)
+            low, high = problem.walls
+            self._room = object_array(high[d] - low[d] for d in problem.free)
             self._short = np.minimum(self.widths, mpfr(1))
 
     def of_piece(self, graph: Graph) -> "Probe":
@@ -117,7 +116,7 @@ class Probe:
 
     def lengths(self, x: Array) -> Array:
         """The length on which each coordinate is measured: at most max(1, |x|), and its box."""
-        return np.asarray(np.maximum(np.minimum(abs(x), self.widths), self._short))
+        return np.asarray(np.maximum(np.minimum(abs(x), self._room), self._short))
 
     def at(self, x: Array, precision: int) -> Point:
         """Evaluates a point of `precision` bits."""
@@ -146,16 +145,14 @@ class Probe:
         )
 
     def note(self, point: Point) -> None:
-        """A value at more bits is the one to trust."""
-        best = self.account.best
+        """Keeps the lowest point. Of two that differ by rounding, that with more bits counts."""
+        if not self.is_the_objective:
+            return
+        best = self.account.best or point
         with working(64):
-            slack = abs(best.value) / 2 ** min(best.precision - 32, 900) if best else 0
-            if self.is_the_objective and (
-                not best
-                or is_lower(point.value, best.value)
-                or (point.precision > best.precision and point.value - best.value <= slack)
-            ):
-                self.account.best = point
+            is_finer = point.precision > best.precision
+            slack = abs(best.value) * gmpy2.exp2(32 - best.precision) if is_finer else 0
+            self.account.best = point if point.value - best.value <= slack else best
 
     def is_exact(self, precision: int) -> bool:
         return self.built(precision).gradient is not None

@@ -5,9 +5,10 @@ from contextlib import closing, nullcontext
 from dataclasses import replace
 from functools import partial
 from math import ceil, log10
-from typing import Any
+from typing import Any, TypeAlias
 
 import gmpy2
+from gmpy2 import mpfr
 
 import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import object_array, present_point, present_value, rounded, unrounded, working
@@ -21,6 +22,8 @@ from fpso_hp._refine.probe import LEAST_PRECISION, Account, OutOfBudget, Point, 
 from fpso_hp._run import Budget, Interrupted, Plan, Result, StatusLine
 
 MAX_DIGITS = 10_000
+
+Starts: TypeAlias = Sequence[Sequence[mpfr]]  # more points to descend from; the lowest end wins
 
 _FIRST_REACH = 1e-3
 _ROUGH_BITS = 30  # enough to tell which of two basins is the lower
@@ -39,16 +42,18 @@ def require_room_to_refine(problem: Problem) -> None:
 
 
 class _Refinement:
-    def __init__(self, result: Result, plan: Plan, budget: Budget, line: StatusLine | None) -> None:
+    def __init__(
+        self, result: Result, others: Starts, plan: Plan, budget: Budget, line: StatusLine | None
+    ) -> None:
         self.result, self.problem = result, plan.problem
         self.account = Account(result, budget, line)
         self.probe = Probe(plan.objective, plan.problem, self.account)
-        points = [[rounded(c, result.precision) for c in result.x], *plan.problem.starts]
+        points = [[rounded(c, result.precision) for c in result.x], *others]
         distinct = {tuple(plan.problem.only_free(point)): 0 for point in points}
         self._starts = [object_array(x) for x in distinct]
 
     def _start(self) -> list[Point]:
-        """The swarm's point, and each x0."""
+        """The swarm's point comes first."""
         precision = rung(self.result.precision)
         points = [self.probe.lifted(x, self.problem.precision, precision) for x in self._starts]
         self.probe.note(points[0])
@@ -167,6 +172,7 @@ def _polished(refinement: _Refinement) -> Result:
 def _within_budget(
     work: Callable[[_Refinement], Result],
     result: Result,
+    others: Starts,
     plan: Plan,
     budget: Budget,
     digits: int | None,
@@ -179,7 +185,7 @@ def _within_budget(
             result, **unchecked, message="No digit was checked. " * bool(digits) + result.message
         )
     with closing(StatusLine()) if plan.progress else nullcontext() as line:
-        refinement = _Refinement(result, plan, budget, line)
+        refinement = _Refinement(result, others, plan, budget, line)
 
         def cut_short(stopped_by: str, why: str) -> Result:
             lack = (
@@ -204,16 +210,18 @@ def _within_budget(
     return cut_short(name, f"the budget ran out. {message}")
 
 
-def refine(result: Result, plan: Plan, budget: Budget, digits: int | None) -> Result:
+def refine(
+    result: Result, others: Starts, plan: Plan, budget: Budget, digits: int | None
+) -> Result:
     """To checked digits, or with None to the resolution of the run's numbers."""
     work = partial(_to_digits, digits=digits) if digits else _polished
-    return _within_budget(work, result, plan, budget, digits)
+    return _within_budget(work, result, others, plan, budget, digits)
 
 
-def descend_roughly(result: Result, plan: Plan, budget: Budget) -> Result:
+def descend_roughly(result: Result, others: Starts, plan: Plan, budget: Budget) -> Result:
     """Far enough to compare one restart with another."""
 
     def work(refinement: _Refinement) -> Result:
         return refinement.result_at(refinement.probe.lift(refinement.roughly(), result.precision))
 
-    return _within_budget(work, result, plan, budget, None)
+    return _within_budget(work, result, others, plan, budget, None)

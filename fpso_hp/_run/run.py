@@ -1,6 +1,7 @@
 """Steps a swarm from one appointment to the next, until something ends the run."""
 
 import time
+from collections.abc import Callable
 from contextlib import closing, nullcontext
 from dataclasses import replace
 
@@ -14,7 +15,7 @@ from fpso_hp._run.progress import Progress
 from fpso_hp._run.result import INTERRUPT, Interrupted, Result, result_of, unstarted
 from fpso_hp._run.watch import Watch
 from fpso_hp._storage import locked
-from fpso_hp._swarm import read_checkpoint, swarm_of
+from fpso_hp._swarm import Swarm, read_checkpoint, swarm_of
 
 
 class _Run:
@@ -126,7 +127,9 @@ class _Run:
             return True
 
 
-def run_swarm(plan: Plan, budget: Budget) -> Result:
+def run_swarm(
+    plan: Plan, budget: Budget, at_end: Callable[[Swarm], object] | None = None
+) -> Result:
     path = plan.checkpoint
     with locked(path, wait=False) if path else nullcontext(True) as is_ours:
         if not is_ours:
@@ -137,7 +140,12 @@ def run_swarm(plan: Plan, budget: Budget) -> Result:
                 run = _Run(plan, budget)
         except KeyboardInterrupt as interrupt:
             raise Interrupted(_unstarted(plan, *INTERRUPT)) from interrupt
-        return run.finish() if run else _unstarted(plan, *budget.timed_out)
+        if run is None:
+            return _unstarted(plan, *budget.timed_out)
+        result = run.finish()
+        if at_end:
+            at_end(run.swarm)
+        return result
 
 
 def _unstarted(plan: Plan, stopped_by: str, message: str) -> Result:

@@ -7,7 +7,14 @@ from fpso_hp._numbers import flag, warn, whole_number
 from fpso_hp._objective import Function
 from fpso_hp._parallel import MAX_RUNS, Workers, checked_workers
 from fpso_hp._problem import Bounds, OpenBox, Seed
-from fpso_hp._refine import MAX_DIGITS, HandOver, refine, require_room_to_refine
+from fpso_hp._refine import (
+    MAX_DIGITS,
+    Starts,
+    hand_over,
+    refine,
+    require_room_to_refine,
+    search_basins,
+)
 from fpso_hp._run import Interrupted, Plan, Result, read_plan, run_swarm
 from fpso_hp._solve.restarts import best_of
 
@@ -65,15 +72,18 @@ def read_workers(workers: object, call: Call) -> Workers:
 def solve(call: Call, workers: Workers = 1) -> Result:
     plan, budget = call.plan, call.plan.start_budget()
     if call.polish and not plan.stop_is_given:
-        plan = replace(plan, stop=(*plan.stop, HandOver()))
+        plan = replace(plan, stop=(*plan.stop, hand_over(plan, call.restarts or 1)))
+    others: Starts = ()
     try:
         if call.restarts and call.restarts > 1:
             result = best_of(call.restarts, plan, workers, descends=call.polish)
-            plan = replace(plan, problem=replace(plan.problem, starts=()))  # the first run had them
         else:
-            result = replace(run_swarm(plan, budget), restarts=call.restarts, hits=call.restarts)
+            result, others = (
+                search_basins(plan, budget) if call.polish else (run_swarm(plan, budget), ())
+            )
+            result = replace(result, restarts=call.restarts, hits=call.restarts)
     except Interrupted as interrupt:
         if call.digits:
             interrupt.result = replace(interrupt.result, digits=0, fun_digits=0)
         raise
-    return refine(result, plan, budget, call.digits) if call.polish else result
+    return refine(result, others, plan, budget, call.digits) if call.polish else result

@@ -10,7 +10,7 @@ import numpy as np
 from fpso_hp._numbers import unrounded, working
 from fpso_hp._parallel import Workers, run_many
 from fpso_hp._problem import Problem, child, parent_sequence, recorded_seed
-from fpso_hp._refine import descend_roughly
+from fpso_hp._refine import descend_roughly, search_basins
 from fpso_hp._run import INTERRUPT, Interrupted, Plan, Result, run_swarm, unstarted
 from fpso_hp._swarm import skip_start
 
@@ -34,8 +34,10 @@ class _Restart:
         if self.ends_at is not None:
             limits = replace(limits, timeout=max(0.0, self.ends_at - time.time()))
         plan = replace(self.plan, problem=problem, limits=limits, progress=False)
-        result = run_swarm(plan, budget := plan.start_budget())
-        return descend_roughly(result, plan, budget) if self.descends else result
+        budget = plan.start_budget()
+        if self.descends:
+            return descend_roughly(*search_basins(plan, budget), plan, budget)
+        return run_swarm(plan, budget)
 
 
 def _best(results: Mapping[int, Result], problem: Problem) -> Result:

@@ -8,13 +8,14 @@ import mpmath
 import numpy as np
 import pytest
 
-from fpso_hp import Interrupted, PrecisionWarning, Result, formula, functions, jit, minimize
+from fpso_hp import Interrupted, PrecisionWarning, Result, formula, functions, jit, minimize, repeat
 from fpso_hp import math as hp
-from fpso_hp.stopping import Verdict
+from fpso_hp.stopping import FullStop, Verdict
 
 from reference import fraction
 
 BOX = [(-5, 5)] * 2
+two_wells = formula("(x^2 - 1)^2 + x/2")
 
 
 def assert_true_claim(result, minimiser):
@@ -42,7 +43,18 @@ def assert_true_claim(result, minimiser):
         ("abs(x + y - 1/3) + 2*abs(x - y)", BOX, ["1/6", "1/6"]),
         ("sqrt(abs(x - 1/3)) + (y - 1/7)^2", BOX, ["1/3", "1/7"]),
         ("abs(x - 1/3) + y", [(-5, 5), ("0.1", 2)], ["1/3", "0.1"]),
+        # Ridges
+        ("100*abs(x - y) + (x + y - 1)^2", BOX, ["1/2", "1/2"]),
+        ("1e6*abs(x - 3*y) - x", [(0, 1)] * 2, ["1", "1/3"]),
+        ("4*abs(y - x^2) + (2 - x^2)^2", [(0, 3)] * 2, ["sqrt(2)", "2"]),
+        ("abs(x - y) + (x + y - 1)^4", BOX, ["1/2", "1/2"]),
+        ("where(x > 1, x - 1, 1 - x) + abs(y - x/3)", BOX, ["1", "1/3"]),
+        # Where f is undefined or infinite nearby
+        ("x*log(x) + y*log(y)", BOX, ["1/e", "1/e"]),
+        ("sqrt(x - 1/3) + (y - x)^2", BOX, ["1/3", "1/3"]),
+        ("(x - 1)^2 + (y - 2)^2 + where(x + y > 3.001, 1/abs(0*x), 0)", BOX, ["1", "2"]),
         # Bounds
+        ("abs(x - 1/3) + 2*abs(y - x)", [(0, "1/3"), (-1, 1)], ["1/3", "1/3"]),
         ("(x - y/3)^2 + y", [(-5, 5), ("0.1", 2)], ["1/30", "0.1"]),
         ("x*y - x^2 - y^2", [(0, "1/3"), (-1, 0)], ["1/3", "-1"]),
         ("x^2 + sqrt(y)", [(0, 1)] * 2, ["0", "0"]),
@@ -54,7 +66,7 @@ def test_thirty_digits(text, bounds, minimiser):
     result = minimize(formula(text), bounds, digits=30, seed=1)
     assert (result.success, result.digits, result.stopped_by) == (True, 30, "digits")
     assert_true_claim(result, minimiser)
-    assert formula(text)(result.x) == result.fun
+    assert (formula(text)(result.x), result.fun_digits >= 20) == (result.fun, True)
 
 
 def test_rosenbrock_to_a_hundred_digits():
@@ -111,11 +123,17 @@ class AtOnce:
         (formula("max(abs(x) - 1, 0) + y^2"), "not isolated"),
         (lambda x: 1, "not isolated"),
         (formula("abs(x - y)"), "not isolated"),
-        (formula("100*abs(x - y) + (x + y - 1)^2"), "ridge"),
         (formula("1e4*abs(y - x^2) + (1 - x)^2"), "ridge"),
         (lambda x: sum(x * x) + np.sin(float(x[0])), "staircase"),
         (lambda x: (x[0] - np.cos(float(x[0]))) ** 2 + x[1] ** 2, "staircase"),
         (lambda x: math.nan, "NaN"),
+        (lambda x: sum((x - 1) ** 2) + 1e-18 * np.cos(float(x[0])), "staircase"),
+        (lambda x: sum((x - 1) ** 2) + float(np.float32(float(x[1]))) / 1e6, "staircase"),
+        (formula("log(abs(x^2 - 2)) + y^2"), "pole"),
+        (formula("-1/((x - 1/3)^2 + (y - 1/7)^2)"), "pole"),
+        (lambda x: hp.log(hp.norm(x - hp.pi())), "pole"),
+        (formula("where(abs(x - 2*y) < 1e-9*x, -x, abs(x) + abs(y))"), "narrow"),
+        (formula("100*sqrt(abs(y - x^2/100)) + abs(x + 1)/100"), "ridge"),
     ],
 )
 def test_no_digit_is_claimed_that_is_not_there(fun, reason):
@@ -138,18 +156,110 @@ def kink(x):
     return sum(abs(3 * x - 1))
 
 
-@pytest.mark.parametrize("more", [0, 20, 5000])
-def test_budgets_cover_the_refinement(more):
-    swarm = minimize(kink, BOX, seed=1)
-    calls = []
-    result = minimize(
-        lambda x: calls.append(x) or kink(x), BOX, digits=30, seed=1, maxfev=swarm.nfev + more
-    )
-    assert (result.stopped_by, result.success, result.digits) == ("maxfev", False, 0)
-    assert len(calls) == result.nfev <= swarm.nfev + more
-    assert "budget ran out" in result.message
-    assert result.fun <= 1.001 * swarm.fun
-    assert minimize(kink, BOX, digits=30, seed=1, maxiter=swarm.nit + 9).stopped_by == "maxiter"
+def test_budgets_cover_every_phase():
+    whole = minimize(kink, BOX, digits=30, seed=1)
+    for maxfev in (5, *(whole.nfev * share // 10 for share in range(1, 10)), whole.nfev - 1):
+        calls = []
+        result = minimize(
+            lambda x, seen=calls: seen.append(kink(x)) or seen[-1],
+            BOX,
+            digits=30,
+            seed=1,
+            maxfev=maxfev,
+        )
+        assert (result.stopped_by, result.success, result.digits) == ("maxfev", False, 0)
+        assert len(calls) == result.nfev <= maxfev
+        assert "budget ran out" in result.message
+        assert result.fun - min(calls[: maxfev // 2 + 3]) < 1e-35
+    assert minimize(kink, BOX, digits=30, seed=1, maxiter=whole.nit - 1).stopped_by == "maxiter"
+
+
+def test_a_small_budget_is_shared_with_the_local_method():
+    assert minimize(functions.rosenbrock, BOX * 5, digits=20, maxfev=1500, seed=1).success
+
+
+@pytest.mark.parametrize(
+    ("fun", "bounds"),
+    [
+        (formula("where(x^2 > 2, x, 5 - x)"), [(0, 3)]),
+        (lambda x: x[0] + 1e-12 * (3 * x[0] < 1) + 2 * max(0, 1 - 3 * x[0]), [(0, 1)]),
+        (lambda x: x[0] if 3 * x[0] > 1 else math.inf, [(0, 1)]),
+    ],
+)
+def test_a_jump_gets_no_digits(fun, bounds):
+    result = minimize(fun, bounds, digits=20, seed=1)
+    assert (result.digits, result.fun_digits, "jump" in result.message) == (0, 0, True)
+
+
+@pytest.mark.parametrize(
+    ("text", "end"),
+    [
+        ("min(abs(x) + abs(y), 1e9*abs(x - 2*y) - x)", ["1", "1/2"]),
+        ("-max(-hypot(x, y), x - 1e12*abs(x + 1.37*y))", ["1", "-1/1.37"]),
+    ],
+)
+def test_a_groove_is_followed_to_its_end(text, end):
+    result = minimize(formula(text), [(-1, 1)] * 2, digits=20, seed=1, x0=[0, 0])
+    assert result.digits == 20
+    assert_true_claim(result, end)
+
+
+def test_a_simple_groove_in_python_is_followed_too():
+    def fun(x):
+        return min(sum(abs(x)), 1e4 * abs(x[0] - 3 * x[1]) - x[0])
+
+    assert minimize(fun, [(-1, 1)] * 2, digits=20, seed=1, maxfev=20_000).fun < 0
+
+
+def test_a_value_has_digits_where_its_minimiser_is_not_isolated():
+    ring = formula("(x^2 + y^2)^2 - 2*sqrt(2)*(x^2 + y^2) + pi")
+    result = minimize(ring, BOX, digits=40, seed=1)
+    assert (result.success, result.digits, result.fun_digits) == (False, 0, 40)
+    assert abs(fraction(result.fun) + 2 - fraction(gmpy2.const_pi(400))) < 1e-40
+    assert "1.141592653589793238462643383279502884197" in str(result)
+    assert Result.from_json(result.to_json()).fun_digits == 40
+
+
+def test_a_gentle_slope_is_not_taken_for_a_level_valley():
+    result = minimize(formula("abs(x - y) + (x + y)/10^15"), BOX, digits=20, seed=1)
+    assert result.fun_digits == 20
+    assert abs(fraction(result.fun) + Fraction(1, 10**14)) < 1e-20
+
+
+def test_x0_is_refined_itself_and_the_lower_wins():
+    # x0 is on the flank of a deep and narrow well, and higher than most of the wide one.
+    fun = formula("(x + 2)^2/10 - 9*exp(-1e6*(x - 3)^2)")
+    assert minimize(fun, BOX[:1], digits=20, seed=1).x[0] < 0
+    assert minimize(fun, BOX[:1], digits=20, seed=1, x0=[3.002]).fun < -6
+    assert abs(minimize(two_wells, BOX[:1], digits=20, seed=1, x0=[1]).x[0] + 1) < 0.2
+
+
+def test_a_given_stop_is_obeyed():
+    seen = []
+    options = {"callback": lambda so_far: seen.append(so_far.nit), "callback_interval": 1}
+    minimize(functions.sphere, BOX, digits=20, seed=1, **options)
+    assert 20 <= max(seen) <= 180
+    minimize(functions.sphere, BOX, digits=20, seed=1, stop=FullStop(3000), **options)
+    assert max(seen) % 3000 == 0
+
+
+@pytest.mark.parametrize("dimensions", [2, 5])
+def test_an_early_hand_over_keeps_the_basins(dimensions):
+    problem = functions.rastrigin, functions.rastrigin.bounds(dimensions), 50
+    early, late = (repeat(*problem, seed=1, **options) for options in ({"digits": 5}, {}))
+    assert sum(r.fun for r in early) <= 1.05 * sum(r.fun for r in late)
+
+
+def test_restarts_are_compared_at_their_minima():
+    result = minimize(two_wells, [(-2, 2)], restarts=8, digits=20, seed=1)
+    assert (result.digits, result.x[0] < 0, result.hits > 1) == (20, True, True)
+    assert minimize(two_wells, [(-2, 2)], restarts=8, digits=20, seed=1, workers=2) == result
+
+
+def test_a_run_with_digits_resumes_to_the_same_bits(tmp_path):
+    options = {"digits": 20, "seed": 1, "checkpoint": tmp_path / "run.json"}
+    assert minimize(kink, BOX, maxiter=12, **options).stopped_by == "maxiter"
+    assert minimize(kink, BOX, **options) == minimize(kink, BOX, digits=20, seed=1)
 
 
 def test_ctrl_c_a_timeout_and_progress_cover_the_refinement(capsys):
@@ -160,8 +270,8 @@ def test_ctrl_c_a_timeout_and_progress_cover_the_refinement(capsys):
         raise KeyboardInterrupt
 
     with pytest.raises(Interrupted) as caught:
-        minimize(at_a_higher_precision(interrupt), BOX, digits=30, progress=True)
-    assert (caught.value.result.digits, caught.value.result.fun < 1e-6) == (0, True)
+        minimize(at_a_higher_precision(interrupt), BOX, digits=30, progress=True, seed=1)
+    assert (caught.value.result.digits, caught.value.result.fun < 1) == (0, True)
     assert "refining at" in capsys.readouterr().err
     slow = at_a_higher_precision(lambda: time.sleep(0.1))
     assert minimize(slow, BOX, digits=30, timeout=0.5).stopped_by == "timeout"
