@@ -21,6 +21,10 @@ def largest(vector: Array) -> mpfr:
     return max(map(abs, vector), default=mpfr(0))
 
 
+def times(matrix: Array, vector: Array) -> Array:
+    return _kernel.matrix_times(matrix, vector, gmpy2.get_context().precision)
+
+
 def bits_below_one(size: mpfr) -> float:
     """About −log2 of a size."""
     return -gmpy2.get_exp(size) if size else inf
@@ -68,10 +72,9 @@ def factor(matrix: Array) -> Factors | None:
 
 def bfgs_update(inverse: Array, step: Array, change: Array) -> Array:
     """The inverse Hessian that maps the gradient's `change` to `step`, and is otherwise nearest."""
-    curvature, mapped = step @ change, inverse @ change
+    curvature, mapped = step @ change, times(inverse, change)
     other = (step * ((1 + (change @ mapped) / curvature) / 2) - mapped) / curvature
-    half = np.outer(step, other)
-    return np.asarray(inverse + half + half.T)
+    return _kernel.plus_symmetric_product(inverse, step, other, gmpy2.get_context().precision)
 
 
 class Direction(NamedTuple):
@@ -95,7 +98,7 @@ def bounded_direction(
             if not (factors := factor(inverse[np.ix_(held, held)])):
                 return None
             reduced[held] = -factors.solve(inverse[held] @ reduced)
-        step = -(inverse @ reduced)
+        step = -times(inverse, reduced)
         step[held] = mpfr(0)
         leaving = [d for d, sign in outward.items() if sign * step[d] > 0]
         pulled_in = [d for d in held if outward[d] * (gradient[d] - reduced[d]) > 0]

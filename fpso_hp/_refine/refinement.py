@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from math import ceil, log10
 from typing import Any, TypeAlias
 
@@ -37,8 +38,8 @@ _ROUGH = (
 
 
 def require_room_to_refine(problem: Problem) -> None:
-    """The inverse Hessian, and two more while it is updated."""
-    _kernel.require_room(3 * len(problem.free) ** 2, LEAST_PRECISION)
+    """A Hessian and its factors, beside the inverse Hessian."""
+    _kernel.require_room(2 * len(problem.free) ** 2, LEAST_PRECISION)
 
 
 class _Refinement:
@@ -64,10 +65,23 @@ class _Refinement:
         return self.result.numbers == "float" or self.probe.meets_floats
 
     def _lowest(self, starts: Sequence[Point]) -> Descent:
-        descents = [Descent(self.probe, start, _FIRST_REACH) for start in starts]
-        for descent in descents if len(descents) > 1 else ():
+        """A descent that has come near the lowest of the minima that the starts lead to."""
+
+        def descend(start: Point) -> Descent:
+            descent = Descent(self.probe, start, _FIRST_REACH)
             descent.run(_ROUGH_BITS)
-        return min(descents, key=lambda descent: descent.point.value)
+            return descent
+
+        best, *rest = sorted(map(descend, starts), key=lambda descent: descent.point.value)
+        # A swarm that went on would mix its attractors' coordinates, so that is tried as well.
+        for other, d in product(rest, range(self.probe.size)):
+            step = other.point.x[d] - best.point.x[d]
+            if abs(step) > self.probe.widths[d] * _FIRST_REACH:
+                with working(best.point.precision):
+                    mixed = self.probe.shifted(best.point, d, step)
+                if mixed and mixed.value < best.point.value:
+                    best = descend(mixed)
+        return best
 
     def _in_floats(self, starts: Sequence[Point]) -> tuple[Point, str | None]:
         point, doubt = polish_floats(self._float_probe(), starts)
@@ -84,9 +98,7 @@ class _Refinement:
             return self.probe.lift(
                 descend_in_floats(self._float_probe(), starts)[0], starts[0].precision
             )
-        descent = self._lowest(starts)
-        descent.run(_ROUGH_BITS)
-        return descent.point
+        return self._lowest(starts).point
 
     def fully(self, digits: int) -> tuple[Checked, str | None]:
         """Also why the objective has no more digits than floats, if so."""
@@ -99,7 +111,6 @@ class _Refinement:
             return Checked(point, *(0, 0) if limit else (digits, digits), None), limit
         if not limit:
             descent = self._lowest(starts)
-            descent.run(_ROUGH_BITS)
             is_black_box = not probe.is_exact(descent.point.precision)
             limit = (
                 _ROUGH

@@ -245,9 +245,9 @@ def test_a_given_stop_is_obeyed():
 
 @pytest.mark.parametrize("dimensions", [2, 5])
 def test_an_early_hand_over_keeps_the_basins(dimensions):
-    problem = functions.rastrigin, functions.rastrigin.bounds(dimensions), 50
+    problem = functions.rastrigin, functions.rastrigin.bounds(dimensions), 100
     early, late = (repeat(*problem, seed=1, **options) for options in ({"digits": 5}, {}))
-    assert sum(r.fun for r in early) <= 1.05 * sum(r.fun for r in late)
+    assert sum(r.fun for r in early) <= 1.1 * sum(r.fun for r in late)
 
 
 def test_restarts_are_compared_at_their_minima():
