@@ -137,14 +137,18 @@ def _onto_bounds(probe: Probe, point: Point, bits: int) -> Point:
     return moved if moved.value <= point.value else point
 
 
+def _unchecked(probe: Probe, point: Point) -> Checked:
+    """The searches got nowhere. A pole or a jump is the likelier cause, if there is one."""
+    shape = shape_at(probe, point, mpfr(10) ** -_LEAST_DIGITS, [], _noise(point, mpfr(0)))
+    return Checked(point, 0, 0, BROKEN if shape is Shape.BROKEN else _APART)
+
+
 def _conclude(searches: _Round, asked: int) -> Checked | Point:
     """Looks at f around the lowest end. A Point is lower ground to go on from."""
     probe, search = searches.probe, searches.searches[searches.lowest]
     is_isolated = searches.digits == searches.aim or searches.spread <= searches.away * 1e-8
     if not (is_isolated or searches.is_level):
-        noise = _noise(searches.best, mpfr(0))
-        shape = shape_at(probe, searches.best, mpfr(10) ** -_LEAST_DIGITS, [], noise)
-        return Checked(searches.best, 0, 0, BROKEN if shape is Shape.BROKEN else _APART)
+        return _unchecked(probe, searches.best)
     digits = searches.digits if is_isolated else searches.aim
     with working(64):
         radius = gmpy2.exp10(-digits)
@@ -181,8 +185,10 @@ def check(descent: Descent, digits: int) -> Checked:
     for _ in range(_MOST_ESCAPES):
         probe.account.phase = "refining"
         ending = descent.run(bits_for(digits))
-        if ending in (Ending.UNBOUNDED, Ending.SLOW):
-            return Checked(descent.point, 0, 0, _APART if ending is Ending.SLOW else UNBOUNDED)
+        if ending is Ending.UNBOUNDED:
+            return Checked(descent.point, 0, 0, UNBOUNDED)
+        if ending is Ending.SLOW:
+            break
         probe.account.phase = "checking"
         searches = _Round(descent, digits, away)
         for order in _ORDERS:
@@ -210,4 +216,4 @@ def check(descent: Descent, digits: int) -> Checked:
         if isinstance(outcome, Checked):
             return outcome
         descent, away = Descent(probe, outcome, _NEARBY), _NEARBY
-    return Checked(descent.point, 0, 0, _APART)
+    return _unchecked(probe, descent.point)
