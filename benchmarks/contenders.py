@@ -42,8 +42,6 @@ def _box(case: Case) -> list[tuple[float, float]]:
 
 
 def ours(engine: EngineName, case: Case, seed: int) -> float | None:
-    if engine != "mpfr" and case.precision > 2048:
-        return None
     builtin = getattr(functions, case.function)
     iterations = max(1, case.iterations // 50) if engine == "mpfr" else case.iterations
     swarm = fpso_hp.Swarm(

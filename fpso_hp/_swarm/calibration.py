@@ -18,15 +18,19 @@ from fpso_hp._problem import (
 )
 from fpso_hp._swarm.core import MAX_ITERATIONS, Core
 from fpso_hp._swarm.swarm import Swarm, problem_of, swarm_of
-from fpso_hp._swarm.variants import option_for_mpfr_alone
 
 # In f-PSO dimensions pulsate independently, so one rate serves every D and every interval. These
 # sizes measure it to about 0.35% for N up to 8, and to 1% at N = 100.
 _DIMENSIONS = 16
 _MOST_ITERATIONS, _FEWEST_ITERATIONS, _MOVES = 40_000, 250, 320_000
-_MPFR_SHARE = 8  # options that need the slow engine get this many times fewer
+_COUPLED_SHARE = 8  # a rate that is measured anew for each D gets this many times fewer
 _WARM_UP = 50  # all particles start calm, which is not the steady state
 _SEED = 1906_08867
+
+
+def _is_coupled(settings: Settings) -> bool:
+    """Whether the forcing in one dimension depends on the others."""
+    return settings.variant == "forced-particle" or settings.delta_decay != 1
 
 
 @functools.lru_cache(maxsize=256)
@@ -37,8 +41,8 @@ def _rate(settings: Settings, dimensions: int) -> float:
     problem = resolve([(-1, 1)] * dimensions, at_optimum)
     swarm = swarm_of(Core(Objective(functions.sphere), problem))
     iterations = min(_MOST_ITERATIONS, _MOVES // settings.particles) * _DIMENSIONS // dimensions
-    if option_for_mpfr_alone(settings):
-        iterations //= _MPFR_SHARE
+    if _is_coupled(settings):
+        iterations //= _COUPLED_SHARE
     swarm.step(_WARM_UP)
     start = swarm.snapshot()
     swarm.step(max(_FEWEST_ITERATIONS, iterations))
@@ -49,8 +53,11 @@ def _frequency(settings: Settings, dimensions: int, interval: int) -> float:
     if not (settings.forces and dimensions):
         return 0
     dynamics = Settings(**{name: getattr(settings, name) for name in DYNAMICS}, seed=_SEED)
-    coupled = settings.variant == "forced-particle" or settings.delta_decay != 1
-    return _rate(dynamics, dimensions if coupled else _DIMENSIONS) * dimensions * interval
+    return (
+        _rate(dynamics, dimensions if _is_coupled(settings) else _DIMENSIONS)
+        * dimensions
+        * interval
+    )
 
 
 def stagnation_frequency(

@@ -2,7 +2,7 @@
 
 import fpso_hp._kernel as _kernel
 from fpso_hp._problem import EngineName, Problem, Settings
-from fpso_hp._swarm.variants import guides, option_for_mpfr_alone, varied_parts
+from fpso_hp._swarm.variants import varied_parts
 
 # The fastest build of each window engine. `avx512` has one with IFMA and one without.
 BUILDS: dict[EngineName, str] = {}
@@ -17,11 +17,8 @@ def engines() -> list[EngineName]:
 
 def _obstacle(problem: Problem, settings: Settings) -> str | None:
     """Why the window engines cannot serve, if they cannot."""
-    if option := option_for_mpfr_alone(settings):
-        return f"does not run {option}"
-    span = _kernel.WINDOW_PRECISIONS
-    if problem.precision not in span:
-        return f"takes a precision between {span[0]} and {span[-1]} bits, got {problem.precision}"
+    if problem.precision < (least := _kernel.LEAST_WINDOW_PRECISION):
+        return f"takes a precision of at least {least} bits, got {problem.precision}"
     if not _kernel.window_takes(settings.chi, settings.c1, settings.c2):
         return (
             "takes chi of 0 or from 1/256, and c1 and c2 of 0 or from 1/16, all below 8, got "
@@ -56,10 +53,8 @@ def build_engine(
         raise ValueError(f"engine {name!r} {obstacle}; use engine='auto' or 'mpfr'")
     low, high, delta = map(problem.only_free, (*problem.walls, problem.delta))
     parameters = (settings.chi, settings.c1, settings.c2)
-    shape = (settings.forces, guides(settings))
-    arguments = (settings.particles, problem.precision, low, high, delta, *parameters, *shape)
-    if option_for_mpfr_alone(settings):
-        return name, _kernel.VariedEngine(*varied_parts(settings), *arguments)
+    parts = varied_parts(settings)
+    arguments = (settings.particles, problem.precision, low, high, delta, *parameters, *parts)
     if name == "mpfr":
         return name, _kernel.Engine(*arguments)
     return name, _kernel.WindowEngine(BUILDS[name], *arguments)

@@ -6,7 +6,6 @@ import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import rounded
 from fpso_hp._problem import Problem, Settings
 
-_RULES = {"noisy": _kernel.Noisy, "forced-particle": _kernel.ForcedParticle}
 _WALLS = {
     "nearest": _kernel.Nearest,
     "reflect": _kernel.Reflect,
@@ -17,22 +16,11 @@ _WALLS = {
 _REBOUNDS = {"keep": 1, "zero": 0, "reverse": -1}
 
 
-def option_for_mpfr_alone(settings: Settings) -> str | None:
-    """A chosen option that the window engines lack."""
-    needs = {
-        "variant": settings.variant in _RULES,
-        "boundary": settings.boundary in _WALLS,
-        "delta_decay": settings.delta_decay != 1,
-        "precision": settings.precision == "adaptive",
-    }
-    return next((f"{name}={getattr(settings, name)!r}" for name in needs if needs[name]), None)
-
-
-def varied_parts(settings: Settings) -> tuple[_kernel.Rule, _kernel.Walls | None, int, float]:
-    """The first arguments of `VariedEngine`."""
+def varied_parts(settings: Settings) -> tuple[int, str, _kernel.Walls | None, int, float]:
+    """The last arguments of an engine."""
     walls = _WALLS[settings.boundary]() if settings.boundary in _WALLS else None
-    rule = _RULES.get(settings.variant, _kernel.Rule)()
-    return rule, walls, _REBOUNDS[settings.on_boundary], settings.delta_decay
+    rebound = _REBOUNDS[settings.on_boundary]
+    return guides(settings), settings.variant, walls, rebound, settings.delta_decay
 
 
 def guides(settings: Settings) -> int:

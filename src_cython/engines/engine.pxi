@@ -10,6 +10,10 @@ cdef class Engine:
 
     Only free dimensions come here. Candidates snap to `low` and `high` where those are finite.
     Faster engines override the storage and `move`.
+
+    `variant` is a name of the setting. With `walls`, a particle is brought back instead, and
+    `rebound` multiplies its velocity there. `decay` multiplies δ after each move with a forced
+    update.
     """
 
     cdef Arena arena
@@ -18,21 +22,28 @@ cdef class Engine:
     cdef Py_ssize_t G  # the row of the guide that the next particle follows
     cdef Py_ssize_t words_per_move
     cdef long precision
-    cdef bint snap, forcing, delta_decays
+    cdef bint bounded, forcing, forces_whole, noisy, delta_decays
+    cdef Walls walls
+    cdef long rebound
     cdef mpfr_ptr cells, delta, low, high
-    cdef mpfr_ptr low_edge, high_edge  # lo + δ and hi − δ
+    cdef mpfr_ptr low_edge, high_edge  # lo + δ and hi − δ, or with walls lo and hi
     cdef int64_t* forced
     cdef int64_t* side  # of the latest candidate: −1 snapped to lo, +1 to hi, else 0
-    cdef mpfr_ptr chi, c1, c2, draw, factor, products, rough
+    cdef mpfr_ptr chi, c1, c2, decay, draw, factor, products, rough
 
-    def __init__(self, particles, precision, low, high, delta, chi, c1, c2, forcing, guides):
+    def __init__(
+        self, particles, precision, low, high, delta, chi, c1, c2, guides, variant, Walls walls,
+        rebound, decay,
+    ):
         cdef Arena arena = Arena()
-        self.arena, self.forcing = arena, forcing
+        self.arena, self.walls, self.rebound = arena, walls, rebound
+        self.forces_whole, self.noisy = variant == "forced-particle", variant == "noisy"
+        self.forcing, self.delta_decays = variant == "forced" or self.forces_whole, decay != 1
         self.particles, self.dims, self.precision = particles, len(low), precision
-        self.snap = any(map(gmpy2.is_finite, [*low, *high]))
+        self.bounded = any(map(gmpy2.is_finite, [*low, *high]))
         self.X, self.V, self.L, self.G = 0, particles, 2 * particles, 3 * particles
         self.first_guide, self.rows = self.G, self.G + guides
-        self.words_per_move = 2 * self.dims
+        self.words_per_move = (2 + self.noisy) * self.dims
         self.cells = arena.numbers(self.rows * self.dims, precision)
         self.low = arena.copies(low, precision)
         self.high = arena.copies(high, precision)
@@ -44,8 +55,9 @@ cdef class Engine:
         self.high_edge = arena.numbers(self.dims, precision)
         self.set_edges()
 
-        self.chi = arena.numbers(3, 53)
-        self.c1, self.c2 = self.chi + 1, self.chi + 2
+        self.chi = arena.numbers(4, 53)
+        self.c1, self.c2, self.decay = self.chi + 1, self.chi + 2, self.chi + 3
+        mpfr_set_d(self.decay, decay, MPFR_RNDN)
         mpfr_set_d(self.chi, chi, MPFR_RNDN)
         mpfr_set_d(self.c1, c1, MPFR_RNDN)
         mpfr_set_d(self.c2, c2, MPFR_RNDN)
@@ -53,13 +65,22 @@ cdef class Engine:
         self.factor = arena.numbers(1, FACTOR_BITS)
         self.products = arena.numbers(6, precision + FACTOR_BITS)
         self.rough = arena.numbers(1, 53)
+        if walls is not None:
+            walls.prepare(self)
 
     cdef void set_edges(self) noexcept nogil:
-        """Rounded inwards, an edge compares with any p-bit number as the exact sum does."""
         cdef Py_ssize_t d
         for d in range(self.dims):
+            self.set_edge(d)
+
+    cdef void set_edge(self, Py_ssize_t d) noexcept nogil:
+        """Rounded inwards, an edge compares with any p-bit number as the exact sum does."""
+        if self.walls is None:
             mpfr_add(self.low_edge + d, self.low + d, self.delta + d, MPFR_RNDU)
             mpfr_sub(self.high_edge + d, self.high + d, self.delta + d, MPFR_RNDD)
+        else:
+            mpfr_set(self.low_edge + d, self.low + d, MPFR_RNDN)
+            mpfr_set(self.high_edge + d, self.high + d, MPFR_RNDN)
 
     cdef inline mpfr_ptr cell(self, Py_ssize_t row, Py_ssize_t d) noexcept nogil:
         return self.cells + row * self.dims + d
@@ -83,16 +104,55 @@ cdef class Engine:
         """Algorithm 1's loop over the dimensions. Returns whether there is a candidate."""
         cdef const uint64_t* words = draws.take(self.words_per_move)
         cdef Py_ssize_t d
-        cdef bint forced
+        cdef bint forced, any_forced = False, whole = self.forces_whole and self.is_all_calm(n)
         for d in range(self.dims):
-            forced = self.calm_run(n, d) == self.particles
+            forced = whole if self.forces_whole else self.calm_run(n, d) == self.particles
             self.forced[d] += forced
-            self.move_coordinate(n, d, forced, words, NULL)
+            any_forced |= forced
+            self.move_coordinate(n, d, forced, words)
+        if any_forced and self.delta_decays:
+            self.shrink_delta()
+        for d in range(self.dims):
             self.side[d] = self.side_of(n, d)
+        return self.walls is None or self.confine(n, draws)
+
+    cdef bint is_all_calm(self, Py_ssize_t n) noexcept nogil:
+        """Schmitt and Wanka 2013 force a particle in all dimensions when its own φ < δ in all."""
+        cdef Py_ssize_t d
+        for d in range(self.dims):
+            if not self.is_calm(n, d):
+                return False
         return True
 
+    cdef void shrink_delta(self) noexcept nogil:
+        """The edges follow when `side_of` needs them."""
+        cdef Py_ssize_t d
+        for d in range(self.dims):
+            mpfr_mul(self.delta + d, self.delta + d, self.decay, MPFR_RNDN)
+
+    cdef bint confine(self, Py_ssize_t n, Draws draws) noexcept nogil:
+        """Brings back the coordinates that `side` puts outside. False if the walls do not."""
+        cdef Py_ssize_t d
+        cdef mpfr_ptr v
+        for d in range(self.dims):
+            if self.side[d]:
+                if not self.walls.bring_back(self, self.get(self.X + n, d), d, draws):
+                    return False
+                v = self.get(self.V + n, d)
+                mpfr_mul_si(v, v, self.rebound, MPFR_RNDN)
+                self.side[d] = 0
+                self.adopt_coordinate(n, d)
+        return True
+
+    cdef void adopt_coordinate(self, Py_ssize_t _n, Py_ssize_t _d) noexcept nogil:
+        """Takes note that this X and V were written directly, after the particle's move."""
+
+    cdef long most_gap(self, Py_ssize_t _n, Py_ssize_t _d) noexcept nogil:
+        """A quick upper bound on how far the exponents of X and V differ."""
+        return LONG_MAX
+
     cdef void move_coordinate(
-        self, Py_ssize_t n, Py_ssize_t d, bint forced, const uint64_t* words, mpfr_ptr noise
+        self, Py_ssize_t n, Py_ssize_t d, bint forced, const uint64_t* words
     ) noexcept nogil:
         cdef uint64_t r = words[d], s = words[self.dims + d]
         cdef mpfr_ptr x = self.get(self.X + n, d)
@@ -104,9 +164,12 @@ cdef class Engine:
         else:  # V = c1·r·(L − X) + c2·s·(G − X) + χ·V
             self.expand(terms, 0, self.times_draw(self.c1, r), self.get(self.L + n, d), x)
             self.expand(terms, 2, self.times_draw(self.c2, s), self.get(self.G, d), x)
-            terms[4], terms[5] = self.products + 4, noise
+            terms[4], terms[5] = self.products + 4, self.products + 5
             mpfr_mul(terms[4], self.chi, v, MPFR_RNDN)
-            mpfr_sum(v, terms, 5 + (noise != NULL), MPFR_RNDN)
+            if self.noisy:  # Lehre and Witt add (u − 1/2)·δ
+                mpfr_set_si_2exp(self.draw, centred(words[2 * self.dims + d]), -64, MPFR_RNDN)
+                mpfr_mul(terms[5], self.draw, self.delta + d, MPFR_RNDN)
+            mpfr_sum(v, terms, 5 + self.noisy, MPFR_RNDN)
         mpfr_add(x, x, v, MPFR_RNDN)
 
     cdef inline mpfr_ptr times_draw(self, mpfr_ptr c, uint64_t word) noexcept nogil:
@@ -159,8 +222,10 @@ cdef class Engine:
         terms[2] = negated(views + 1, x if below else g)
 
     cdef int side_of(self, Py_ssize_t n, Py_ssize_t d) noexcept nogil:
-        if not self.snap:
+        if not self.bounded:
             return 0
+        if self.delta_decays:
+            self.set_edge(d)
         cdef mpfr_ptr x = self.get(self.X + n, d)
         if mpfr_cmp(x, self.low_edge + d) < 0:
             return -1

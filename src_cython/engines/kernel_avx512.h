@@ -20,7 +20,8 @@
 #define SCALE 3
 
 /* The sum for V is less than this many units from the exact one: 16·2^SCALE for the parts of
- * products below the window, and χ + c1 + c2 < 24 for inputs that have lost bits. */
+ * products below the window, and χ + c1 + c2 < 24 for inputs that have lost bits. Noise adds
+ * 6·2^SCALE and 3. */
 #define ERROR 256
 #define LEAST_CUT 11 /* ERROR is below a quarter of the last place */
 
@@ -83,14 +84,16 @@ FPSO_INLINE void accumulate(limb *columns, const fraction *a, int first, limb u,
     }
 }
 
-/* v = χ·old + c1·r·(l − x) + c2·s·(g − x), or 2r·δ − δ in the forced lanes; within ERROR. */
+/* v = χ·old + c1·r·(l − x) + c2·s·(g − x), or 2r·δ − δ in the forced lanes; within ERROR.
+ * If `noisy`, no lane is forced, and 2u·δ − δ joins the sum. */
 FPSO_INLINE void velocity(limb *v, const fpso_window *w, const fraction *chi, __mmask8 forced,
                           limb r, limb s, const limb *old, const limb *x, const limb *l,
-                          const limb *g, const limb *delta, int K)
+                          const limb *g, const limb *delta, int noisy, limb u, int K)
 {
     const limb two = each(INT64_C(2) << FPSO_C_BITS);
     const fraction a = times_draw(_mm512_mask_mov_epi64(each(w->c1), forced, two), r);
     const fraction b = times_draw(_mm512_maskz_mov_epi64((__mmask8)~forced, each(w->c2)), s);
+    const fraction c = times_draw(two, u);
     limb columns[4] = {each(0), each(0), each(0), each(0)};
     limb to_l = each(0), to_g = each(0), sum = each(0);
     _Pragma("GCC unroll 14") for (int k = 0; k < K + 3; k++) {
@@ -100,10 +103,12 @@ FPSO_INLINE void velocity(limb *v, const fpso_window *w, const fraction *chi, __
             accumulate(columns, &a, 0, _mm512_mask_mov_epi64(to_l, forced, delta[k]), k, K);
             accumulate(columns, &b, 0, to_g, k, K);
             accumulate(columns, chi, 1, _mm512_maskz_mov_epi64((__mmask8)~forced, old[k]), k, K);
+            if (noisy)
+                accumulate(columns, &c, 0, delta[k], k, K);
         }
         if (k >= 3) {
             sum = add(_mm512_slli_epi64(columns[0], SCALE), carry_of(sum));
-            sum = _mm512_mask_sub_epi64(sum, forced, sum, delta[k - 3]);
+            sum = _mm512_mask_sub_epi64(sum, noisy ? 0xff : forced, sum, delta[k - 3]);
             v[k - 3] = k == K + 2 ? sum : sum & MASK;
         }
         columns[0] = columns[1], columns[1] = columns[2], columns[2] = columns[3];
@@ -191,7 +196,8 @@ FPSO_INLINE void put(const fpso_window *w, size_t index, __mmask8 where, const l
     _mm512_mask_store_epi64(w->places + index, where, each(FPSO_IN_WINDOW));
 }
 
-FPSO_INLINE size_t move_with(const fpso_window *window, size_t n, const uint64_t *words, int K)
+FPSO_INLINE size_t move_with(const fpso_window *window, size_t n, const uint64_t *words, int K,
+                             int noisy)
 {
     const fpso_window copy = *window, *w = &copy; /* stores cannot alias a local */
     const size_t X = FPSO_X(w, n) * w->stride, V = FPSO_V(w, n) * w->stride;
@@ -209,9 +215,11 @@ FPSO_INLINE size_t move_with(const fpso_window *window, size_t n, const uint64_t
         const limb count = fetch(w->forced + d);
         _mm512_store_si512(w->forced + d, _mm512_mask_add_epi64(count, forced, count, each(1)));
 
-        limb x[FPSO_MAX_LIMBS], v[FPSO_MAX_LIMBS];
+        limb x_here[FPSO_UNROLLED_LIMBS], v_here[FPSO_UNROLLED_LIMBS];
+        limb *restrict const x = K > FPSO_UNROLLED_LIMBS ? (limb *)w->scratch : x_here;
+        limb *restrict const v = K > FPSO_UNROLLED_LIMBS ? (limb *)w->scratch + K : v_here;
         velocity(v, w, &chi, forced, fetch(words + d), fetch(words + w->dims + d), ROW(V), ROW(X),
-                 ROW(L), ROW(G), ROW(DELTA), K);
+                 ROW(L), ROW(G), ROW(DELTA), noisy, fetch(words + (noisy ? 2 * w->dims + d : d)), K);
         /* v rounds as the exact sum does, unless a tie is within ERROR. */
         const limb cut = subtract(bit_length(v, K), each(w->precision));
         const __mmask8 near_tie = round_half_up(v, cut, ERROR, K);
@@ -228,10 +236,7 @@ FPSO_INLINE size_t move_with(const fpso_window *window, size_t n, const uint64_t
     return pending;
 }
 
-static size_t move(const fpso_window *w, size_t n, const uint64_t *words)
-{
-    FPSO_RETURN_BY_LIMBS(move_with, w, n, words)
-}
+FPSO_DEFINE_MOVE
 
 const fpso_kernel KERNEL = {
     .engine = "avx512", .build = BUILD,

@@ -13,19 +13,25 @@
 #define MASK ((INT64_C(1) << BITS) - 1)
 
 /* The sum for V is less than this many units from the exact one: 2 for the products left out,
- * 1 for the final floor, and χ + c1 + c2 < 24 for inputs that have lost bits. */
+ * 1 for the final floor, and χ + c1 + c2 < 24 for inputs that have lost bits. Noise adds 3 more. */
 #define ERROR 32
 #define LEAST_CUT 8 /* ERROR is below a quarter of the last place */
 
-/* low_bits[s] is what one limb holds of 2^s − 1, for any s that a cut minus a limb's place gives. */
-#define REACH (BITS * (FPSO_MAX_LIMBS + 1))
+#define REACH (BITS * (FPSO_UNROLLED_LIMBS + 2))
 static int64_t low_bits_table[2 * REACH];
-static const int64_t *const low_bits = low_bits_table + REACH;
 
 __attribute__((constructor)) static void fill_low_bits(void)
 {
     for (int s = 0; s < REACH; s++)
         low_bits_table[REACH + s] = s < BITS ? (INT64_C(1) << s) - 1 : MASK;
+}
+
+/* What one limb holds of 2^s − 1, for any s that a cut minus a limb's place gives. */
+FPSO_INLINE int64_t low_bits(int64_t s, int K)
+{
+    if (K > FPSO_UNROLLED_LIMBS)
+        s = s < 0 ? 0 : s > BITS ? BITS : s;
+    return low_bits_table[REACH + s];
 }
 
 /* The bits of |u|; one fewer for −2^n, which any rounding keeps. Numbers that do not reach the
@@ -102,8 +108,8 @@ FPSO_INLINE int round_velocity(int64_t *v, int64_t precision, int K)
 #pragma GCC unroll 11
     for (int k = 0; k < K; k++) {
         /* The window is less than three limbs longer than p, so the cut lies within those. */
-        const int64_t dropped = k < 3 ? low_bits[cut - BITS * k] : 0;
-        const int64_t sum = v[k] + carry + (k < 3 ? low_bits[cut - 1 - BITS * k] : 0);
+        const int64_t dropped = k < 3 ? low_bits(cut - BITS * k, K) : 0;
+        const int64_t sum = v[k] + carry + (k < 3 ? low_bits(cut - 1 - BITS * k, K) : 0);
         distance |= sum & dropped & (k ? -1 : -2 * ERROR);
         v[k] = sum & ~dropped & (k == K - 1 ? -1 : MASK);
         carry = sum >> BITS;
@@ -113,17 +119,22 @@ FPSO_INLINE int round_velocity(int64_t *v, int64_t precision, int K)
     return distance != 0;
 }
 
-/* x = RN(old + v), which is exact before the rounding. */
-FPSO_INLINE void advance(int64_t *x, const fpso_window *w, size_t d, const int64_t *old,
-                         const int64_t *v, int K)
+FPSO_INLINE void sum_of(int64_t *out, const int64_t *a, const int64_t *b, int K)
 {
     int64_t carry = 0;
 #pragma GCC unroll 11
     for (int k = 0; k < K; k++) {
-        const int64_t sum = old[k] + v[k] + carry;
-        x[k] = k == K - 1 ? sum : sum & MASK;
+        const int64_t sum = a[k] + b[k] + carry;
+        out[k] = k == K - 1 ? sum : sum & MASK;
         carry = sum >> BITS;
     }
+}
+
+/* x = RN(old + v), which is exact before the rounding. */
+FPSO_INLINE void advance(int64_t *x, const fpso_window *w, size_t d, const int64_t *old,
+                         const int64_t *v, int K)
+{
+    sum_of(x, old, v, K);
     int64_t cut = w->cut_below[d];
     if (cut)
         cut += (w->cut_above[d] - cut) & -(int64_t)(x[K - 1] >= w->binade_edge[d]);
@@ -131,26 +142,26 @@ FPSO_INLINE void advance(int64_t *x, const fpso_window *w, size_t d, const int64
         return;
 
     /* Ties go to even: add just under half, and 1 more if the last kept bit is set. */
-    const int64_t *mask = low_bits + cut;
     int64_t odd = 0;
 #pragma GCC unroll 11
     for (int k = 0; k < K; k++) {
         if (k >= 3 && cut < BITS * k)
             break;
-        odd |= x[k] & (mask[1 - BITS * k] ^ mask[-BITS * k]);
+        odd |= x[k] & (low_bits(cut + 1 - BITS * k, K) ^ low_bits(cut - BITS * k, K));
     }
-    carry = odd != 0;
+    int64_t carry = odd != 0;
 #pragma GCC unroll 11
     for (int k = 0; k < K; k++) {
         if (k >= 3 && cut < BITS * k && !carry)
             break;
-        const int64_t sum = x[k] + mask[-1 - BITS * k] + carry;
-        x[k] = sum & ~mask[-BITS * k] & (k == K - 1 ? -1 : MASK);
+        const int64_t sum = x[k] + low_bits(cut - 1 - BITS * k, K) + carry;
+        x[k] = sum & ~low_bits(cut - BITS * k, K) & (k == K - 1 ? -1 : MASK);
         carry = sum >> BITS;
     }
 }
 
-FPSO_INLINE size_t move_with(const fpso_window *window, size_t n, const uint64_t *words, int K)
+FPSO_INLINE size_t move_with(const fpso_window *window, size_t n, const uint64_t *words, int K,
+                             int noisy)
 {
     const fpso_window copy = *window, *w = &copy; /* stores cannot alias a local */
     const size_t X = FPSO_X(w, n) * w->stride, V = FPSO_V(w, n) * w->stride;
@@ -159,13 +170,20 @@ FPSO_INLINE size_t move_with(const fpso_window *window, size_t n, const uint64_t
     const double particles = (double)w->particles;
     size_t pending = 0;
     for (size_t d = 0; d < w->dims; d++) {
-        int64_t *const cells = w->cells + d * K, x[FPSO_MAX_LIMBS], v[FPSO_MAX_LIMBS];
+        int64_t *const cells = w->cells + d * K;
+        int64_t x_here[FPSO_UNROLLED_LIMBS], v_here[FPSO_UNROLLED_LIMBS];
+        int64_t *restrict const x = K > FPSO_UNROLLED_LIMBS ? w->scratch : x_here;
+        int64_t *restrict const v = K > FPSO_UNROLLED_LIMBS ? w->scratch + K : v_here;
         if (__builtin_expect(w->calm_run[d] >= particles, 0)) {
             w->forced[d]++;
             forced_velocity(v, words[d], cells + DELTA * K, K);
         } else {
             regular_velocity(v, w, words[d], words[w->dims + d], cells + V * K, cells + X * K,
                              cells + L * K, cells + G * K, K);
+        }
+        if (noisy) {
+            forced_velocity(x, words[2 * w->dims + d], cells + DELTA * K, K);
+            sum_of(v, v, x, K);
         }
         int done = w->places[X + d] != FPSO_IN_MPFR && round_velocity(v, w->precision, K) &&
                    in_window(v[K - 1]);
@@ -189,10 +207,7 @@ FPSO_INLINE size_t move_with(const fpso_window *window, size_t n, const uint64_t
     return pending;
 }
 
-static size_t move(const fpso_window *w, size_t n, const uint64_t *words)
-{
-    FPSO_RETURN_BY_LIMBS(move_with, w, n, words)
-}
+FPSO_DEFINE_MOVE
 
 /* Single steps need one multiplication fewer, so only the first lane is used and kept up. */
 static void draw(fpso_pcg *pcg, uint64_t *words, size_t count)

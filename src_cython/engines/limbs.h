@@ -33,9 +33,6 @@ static inline int fpso_to_limbs(int64_t *cell, const fpso_kernel *kernel, int li
     return !lost;
 }
 
-/* An anchor is at most 2^p times a window's reach, which is less than twice the window's bits. */
-#define FPSO_MAX_WORDS (2 * FPSO_MAX_LIMBS)
-
 /* Writes x / 2^exponent, an integer, in two's complement. */
 static inline void fpso_to_words(uint64_t *words, long count, mpfr_srcptr x, long exponent)
 {
@@ -49,14 +46,16 @@ static inline void fpso_to_words(uint64_t *words, long count, mpfr_srcptr x, lon
 }
 
 /* out = (cell + anchor)·2^exponent, which must have no more bits than `out`. `count` words hold
- * the sum and its sign; `anchor` has as many, or is NULL for zero.
+ * the sum and its sign; `anchor` has as many, or is NULL for zero. `spare` has room for those
+ * words and for as many as `out` has.
  *
  * A Python objective needs this for every coordinate of every candidate, so it calls no MPFR. */
 static inline void fpso_from_limbs(mpfr_ptr out, const int64_t *cell, const fpso_kernel *kernel,
-                                   int limbs, const uint64_t *anchor, long count, long exponent)
+                                   int limbs, const uint64_t *anchor, long count, long exponent,
+                                   uint64_t *restrict spare)
 {
-    uint64_t padded[FPSO_MAX_WORDS + FPSO_MAX_LIMBS + 1], *const words = padded + FPSO_MAX_LIMBS;
     const long size = (mpfr_get_prec(out) + 63) / 64;
+    uint64_t *const words = spare + size;
     const int bits = kernel->bits, lanes = kernel->lanes;
     __int128_t sum = 0;
     for (long i = 0, k = 0; i < count; i++, sum >>= 64) {

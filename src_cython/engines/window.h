@@ -24,7 +24,7 @@ _Static_assert(sizeof 0.5 == 8, "fpso-hp cannot be built with -fsingle-precision
 #include "objectives/filter.h"
 #include "numbers/pcg.h"
 
-#define FPSO_MAX_LIMBS 44
+#define FPSO_UNROLLED_LIMBS 11
 #define FPSO_HEAD_BITS 4
 #define FPSO_LIMIT(bits) (INT64_C(1) << ((bits) - FPSO_HEAD_BITS))
 
@@ -44,6 +44,7 @@ typedef struct {
     size_t particles, dims;
     size_t stride; /* dims, padded to whole vectors of 8 */
     int limbs;
+    int noisy; /* a third draw adds (2u − 1) times δ's row, which then holds δ/2 */
     int64_t precision;
     int64_t chi, c1, c2; /* times 2^FPSO_CHI_BITS and 2^FPSO_C_BITS */
 
@@ -71,6 +72,7 @@ typedef struct {
     double *mid, *radius;
 
     int64_t *pending;
+    int64_t *scratch; /* two cells of whole vectors, for sizes that are not unrolled */
 } fpso_window;
 
 typedef struct {
@@ -99,22 +101,36 @@ const fpso_kernel *fpso_kernel_at(size_t i);
 
 #define FPSO_INLINE static inline __attribute__((always_inline))
 
-/* Returns move(w, n, words, K), with K a constant for the usual sizes so that loops unroll. */
-#define FPSO_RETURN_BY_LIMBS(move, w, n, words)                                                 \
+/* Returns move(w, n, words, K, noisy), with constants for the usual sizes so that loops unroll. */
+#define FPSO_RETURN_BY_LIMBS(move, w, n, words, noisy)                                          \
     switch ((w)->limbs) {                                                                       \
-    case 3: return move(w, n, words, 3);                                                        \
-    case 4: return move(w, n, words, 4);                                                        \
-    case 5: return move(w, n, words, 5);                                                        \
-    case 6: return move(w, n, words, 6);                                                        \
-    case 7: return move(w, n, words, 7);                                                        \
-    case 8: return move(w, n, words, 8);                                                        \
-    case 9: return move(w, n, words, 9);                                                        \
-    case 10: return move(w, n, words, 10);                                                      \
-    case 11: return move(w, n, words, 11);                                                      \
+    case 3: return move(w, n, words, 3, noisy);                                                 \
+    case 4: return move(w, n, words, 4, noisy);                                                 \
+    case 5: return move(w, n, words, 5, noisy);                                                 \
+    case 6: return move(w, n, words, 6, noisy);                                                 \
+    case 7: return move(w, n, words, 7, noisy);                                                 \
+    case 8: return move(w, n, words, 8, noisy);                                                 \
+    case 9: return move(w, n, words, 9, noisy);                                                 \
+    case 10: return move(w, n, words, 10, noisy);                                               \
+    case 11: return move(w, n, words, 11, noisy);                                               \
     default:                                                                                    \
-        if ((w)->limbs < 12 || (w)->limbs > FPSO_MAX_LIMBS)                                     \
+        if ((w)->limbs <= FPSO_UNROLLED_LIMBS)                                                  \
             __builtin_unreachable();                                                            \
-        return move(w, n, words, (w)->limbs);                                                   \
+        return move(w, n, words, (w)->limbs, noisy);                                            \
+    }
+
+/* Defines a kernel's `move` from its `move_with`. */
+#define FPSO_DEFINE_MOVE                                                                        \
+    __attribute__((noinline)) static size_t move_noisily(const fpso_window *w, size_t n,        \
+                                                         const uint64_t *words)                 \
+    {                                                                                           \
+        FPSO_RETURN_BY_LIMBS(move_with, w, n, words, 1)                                         \
+    }                                                                                           \
+    static size_t move(const fpso_window *w, size_t n, const uint64_t *words)                   \
+    {                                                                                           \
+        if (w->noisy)                                                                           \
+            return move_noisily(w, n, words);                                                   \
+        FPSO_RETURN_BY_LIMBS(move_with, w, n, words, 0)                                         \
     }
 
 #endif

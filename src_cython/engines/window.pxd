@@ -37,7 +37,7 @@ cdef extern from "engines/window.h" nogil:
 
     ctypedef struct fpso_window:
         size_t particles, dims, stride, guide_row, delta_row
-        int limbs
+        int limbs, noisy
         int64_t precision, chi, c1, c2
         int64_t* cells
         double* shadows
@@ -58,6 +58,7 @@ cdef extern from "engines/window.h" nogil:
         double* mid
         double* radius
         int64_t* pending
+        int64_t* scratch
 
     ctypedef struct fpso_kernel:
         const char* engine
@@ -76,6 +77,6 @@ cdef extern from "engines/limbs.h" nogil:
     bint fpso_to_limbs(int64_t* cell, const fpso_kernel*, int limbs, mpfr_ptr x, long exponent)
     void fpso_from_limbs(
         mpfr_ptr out, const int64_t* cell, const fpso_kernel*, int limbs,
-        const uint64_t* anchor, long count, long exponent
+        const uint64_t* anchor, long count, long exponent, uint64_t* spare
     )
     void fpso_to_words(uint64_t* words, long count, mpfr_ptr x, long exponent)

@@ -2,7 +2,7 @@
 # MPFR. window.h describes the representation.
 
 from libc.limits cimport LONG_MIN
-from libc.math cimport INFINITY, fabs, ldexp
+from libc.math cimport INFINITY, fabs, ilogb, ldexp
 from libc.string cimport memcpy
 
 cdef enum:
@@ -12,7 +12,7 @@ cdef enum:
     SHRINKAGE = 4
     LEAST_SPREAD = -(1 << 29)  # of a swarm that has come to rest on one point
 
-WINDOW_PRECISIONS = range(53, 2049)
+LEAST_WINDOW_PRECISION = 53
 
 cdef struct Placement:
     long unit  # the exponent of the lowest limb
@@ -70,6 +70,9 @@ cdef class WindowEngine(Engine):
     cdef mpfr_ptr anchors, wide
     cdef uint64_t* anchor_words  # the anchors again, as integers in units
     cdef int64_t* word_counts
+    cdef uint64_t* spare_words  # for fpso_from_limbs
+    cdef mpfr_ptr half_delta
+    cdef double tolerance  # as in shadows.h
     cdef long most_words
     cdef long top  # the place of the top limb, in bits above a unit
     cdef long limit  # likewise, the place of FPSO_LIMIT
@@ -78,7 +81,7 @@ cdef class WindowEngine(Engine):
     cdef readonly int64_t detours  # coordinate moves that went through MPFR
 
     def __init__(self, build, particles, precision, low, high, delta, chi, c1, c2, *rest):
-        if precision not in WINDOW_PRECISIONS or not window_takes(chi, c1, c2):
+        if precision < LEAST_WINDOW_PRECISION or not window_takes(chi, c1, c2):
             raise ValueError("the window engines cannot serve these settings")
         super().__init__(particles, precision, low, high, delta, chi, c1, c2, *rest)
         cdef Arena arena = self.arena
@@ -93,6 +96,7 @@ cdef class WindowEngine(Engine):
         w.particles, w.dims, w.stride, w.precision = particles, self.dims, stride, precision
         w.chi = <int64_t>ldexp(chi, FPSO_CHI_BITS)
         w.c1, w.c2 = <int64_t>ldexp(c1, FPSO_C_BITS), <int64_t>ldexp(c2, FPSO_C_BITS)
+        w.noisy, w.scratch = self.noisy, arena.integers(2 * 8 * w.limbs)
         w.forced, w.side, w.guide_row, w.delta_row = self.forced, self.side, self.G, self.rows
         w.cells = arena.integers((self.rows + 1) * stride * w.limbs)
         w.shadows = arena.doubles((self.rows + 1) * stride)
@@ -112,6 +116,9 @@ cdef class WindowEngine(Engine):
         self.anchors = arena.numbers(self.dims, precision)
         self.most_words = (self.limit + precision) // 64 + 1
         self.anchor_words = <uint64_t*>arena.integers(self.dims * self.most_words)
+        self.spare_words = <uint64_t*>arena.integers(2 * self.most_words + 2)
+        self.half_delta = arena.numbers(1, precision)
+        self.tolerance = ldexp(1, bits - FPSO_HEAD_BITS - 48)
         self.word_counts = arena.integers(self.dims)
         self.origin = arena.numbers(self.dims, precision)
         self.wide = arena.numbers(1, (bits * w.limbs + 63) // 64 * 64)
@@ -136,7 +143,7 @@ cdef class WindowEngine(Engine):
                 anchor, count = self.anchor_words + d * self.most_words, self.word_counts[d]
             fpso_from_limbs(
                 cell, self.limbs(row, d), self.kernel, self.w.limbs,
-                anchor, count, self.placements[d].unit,
+                anchor, count, self.placements[d].unit, self.spare_words,
             )
         return cell
 
@@ -187,8 +194,10 @@ cdef class WindowEngine(Engine):
         """Centres dimension d's window on G, and sizes it to the swarm."""
         cdef mpfr_ptr g = self.get(self.G, d)
         cdef mpfr_ptr value
-        cdef long spread = exponent_of(self.delta + d) if self.forcing else LEAST_SPREAD, reach
+        cdef long spread = LEAST_SPREAD, reach
         cdef Py_ssize_t row
+        if self.forcing or self.noisy:
+            spread = exponent_of(self.delta + d)
         for row in range(self.rows):
             value = self.get(row, d)
             if not self.V <= row < self.L:
@@ -212,10 +221,17 @@ cdef class WindowEngine(Engine):
             self.put(row, d, self.cell(row, d))
         if self.forcing:
             self.put(self.rows, d, self.delta + d)
-        if self.snap:
-            self.w.low_edge[d] = self.edge_shadow(d, self.low_edge + d)
-            self.w.high_edge[d] = self.edge_shadow(d, self.high_edge + d)
+        elif self.noisy:  # the noise is (2u − 1)·δ/2, and nothing is ever calm
+            mpfr_mul_2si(self.half_delta, self.delta + d, -1, MPFR_RNDN)
+            self.put(self.rows, d, self.half_delta)
+            self.w.shadows[self.rows * self.w.stride + d] = -INFINITY
+        if self.bounded:
+            self.shade_edges(d)
         self.project(d)
+
+    cdef void shade_edges(self, Py_ssize_t d) noexcept nogil:
+        self.w.low_edge[d] = self.edge_shadow(d, self.low_edge + d)
+        self.w.high_edge[d] = self.edge_shadow(d, self.high_edge + d)
 
     cdef void set_anchor(self, Py_ssize_t d, mpfr_ptr g) noexcept nogil:
         """Anchors the window at G, which is at least four times its reach from 0."""
@@ -267,11 +283,67 @@ cdef class WindowEngine(Engine):
 
     cdef bint move(self, Py_ssize_t n, Draws draws) noexcept nogil:
         cdef const uint64_t* words = draws.take(self.words_per_move)
+        cdef bint shrinks = (self.forces_whole or self.delta_decays) and self.decide_forcing(n)
         cdef size_t i
         for i in range(self.kernel.move(&self.w, n, words)):
             self.detour(n, self.w.pending[i], words)
+        if shrinks and self.delta_decays:
+            self.shrink_delta()
+            self.recount(n)  # `survey` counts n once more, which changes no run that is below N
         self.survey(n)
-        return True
+        if self.delta_decays and self.bounded and self.walls is None:
+            self.widen_edges(n)
+        return self.walls is None or self.confine(n, draws)
+
+    cdef bint decide_forcing(self, Py_ssize_t n) noexcept nogil:
+        """Whether any coordinate is forced. The kernel forces those whose `calm_run` is N."""
+        cdef bint whole = self.forces_whole and self.is_all_calm(n), any_forced = False
+        cdef Py_ssize_t d
+        for d in range(self.dims):
+            if self.forces_whole:
+                self.w.calm_run[d] = whole * self.particles
+            any_forced |= self.w.calm_run[d] >= self.particles
+        return any_forced
+
+    cdef bint is_calm(self, Py_ssize_t m, Py_ssize_t d) noexcept nogil:
+        cdef double* shadows = self.w.shadows + d
+        cdef Py_ssize_t stride = self.w.stride
+        cdef double excess = (
+            fabs(shadows[(self.V + m) * stride]) - shadows[self.rows * stride]
+            + fabs(shadows[self.G * stride] - shadows[(self.X + m) * stride])
+        )
+        return excess < 0 if fabs(excess) > self.tolerance else Engine.is_calm(self, m, d)
+
+    cdef void shrink_delta(self) noexcept nogil:
+        cdef Py_ssize_t d
+        Engine.shrink_delta(self)
+        for d in range(self.dims):
+            self.put(self.rows, d, self.delta + d)
+
+    cdef void widen_edges(self, Py_ssize_t n) noexcept nogil:
+        """The edges' shadows are of a larger δ, so only a snap that they ask for is in doubt."""
+        cdef Py_ssize_t d
+        for d in range(self.dims):
+            if self.side[d]:
+                self.survey_in_full(n, d)
+                self.shade_edges(d)
+
+    cdef void adopt_coordinate(self, Py_ssize_t n, Py_ssize_t d) noexcept nogil:
+        cdef bint fits = self.put(self.V + n, d, self.cell(self.V + n, d))
+        if not (self.put(self.X + n, d, self.cell(self.X + n, d)) and fits):
+            self.place(d)
+        self.survey_in_full(n, d)
+
+    cdef long most_gap(self, Py_ssize_t n, Py_ssize_t d) noexcept nogil:
+        """A shadow of at least 2^−40 is off by under a factor of 2, and so is an anchor from X."""
+        cdef long scale = self.placements[d].unit + self.top
+        cdef double x = fabs(self.w.shadows[(self.X + n) * self.w.stride + d])
+        cdef double v = fabs(self.w.shadows[(self.V + n) * self.w.stride + d])
+        cdef bint is_anchored = self.is_anchored(self.X + n, d)
+        if min(v, 1 if is_anchored else x) < 2.0**-40:
+            return LONG_MAX
+        cdef long size = mpfr_get_exp(self.anchors + d) if is_anchored else ilogb(x) + 1 + scale
+        return abs(size - (ilogb(v) + 1 + scale)) + 2
 
     cdef void detour(self, Py_ssize_t n, Py_ssize_t d, const uint64_t* words) noexcept nogil:
         """Moves one coordinate through MPFR."""
@@ -279,10 +351,10 @@ cdef class WindowEngine(Engine):
         cdef mpfr_ptr v = self.get(self.V + n, d)
         cdef bint fits = True
         self.detours += 1
-        if not forced and self.is_at_rest(n, d):
+        if not (forced or self.noisy) and self.is_at_rest(n, d):
             mpfr_mul(v, v, self.chi, MPFR_RNDN)
         else:
-            self.move_coordinate(n, d, forced, words, NULL)
+            self.move_coordinate(n, d, forced, words)
             fits = self.put(self.V + n, d, v)
             fits &= self.put(self.X + n, d, self.cell(self.X + n, d))
         if not fits or self.has_shrunk(d):
@@ -303,13 +375,14 @@ cdef class WindowEngine(Engine):
 
     cdef inline void survey(self, Py_ssize_t n) noexcept nogil:
         cdef size_t i
-        cdef Py_ssize_t d
         for i in range(self.kernel.survey(&self.w, n)):
-            d = self.w.pending[i]
-            self.w.calm_run[d] = self.calm_run(n + 1, d)
-            self.side[d] = self.side_of(n, d)
-            self.w.mid[d] = self.offset(d, self.candidate(n, d))
-            self.w.radius[d] = FPSO_LEAST_RADIUS
+            self.survey_in_full(n, self.w.pending[i])
+
+    cdef void survey_in_full(self, Py_ssize_t n, Py_ssize_t d) noexcept nogil:
+        self.w.calm_run[d] = self.calm_run(n + 1, d)
+        self.side[d] = self.side_of(n, d)
+        self.w.mid[d] = self.offset(d, self.candidate(n, d))
+        self.w.radius[d] = FPSO_LEAST_RADIUS
 
     cdef inline void recount(self, Py_ssize_t next_particle) noexcept nogil:
         cdef size_t i
@@ -319,7 +392,7 @@ cdef class WindowEngine(Engine):
     cdef void keep(self, Py_ssize_t n) noexcept nogil:
         cdef Py_ssize_t d
         self.copy_row(self.L + n, self.X + n)
-        if self.snap:
+        if self.bounded:
             for d in range(self.dims):
                 if self.side[d]:
                     mpfr_set(self.cell(self.L + n, d), self.candidate(n, d), MPFR_RNDN)
@@ -360,6 +433,6 @@ cdef class WindowEngine(Engine):
         self.w.blur[d] = FPSO_LEAST_RADIUS + ldexp(
             fabs(self.w.shift[d]) + power_of_two(unit + self.limit), -51
         )
-        if self.snap:
+        if self.bounded:
             self.w.low_offset[d] = self.offset(d, self.low + d)
             self.w.high_offset[d] = self.offset(d, self.high + d)

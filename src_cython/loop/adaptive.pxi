@@ -26,6 +26,8 @@ cdef class Adaptive:
         cdef mpfr_ptr x
         cdef mpfr_ptr v
         for d in range(engine.dims):
+            if engine.most_gap(n, d) <= engine.precision - MARGIN:
+                continue
             x, v = engine.get(engine.X + n, d), engine.get(engine.V + n, d)
             if mpfr_regular_p(x) and mpfr_regular_p(v):
                 gap = max(gap, abs(mpfr_get_exp(x) - mpfr_get_exp(v)))

@@ -71,7 +71,7 @@ cdef class Loop:
         self.point = arena.pointers(objective.dims)
         for d in range(objective.dims):
             self.point[d] = fixed + d
-        self.screen = Screen.between(engine, objective, self.free, fixed)
+        self.screen = Screen.between(engine, objective, self.free, fixed, adaptive is not None)
 
         self.Y = engine.particles
         self.scores = <Score*>arena.zeros(self.Y + 1, sizeof(Score))
@@ -261,7 +261,8 @@ cdef class Loop:
             return self.engine.move(n, self.draws)
         if self.unfocused or self.screen.is_stale():
             self.refocus()
-        self.engine.move(n, self.draws)
+        if not self.engine.move(n, self.draws):
+            return False
         self.scores[self.Y].bounds = self.screen.candidate()
         return True
 

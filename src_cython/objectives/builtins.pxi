@@ -78,6 +78,7 @@ cdef class Builtin(Objective):
         self.filter.rounding = scaled(self.total, 2 * scale + self.precision - 3)
         if not -(1 << 26) < scale < 1 << 26:  # f could leave MPFR's own range
             self.filter.rounding = NAN
+        self.last_place = self.filter.rounding / 4
         return 0
 
     cdef fpso_bounds enclose(

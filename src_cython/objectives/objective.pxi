@@ -17,6 +17,7 @@ cdef class Objective:
     cdef long precision
     cdef readonly bint compiled  # runs without the GIL, and has a filter
     cdef bint centred  # the filter takes scaled offsets from its focus, not coordinates
+    cdef double last_place  # if centred, at least 2^−p·|f| at the focus, in the filter's units
     cdef Pace pace
 
     cdef int evaluate(self, mpfr_ptr _out, mpfr_ptr* _x) except -1 nogil:

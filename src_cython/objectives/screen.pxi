@@ -15,15 +15,20 @@ cdef class Screen:
     cdef double* mid  # a whole point, fixed dimensions included
     cdef double* radius
     cdef int64_t moves, doubts, patience
+    cdef bint is_adaptive
+    cdef double last_bits
 
     @staticmethod
-    cdef Screen between(Engine engine, Objective objective, int64_t* free, mpfr_ptr template):
+    cdef Screen between(
+        Engine engine, Objective objective, int64_t* free, mpfr_ptr template, bint is_adaptive
+    ):
         """None unless both sides can take part."""
         if not (isinstance(engine, WindowEngine) and objective.compiled and engine.dims):
             return None
         cdef Screen self = Screen()
         cdef Py_ssize_t d
         self.arena, self.engine, self.objective, self.free = Arena(), engine, objective, free
+        self.is_adaptive, self.last_bits = is_adaptive, ldexp(1, MARGIN + 3 - engine.precision)
         self.mid = self.arena.doubles(padded(objective.dims) + 8)
         self.radius = self.arena.doubles(padded(objective.dims) + 8)
         for d in range(objective.dims):
@@ -46,16 +51,30 @@ cdef class Screen:
         self.engine.aim(self.objective.centred, leader)
         return self.objective.focus(g, self.engine.scale)
 
+    cdef inline fpso_bounds enclose(self, const double* mid, const double* radius) noexcept nogil:
+        """Adaptive precision must see two values that agree in all but their last MARGIN bits.
+
+        So it widens each bound by 2^(MARGIN + 3 − p)·|f|, where |f| is at most the bound's size
+        plus that at the focus. Bounds that still lie apart leave the precision as it is.
+        """
+        cdef fpso_bounds bounds = self.objective.enclose(self.engine.kernel, mid, radius)
+        cdef double margin
+        if self.is_adaptive:
+            margin = self.last_bits * (fabs(bounds.low) + fabs(bounds.high))
+            margin += self.objective.last_place * 2.0**(MARGIN + 3)
+            bounds.low, bounds.high = bounds.low - margin, bounds.high + margin
+        return bounds
+
     cdef inline fpso_bounds candidate(self) noexcept nogil:
         """Bounds for the latest move's Y."""
         cdef fpso_window* w = &self.engine.w
         cdef Py_ssize_t d
         self.moves += 1
         if self.engine.dims == self.objective.dims:
-            return self.objective.enclose(self.engine.kernel, w.mid, w.radius)
+            return self.enclose(w.mid, w.radius)
         for d in range(self.engine.dims):
             self.mid[self.free[d]], self.radius[self.free[d]] = w.mid[d], w.radius[d]
-        return self.objective.enclose(self.engine.kernel, self.mid, self.radius)
+        return self.enclose(self.mid, self.radius)
 
     cdef fpso_bounds attractor(self, Py_ssize_t n) noexcept nogil:
         """Bounds for L[n]."""
@@ -63,4 +82,4 @@ cdef class Screen:
         for d in range(self.engine.dims):
             self.mid[self.free[d]] = self.engine.offset(d, self.engine.get(self.engine.L + n, d))
             self.radius[self.free[d]] = FPSO_LEAST_RADIUS
-        return self.objective.enclose(self.engine.kernel, self.mid, self.radius)
+        return self.enclose(self.mid, self.radius)

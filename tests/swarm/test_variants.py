@@ -88,7 +88,7 @@ def test_calibration_follows_the_variant(dynamics):
         ({"v0": [1, 2]}, "v0 must have length 3"),
         ({"max_precision": 500}, "needs precision"),
         ({"precision": "adaptive", "max_precision": 64}, "at least the first"),
-        ({"precision": "adaptive", "engine": "portable"}, "does not run precision='adaptive'"),
+        ({"precision": "adaptive", "initial_precision": 30, "engine": "portable"}, "at least 53"),
         ({"stop": stopping.SignTest(samples=3)}, "cannot reach"),
     ],
 )

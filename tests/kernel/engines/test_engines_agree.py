@@ -10,9 +10,11 @@ import fpso_hp
 from fpso_hp import Swarm, functions
 from fpso_hp._swarm import engine_choice
 
-from support import state
+from support import fractions, state
 
 pytestmark = pytest.mark.filterwarnings("ignore::fpso_hp.PrecisionWarning")
+WALLS = ("nearest", "reflect", "periodic", "random")
+TRACED = fpso_hp.formula("1/3 + sum((x - 0.7)^2) + abs(x[0])/9")
 
 
 @functools.cache
@@ -60,6 +62,70 @@ def test_filters_change_nothing(index, window_engine):
     assert run_long_case(index, window_engine) == in_mpfr(index)
 
 
+def varied_case(index):
+    """Any combination of settings, for long enough to converge and then to pulsate or to rest."""
+    fun, bounds, settings, iterations = long_case(1000 + index)
+    choose = random.Random(index)
+    settings["variant"] = choose.choice(
+        ["forced", "forced", "forced-particle", "noisy", "classical"]
+    )
+    settings["boundary"] = choose.choice(["snap", "none", "infinity", *WALLS])
+    settings["topology"] = choose.choice(["global", "global", "ring", "wheel"])
+    if settings["boundary"] in WALLS:
+        settings["on_boundary"] = choose.choice(["keep", "zero", "reverse"])
+    if "forced" in settings["variant"]:
+        settings["delta_decay"] = choose.choice([1, 1, 0.999, 0.9])
+    if index % 4 == 0:
+        first = settings["precision"]
+        settings |= {
+            "precision": "adaptive",
+            "initial_precision": first,
+            "max_precision": first + 900,
+        }
+    elif index % 7 == 0:
+        settings["precision"], iterations = (
+            choose.choice([2049, 2700, 5000, 17_000]),
+            iterations // 20,
+        )
+    return choose.choice([fun, fun, TRACED]), bounds, settings, iterations // 4
+
+
+def run_varied_case(index, engine):
+    fun, bounds, settings, iterations = varied_case(index)
+    swarm, precisions = Swarm(fun, bounds, engine=engine, **settings), []
+    for _ in range(20):
+        swarm.step(iterations // swarm.particles // 10 + 1)
+        precisions.append(swarm.precision)
+    return state(swarm), fractions(swarm.delta), precisions
+
+
+varied_in_mpfr = functools.cache(functools.partial(run_varied_case, engine="mpfr"))
+
+
+@pytest.mark.parametrize("index", range(120))
+def test_every_setting_gives_the_same_bits(index, window_engine):
+    assert run_varied_case(index, window_engine) == varied_in_mpfr(index)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        *({"boundary": boundary} for boundary in (*WALLS, "infinity")),
+        {"variant": "noisy"},
+        {"variant": "forced-particle"},
+        {"delta_decay": 0.999},
+        {"precision": "adaptive"},
+        {"precision": 20_000},
+    ],
+    ids=str,
+)
+def test_every_setting_runs_on_the_fast_paths(settings, window_engine):
+    swarm = Swarm(functions.rosenbrock, [(-30, 30)] * 15, seed=1, engine=window_engine, **settings)
+    swarm.step(3000)
+    assert swarm._loop.evaluations < 0.02 * swarm.nfev
+    assert swarm._engine.detours < 0.05 * 15 * swarm.nfev
+
+
 @pytest.mark.parametrize("name", functions.__all__)
 def test_the_fast_paths_do_nearly_all_the_work(name, window_engine):
     fun = getattr(functions, name)
@@ -84,9 +150,7 @@ def test_engines_are_listed_fastest_first():
     assert Swarm(functions.sphere, [(-1, 1)]).engine == fpso_hp.engines()[0]
 
 
-@pytest.mark.parametrize(
-    "settings", [{"precision": 52}, {"precision": 2049}, {"c1": 8}, {"c2": 0.01}, {"chi": 1e-5}]
-)
+@pytest.mark.parametrize("settings", [{"precision": 52}, {"c1": 8}, {"c2": 0.01}, {"chi": 1e-5}])
 def test_where_windows_cannot_serve(settings, window_engine):
     assert Swarm(functions.sphere, [(-1, 1)], **settings).engine == "mpfr"
     with pytest.raises(ValueError, match=f"engine '{window_engine}' takes"):

@@ -16,11 +16,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::fpso_hp.PrecisionWarning")
 ITERATIONS = 30
 
 
-def random_case(index, on_windows):
+def random_case(index, is_plain):
     choose = random.Random(index)
     name = choose.choice(["sphere", "schwefel", "rosenbrock"])
     shapes = [(-1, 2), ("-1/3", "0.1"), (1, 2), (-3, -1), ("-1e-30", 1), (0, 1), (2, 2)]
-    bounds = [(-1, 2), *choose.choices(shapes, k=choose.choice([0, 1, 2, 8 * on_windows]))]
+    bounds = [(-1, 2), *choose.choices(shapes, k=choose.choice([0, 1, 2, 8 * is_plain]))]
     particles, topology = choose.choice(
         [(1, "ring"), (3, "global"), (4, "ring"), (4, "wheel"), (6, (2, 3))]
     )
@@ -34,7 +34,7 @@ def random_case(index, on_windows):
         "boundary": choose.choice(["snap", "none"]),
         "v0": choose.choice(["zero", "random", "half-way", [["-7.3"] * len(bounds)]]),
     }
-    if not on_windows:
+    if not is_plain:
         settings["variant"] = choose.choice(["forced", "classical", "noisy", "forced-particle"])
         walls = ["snap", "infinity", "nearest", "reflect", "periodic", "random"]
         settings["boundary"] = choose.choice(walls)
@@ -48,8 +48,8 @@ def random_case(index, on_windows):
 
 
 @functools.cache
-def expected(index, on_windows):
-    name, bounds, settings = random_case(index, on_windows)
+def expected(index, is_plain):
+    name, bounds, settings = random_case(index, is_plain)
     remembered = functools.cache(FUNCTIONS[name])
     reference = VariedReference(
         lambda x, p: remembered(tuple(x), p), bounds, pcg_words(index), **settings
@@ -58,25 +58,25 @@ def expected(index, on_windows):
     return reference.state(), reference.precision
 
 
-def check(index, on_windows, engine, path):
-    name, bounds, settings = random_case(index, on_windows)
+def check(index, is_plain, engine, path):
+    name, bounds, settings = random_case(index, is_plain)
     fun = getattr(functions, name)
     swarm = Swarm(fun, bounds, seed=index, engine=engine, **settings)
     swarm.step(11)
     swarm.save(path)
     for each in (swarm, Swarm.load(path, fun, engine=engine)):
         each.step(ITERATIONS - 11)
-        assert (state(each), each.precision) == expected(index, on_windows)
+        assert (state(each), each.precision) == expected(index, is_plain)
 
 
 @pytest.mark.parametrize("index", range(30))
-def test_options_that_every_engine_runs(index, engine, tmp_path):
+def test_topologies_and_velocities(index, engine, tmp_path):
     check(index, True, engine, tmp_path / "swarm.json")
 
 
 @pytest.mark.parametrize("index", range(90))
-def test_options_on_mpfr_alone(index, tmp_path):
-    check(index, False, "mpfr", tmp_path / "swarm.json")
+def test_variants_walls_and_adaptive_precision(index, engine, tmp_path):
+    check(index, False, engine, tmp_path / "swarm.json")
 
 
 @pytest.mark.parametrize("name", ["sphere", "rastrigin", "rosenbrock"])
