@@ -29,7 +29,8 @@ C_FILES = {"dispatch.c": [], "kernel_portable.c": []}
 if sysconfig.get_platform().endswith("x86_64"):
     C_FILES = {
         **C_FILES,
-        "dispatch.c": ["-DFPSO_WITH_AVX512"],
+        "dispatch.c": ["-DFPSO_WITH_X86_VECTORS"],
+        "kernel_avx2.c": ["-mavx2", "-mfma"],
         "kernel_avx512_fma.c": AVX512,
         "kernel_avx512_ifma.c": [*AVX512, "-mavx512ifma"],
     }

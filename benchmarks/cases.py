@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 from fpso_hp import functions
 
-ENGINES = ("avx512", "portable", "mpfr")
-WINDOWS = ENGINES[:2]
+ENGINES = ("avx512", "avx2", "portable", "mpfr")
+WINDOWS = ENGINES[:-1]
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ OnBoundary: TypeAlias = Literal["keep", "zero", "reverse"]
 ForcingVariant: TypeAlias = Literal["forced", "forced-particle"]
 Variant: TypeAlias = Literal[ForcingVariant, "classical", "noisy"]
 Updating: TypeAlias = Literal["immediate", "deferred"]
-EngineName: TypeAlias = Literal["auto", "avx512", "portable", "mpfr"]
+EngineName: TypeAlias = Literal["auto", "avx512", "avx2", "portable", "mpfr"]
 TopologyName: TypeAlias = Literal["global", "ring", "wheel"]
 VelocityName: TypeAlias = Literal["zero", "random", "half-way"]
 # Not any Iterable or Sequence, which a misspelt name would be too.

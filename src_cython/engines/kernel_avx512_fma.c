@@ -1,17 +1,16 @@
 /* The `avx512` engine where IFMA is missing, as on Skylake and Cascade Lake: two fused
  * multiply-adds in binary64 give the same 104-bit product exactly. */
-#include <immintrin.h>
-
-#include "window.h"
+#include "isa_avx512.h"
 
 #define KERNEL fpso_avx512_fma
+#define ENGINE "avx512"
 #define BUILD "avx512-fma"
 
 typedef __m512d factor;
 
-FPSO_INLINE factor as_factor(__m512i limb)
+FPSO_INLINE factor as_factor(__m512i value)
 {
-    return _mm512_cvtepi64_pd(limb & ((INT64_C(1) << 52) - 1));
+    return _mm512_cvtepi64_pd(value & ((INT64_C(1) << 52) - 1));
 }
 
 /* The last place of 2^104 + a·b is 2^52, so rounded down its mantissa is the high half. What that
@@ -27,4 +26,6 @@ FPSO_INLINE void multiply_add(__m512i *low, __m512i *high, factor a, factor b)
     *high = (__m512i)((bits)*high + (bits)upper - (bits)high_bias);
 }
 
-#include "kernel_avx512.h"
+#include "numbers/pcg_avx512.h"
+
+#include "kernel_vector.h"

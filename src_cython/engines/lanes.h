@@ -25,6 +25,9 @@ FPSO_INLINE reals choose(masks where, reals yes, reals no)
 #if WIDTH == 8
 FPSO_INLINE int any(masks where) { return _mm512_movepi64_mask((__m512i)where) != 0; }
 FPSO_INLINE double total(reals value) { return _mm512_reduce_add_pd(value); }
+#elif WIDTH == 4
+FPSO_INLINE int any(masks where) { return _mm256_movemask_pd((__m256d)where) != 0; }
+FPSO_INLINE double total(reals value) { return (value[0] + value[2]) + (value[1] + value[3]); }
 #elif WIDTH == 2
 FPSO_INLINE int any(masks where) { return (where[0] | where[1]) != 0; }
 FPSO_INLINE double total(reals value) { return value[0] + value[1]; }

@@ -1,17 +1,16 @@
-/* The `avx512` engine: eight dimensions at a time, in 52-bit limbs.
+/* The vector engines: WIDTH dimensions at a time, in 52-bit limbs.
  *
- * It is built twice. The includer names the build and supplies the multiplier:
+ * The includer names the build, and supplies an instruction set's header, `draw`, and a multiplier:
  *
  *     factor                        an operand
  *     as_factor(limb)               its low 52 bits, as an operand
  *     multiply_add(&lo, &hi, a, b)  adds the low and high 52 bits of a·b */
 #define BITS 52
-#define WIDTH 8
 
 #include "lanes.h"
 
+#include "numbers/wide.h"
 #include "objectives/filters.h"
-#include "numbers/pcg_avx512.h"
 #include "shadows.h"
 
 #define MASK ((INT64_C(1) << BITS) - 1)
@@ -27,15 +26,9 @@
 
 #define UNROLL _Pragma("GCC unroll 11")
 
-typedef long long limb __attribute__((vector_size(64)));
-
-FPSO_INLINE limb each(int64_t value) { return _mm512_set1_epi64(value); }
-FPSO_INLINE limb fetch(const void *from) { return _mm512_loadu_si512(from); }
-FPSO_INLINE limb add(limb a, limb b) { return _mm512_add_epi64(a, b); }
-FPSO_INLINE limb subtract(limb a, limb b) { return _mm512_sub_epi64(a, b); }
-FPSO_INLINE limb carry_of(limb a) { return _mm512_srai_epi64(a, BITS); }
-FPSO_INLINE __mmask8 nonzero(limb a) { return _mm512_test_epi64_mask(a, a); }
-FPSO_INLINE __mmask8 negative(limb a) { return _mm512_cmplt_epi64_mask(a, each(0)); }
+FPSO_INLINE mask negative(limb a) { return less(a, each(0)); }
+FPSO_INLINE int some(mask where) { return as_bits(where) != 0; }
+FPSO_INLINE int every(mask where) { return as_bits(where) == (1u << WIDTH) - 1; }
 
 /* A number in [0, 1) with 156 bits, lowest limb first. */
 typedef struct {
@@ -62,8 +55,8 @@ FPSO_INLINE fraction times_draw(limb c, limb word)
     multiply_add(&high, &nothing, c1, w1);
     return fraction_of(low, middle & MASK, add(high, carry_of(middle)));
 #else /* halves of 32 bits take fewer instructions than the other multiplier */
-    const wide product = multiply_wide((words8)word, (words8)c, (words8){0});
-    const words8 middle = product.low >> (BITS - shift) | product.high << (64 - BITS + shift);
+    const wide product = multiply_wide((unsigneds)word, (unsigneds)c, (unsigneds){0});
+    const unsigneds middle = product.low >> (BITS - shift) | product.high << (64 - BITS + shift);
     return fraction_of((limb)(product.low << shift & MASK),
                        (limb)(middle & MASK),
                        (limb)(product.high >> (2 * BITS - shift - 64)));
@@ -79,20 +72,19 @@ FPSO_INLINE void accumulate(limb *columns, const fraction *a, int first, limb u,
         if (i + k >= 2)
             multiply_add(&columns[i], &columns[i + 1], a->factors[i], operand);
         if (k == K - 1)
-            columns[i + 1] =
-                _mm512_mask_sub_epi64(columns[i + 1], negative(u), columns[i + 1], a->limbs[i]);
+            columns[i + 1] = subtract_where(negative(u), columns[i + 1], a->limbs[i]);
     }
 }
 
 /* v = χ·old + c1·r·(l − x) + c2·s·(g − x), or 2r·δ − δ in the forced lanes; within ERROR.
  * If `noisy`, no lane is forced, and 2u·δ − δ joins the sum. */
-FPSO_INLINE void velocity(limb *v, const fpso_window *w, const fraction *chi, __mmask8 forced,
+FPSO_INLINE void velocity(limb *v, const fpso_window *w, const fraction *chi, mask forced,
                           limb r, limb s, const limb *old, const limb *x, const limb *l,
                           const limb *g, const limb *delta, int noisy, limb u, int K)
 {
     const limb two = each(INT64_C(2) << FPSO_C_BITS);
-    const fraction a = times_draw(_mm512_mask_mov_epi64(each(w->c1), forced, two), r);
-    const fraction b = times_draw(_mm512_maskz_mov_epi64((__mmask8)~forced, each(w->c2)), s);
+    const fraction a = times_draw(pick(forced, two, each(w->c1)), r);
+    const fraction b = times_draw(only((mask)~forced, each(w->c2)), s);
     const fraction c = times_draw(two, u);
     limb columns[4] = {each(0), each(0), each(0), each(0)};
     limb to_l = each(0), to_g = each(0), sum = each(0);
@@ -100,15 +92,15 @@ FPSO_INLINE void velocity(limb *v, const fpso_window *w, const fraction *chi, __
         if (k < K) {
             to_l = add(subtract(l[k], x[k]), carry_of(to_l));
             to_g = add(subtract(g[k], x[k]), carry_of(to_g));
-            accumulate(columns, &a, 0, _mm512_mask_mov_epi64(to_l, forced, delta[k]), k, K);
+            accumulate(columns, &a, 0, pick(forced, delta[k], to_l), k, K);
             accumulate(columns, &b, 0, to_g, k, K);
-            accumulate(columns, chi, 1, _mm512_maskz_mov_epi64((__mmask8)~forced, old[k]), k, K);
+            accumulate(columns, chi, 1, only((mask)~forced, old[k]), k, K);
             if (noisy)
                 accumulate(columns, &c, 0, delta[k], k, K);
         }
         if (k >= 3) {
-            sum = add(_mm512_slli_epi64(columns[0], SCALE), carry_of(sum));
-            sum = _mm512_mask_sub_epi64(sum, noisy ? 0xff : forced, sum, delta[k - 3]);
+            sum = add((limb)((unsigneds)columns[0] << SCALE), carry_of(sum));
+            sum = noisy ? subtract(sum, delta[k - 3]) : subtract_where(forced, sum, delta[k - 3]);
             v[k - 3] = k == K + 2 ? sum : sum & MASK;
         }
         columns[0] = columns[1], columns[1] = columns[2], columns[2] = columns[3];
@@ -120,33 +112,33 @@ FPSO_INLINE void velocity(limb *v, const fpso_window *w, const fraction *chi, __
  * top three limbs have fewer than p bits, and give some count below p. */
 FPSO_INLINE limb bit_length(const limb *u, int K)
 {
-    const limb sign = _mm512_srai_epi64(u[K - 1], 63);
+    const limb sign = sign_of(u[K - 1]);
     limb leading = (u[K - 3] ^ sign) & MASK, end = each(BITS * (K - 3) + 64);
     UNROLL for (int k = K - 2; k < K; k++) {
         const limb bits = k == K - 1 ? u[k] ^ sign : (u[k] ^ sign) & MASK;
-        leading = _mm512_mask_mov_epi64(leading, nonzero(bits), bits);
-        end = _mm512_mask_mov_epi64(end, nonzero(bits), each(BITS * k + 64));
+        leading = pick(disjoint(bits, bits), leading, bits);
+        end = pick(disjoint(bits, bits), end, each(BITS * k + 64));
     }
-    return subtract(end, _mm512_lzcnt_epi64(leading));
+    return subtract(end, leading_zeros(leading));
 }
 
 /* Adds half of 2^cut and `nudge`, then clears `cut` bits. Returns the lanes in which the cleared
  * bits were all 0, or, with a nudge, below twice that. Shifts by a negative count give 0. */
-FPSO_INLINE __mmask8 round_half_up(limb *u, limb cut, int64_t nudge, int K)
+FPSO_INLINE mask round_half_up(limb *u, limb cut, int64_t nudge, int K)
 {
     limb carry = each(nudge), cleared = each(0);
     UNROLL for (int k = 0; k < K; k++) {
         const limb place = subtract(cut, each(BITS * k));
         /* A velocity's cut lies in the lowest three limbs, as the window is that near to p. */
-        const int above_cut = k >= 3 && (nudge || (K > 4 && negative(place) == 0xff));
+        const int above_cut = k >= 3 && (nudge || (K > 4 && every(negative(place))));
         if (above_cut && k == K - 1) {
             u[k] = add(u[k], carry);
             break;
         }
-        if (above_cut && !nonzero(carry))
+        if (above_cut && !some(nonzero(carry)))
             break;
-        const limb half = _mm512_sllv_epi64(each(1), subtract(place, each(1))) & MASK;
-        const limb kept = _mm512_sllv_epi64(each(-1), _mm512_max_epi64(place, each(0)));
+        const limb half = shifted_up(each(1), subtract(place, each(1))) & MASK;
+        const limb kept = shifted_up(each(-1), larger(place, each(0)));
         const limb sum = add(add(u[k], half), carry);
         cleared |= sum & ~kept;
         if (k == 0 && nudge)
@@ -154,11 +146,11 @@ FPSO_INLINE __mmask8 round_half_up(limb *u, limb cut, int64_t nudge, int K)
         u[k] = k == K - 1 ? sum & kept : sum & kept & MASK;
         carry = carry_of(sum);
     }
-    return _mm512_testn_epi64_mask(cleared, each(MASK));
+    return disjoint(cleared, each(MASK));
 }
 
 /* x = RN(old + v), which is exact before the rounding. */
-FPSO_INLINE void advance(limb *x, const fpso_window *w, size_t d, __mmask8 live,
+FPSO_INLINE void advance(limb *x, const fpso_window *w, size_t d, mask live,
                          const limb *old, const limb *v, int K)
 {
     limb sum = each(0);
@@ -166,34 +158,34 @@ FPSO_INLINE void advance(limb *x, const fpso_window *w, size_t d, __mmask8 live,
         sum = add(add(old[k], v[k]), carry_of(sum));
         x[k] = k == K - 1 ? sum : sum & MASK;
     }
-    const __mmask8 below = _mm512_cmplt_epi64_mask(x[K - 1], fetch(w->binade_edge + d));
-    limb cut = _mm512_mask_mov_epi64(fetch(w->cut_above + d), below, fetch(w->cut_below + d));
-    if (live & ~nonzero(cut))
-        cut = _mm512_max_epi64(cut, subtract(bit_length(x, K), each(w->precision)));
-    const __mmask8 ties = round_half_up(x, cut, 0, K) & nonzero(cut);
-    if (ties) { /* they went up, so clearing the last bit makes them even */
+    const mask below = less(x[K - 1], fetch(w->binade_edge + d));
+    limb cut = pick(below, fetch(w->cut_below + d), fetch(w->cut_above + d));
+    if (some(live & disjoint(cut, cut)))
+        cut = larger(cut, subtract(bit_length(x, K), each(w->precision)));
+    const mask ties = round_half_up(x, cut, 0, K) & nonzero(cut);
+    if (some(ties)) { /* they went up, so clearing the last bit makes them even */
         UNROLL for (int k = 0; k < K; k++) {
             const limb place = subtract(cut, each(BITS * k));
-            if (k >= 3 && K > 4 && negative(place) == 0xff)
+            if (k >= 3 && K > 4 && every(negative(place)))
                 break;
-            x[k] &= ~_mm512_maskz_sllv_epi64(ties, each(1), place);
+            x[k] &= ~only(ties, shifted_up(each(1), place));
         }
     }
 }
 
-FPSO_INLINE __mmask8 in_window(limb top)
+FPSO_INLINE mask in_window(limb top)
 {
-    return _mm512_cmplt_epu64_mask(add(top, each(FPSO_LIMIT(BITS))), each(2 * FPSO_LIMIT(BITS)));
+    return disjoint(add(top, each(FPSO_LIMIT(BITS))), each(-2 * FPSO_LIMIT(BITS)));
 }
 
 /* Writes u to the cells at `index`, which is row·stride + d. */
-FPSO_INLINE void put(const fpso_window *w, size_t index, __mmask8 where, const limb *u, int K)
+FPSO_INLINE void put(const fpso_window *w, size_t index, mask where, const limb *u, int K)
 {
     UNROLL for (int k = 0; k < K; k++)
-        _mm512_mask_store_epi64(w->cells + index * K + WIDTH * k, where, u[k]);
-    const reals shadow = _mm512_cvtepi64_pd(u[K - 1]) + _mm512_cvtepi64_pd(u[K - 2]) * 0x1p-52;
-    _mm512_mask_store_pd(w->shadows + index, where, shadow);
-    _mm512_mask_store_epi64(w->places + index, where, each(FPSO_IN_WINDOW));
+        store_where(w->cells + index * K + WIDTH * k, where, u[k]);
+    const reals shadow = signed_real(u[K - 1]) + unsigned_real(u[K - 2]) * 0x1p-52;
+    store_where(w->shadows + index, where, (limb)shadow);
+    store_where(w->places + index, where, each(FPSO_IN_WINDOW));
 }
 
 FPSO_INLINE size_t move_with(const fpso_window *window, size_t n, const uint64_t *words, int K,
@@ -204,16 +196,15 @@ FPSO_INLINE size_t move_with(const fpso_window *window, size_t n, const uint64_t
     const size_t L = FPSO_L(w, n) * w->stride, G = FPSO_G(w) * w->stride;
     const size_t DELTA = FPSO_DELTA(w) * w->stride;
     const int shift = FPSO_CHI_BITS + SCALE - BITS;
-    const fraction chi = fraction_of(each(0), _mm512_slli_epi64(each(w->chi), BITS - shift) & MASK,
+    const fraction chi = fraction_of(each(0), each((w->chi & ((1 << shift) - 1)) << (BITS - shift)),
                                      each(w->chi >> shift));
     size_t pending = 0;
     for (size_t d = 0; d < w->dims; d += WIDTH) {
 #define ROW(start) ((const limb *)(w->cells + ((start) + d) * K))
-        const __mmask8 live = w->dims - d < WIDTH ? (1u << (w->dims - d)) - 1 : 0xff;
-        const __mmask8 forced =
-            _mm512_cmp_pd_mask(load(w->calm_run + d), all((double)w->particles), _CMP_GE_OQ);
-        const limb count = fetch(w->forced + d);
-        _mm512_store_si512(w->forced + d, _mm512_mask_add_epi64(count, forced, count, each(1)));
+        const mask live = first_lanes(w->dims - d);
+        const mask forced = at_least(load(w->calm_run + d), all((double)w->particles));
+        const limb count = subtract_where(forced, fetch(w->forced + d), each(-1));
+        memcpy(w->forced + d, &count, sizeof count);
 
         limb x_here[FPSO_UNROLLED_LIMBS], v_here[FPSO_UNROLLED_LIMBS];
         limb *restrict const x = K > FPSO_UNROLLED_LIMBS ? (limb *)w->scratch : x_here;
@@ -222,15 +213,15 @@ FPSO_INLINE size_t move_with(const fpso_window *window, size_t n, const uint64_t
                  ROW(L), ROW(G), ROW(DELTA), noisy, fetch(words + (noisy ? 2 * w->dims + d : d)), K);
         /* v rounds as the exact sum does, unless a tie is within ERROR. */
         const limb cut = subtract(bit_length(v, K), each(w->precision));
-        const __mmask8 near_tie = round_half_up(v, cut, ERROR, K);
+        const mask near_tie = round_half_up(v, cut, ERROR, K);
         advance(x, w, d, live, ROW(X), v, K);
 
-        const __mmask8 done = live & ~near_tie & _mm512_cmpge_epi64_mask(cut, each(LEAST_CUT)) &
-                              _mm512_cmpneq_epi64_mask(fetch(w->places + X + d), each(FPSO_IN_MPFR)) &
-                              in_window(v[K - 1]) & in_window(x[K - 1]);
+        const mask done = live & ~near_tie & less(each(LEAST_CUT - 1), cut) &
+                          less(fetch(w->places + X + d), each(FPSO_IN_MPFR)) &
+                          in_window(v[K - 1]) & in_window(x[K - 1]);
         put(w, X + d, done, x, K);
         put(w, V + d, done, v, K);
-        for (unsigned left = live & ~done; __builtin_expect(left != 0, 0); left &= left - 1)
+        for (unsigned left = as_bits(live & ~done); __builtin_expect(left != 0, 0); left &= left - 1)
             w->pending[pending++] = (int64_t)d + __builtin_ctz(left);
     }
     return pending;
@@ -239,7 +230,7 @@ FPSO_INLINE size_t move_with(const fpso_window *window, size_t n, const uint64_t
 FPSO_DEFINE_MOVE
 
 const fpso_kernel KERNEL = {
-    .engine = "avx512", .build = BUILD,
+    .engine = ENGINE, .build = BUILD,
     .bits = BITS, .lanes = WIDTH, .min_limbs = 3, .spare_bits = 56,
     .move = move, .survey = survey, .recount = recount, .enclose = enclose, .draw = draw,
 };
