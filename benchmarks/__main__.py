@@ -9,7 +9,7 @@ from typing import Any
 from tabulate import tabulate
 from tqdm import tqdm
 
-from benchmarks import digits, report
+from benchmarks import cliffs, digits, report
 from benchmarks.cases import SIZES, Size, cases
 from benchmarks.contenders import available
 from benchmarks.overheads import OVERHEADS
@@ -54,12 +54,13 @@ def main() -> None:
         "overheads": overheads,
     }
 
-    figures["digits"] = digits.measure(size)
+    figures |= {"cliffs": cliffs.measure(size), "digits": digits.measure(size)}
 
     ratios = [[name, *values.values()] for name, values in overheads.items()]
     sections = [
         title,
         report.tables(rows),
+        cliffs.table(figures["cliffs"]),
         digits.tables(figures["digits"]),
         tabulate(ratios, ["ratio", "median", "least", "most"], "github", floatfmt=".2f"),
     ]

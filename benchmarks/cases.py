@@ -44,7 +44,7 @@ def _all() -> Iterator[Case]:
     for function in functions.__all__:
         yield Case("approach", function, ENGINES, function, iterations=2000)
         yield Case("pulsation", function, ENGINES, function, iterations=20_000, pulsating=True)
-    for bits in (53, 128, 256, 1024, 2048, 4096):
+    for bits in (53, 128, 256, 1024, 2048, 4096, 16_384):
         yield Case("bits", str(bits), ours, precision=bits, iterations=20_000)
     for count in (2, 8, 100, 1000):
         yield Case("dimensions", str(count), ours, dimensions=count, iterations=600_000 // count)

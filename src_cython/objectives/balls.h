@@ -29,6 +29,7 @@ typedef enum {
 typedef struct {
     fpso_code code;
     int32_t a, b, c;            /* registers */
+    int32_t is_unsigned;        /* a is known to be 0 or more, whatever its ball says */
     double (*binary64)(double); /* for FPSO_MONOTONE and FPSO_WAVE */
 } fpso_step;
 
@@ -132,11 +133,29 @@ static inline fpso_ball fpso_hypot(fpso_ball x, fpso_ball y)
     return fpso_rounded(value, x.radius + y.radius + 0x1p-49 * value);
 }
 
-/* A ball holds the exact result as well as the rounded one, so balls can be chained. */
-static inline fpso_ball fpso_pow(fpso_ball x, fpso_ball y)
+static inline int fpso_is_positive(fpso_ball x) { return x.mid > fpso_reach(x); }
+static inline fpso_ball fpso_minus(fpso_ball x) { return (fpso_ball){-x.mid, x.radius}; }
+
+/* x^y for x ≥ 0 and y > 0, where x's ball reaches 0. It lies between 0 and the top end's power. */
+static fpso_ball fpso_power_from_zero(fpso_ball x, fpso_ball y)
 {
-    if (y.radius != 0 || y.mid != floor(y.mid) || !(fabs(y.mid) >= 1 && fabs(y.mid) <= 4096))
+    if (x.mid == 0 && x.radius == 0)
+        return x;
+    const fpso_ball top = {x.mid + fpso_reach(x) + 0x1p-490, 0};
+    const fpso_ball power = fpso_monotone(exp, fpso_mul(y, fpso_monotone(log, top)));
+    return fpso_rounded(0, power.mid + power.radius);
+}
+
+/* A ball holds the exact result as well as the rounded one, so balls can be chained. */
+static inline fpso_ball fpso_pow(fpso_ball x, fpso_ball y, int is_unsigned)
+{
+    if (y.mid == 0 && y.radius == 0)
+        return (fpso_ball){1, 0};
+    if (y.radius != 0 || y.mid != floor(y.mid) || !(fabs(y.mid) >= 1 && fabs(y.mid) <= 4096)) {
+        if (is_unsigned && !fpso_is_positive(x) && fpso_is_positive(y))
+            return fpso_power_from_zero(x, y);
         return fpso_monotone(exp, fpso_mul(y, fpso_monotone(log, x)));
+    }
     fpso_ball power = {1, 0};
     for (int n = (int)fabs(y.mid); n; n >>= 1, x = fpso_mul(x, x))
         if (n & 1)
@@ -164,26 +183,47 @@ static inline fpso_ball fpso_order(fpso_ball x, fpso_ball y, int if_less, int if
     return (fpso_ball){gap.mid < 0 ? if_less : if_greater, 0};
 }
 
-static inline fpso_ball fpso_step_ball(const fpso_step *step, const fpso_ball *balls)
+/* Left of the axis it is ±π/2 − atan(y/x), with the sign of x, which must be certain. */
+static fpso_ball fpso_atan2(fpso_ball x, fpso_ball y)
 {
-    const fpso_ball x = balls[step->a], y = balls[step->b];
+    if (y.mid > fabs(x.mid))
+        return fpso_monotone(atan, fpso_div(x, y));
+    const fpso_ball quarter = fpso_rounded(copysign(1.5707963267948966, x.mid), 0);
+    return fpso_add(quarter, fpso_monotone(atan, fpso_div(y, x)), -1);
+}
+
+/* The smaller is within the larger radius of the smaller middle. One that certainly is the smaller
+ * passes through, and stays exact if it is a binary64 number, which p bits hold. */
+static inline fpso_ball fpso_minimum(fpso_ball x, fpso_ball y)
+{
+    const fpso_ball gap = fpso_add(x, y, -1), low = x.mid < y.mid ? x : y;
+    if (fabs(gap.mid) > gap.radius)
+        return low.radius == 0 ? low : fpso_rounded(low.mid, low.radius);
+    return fpso_rounded(low.mid, x.radius + y.radius);
+}
+
+static inline fpso_ball fpso_step_ball(const fpso_step *step, fpso_ball x, fpso_ball y, fpso_ball z)
+{
     switch (step->code) {
     case FPSO_DIV: return fpso_div(x, y);
     case FPSO_POW:
-    case FPSO_POW_INT: return fpso_pow(x, y);
+    case FPSO_POW_INT: return fpso_pow(x, y, step->is_unsigned);
     case FPSO_MOD: return fpso_mod(x, y);
     case FPSO_NEG: return fpso_rounded(-x.mid, x.radius);
     case FPSO_ABS: return fpso_rounded(fabs(x.mid), x.radius);
     case FPSO_SET: return fpso_rounded(x.mid, x.radius);
-    case FPSO_MONOTONE: return fpso_monotone(step->binary64, x);
+    case FPSO_MONOTONE:
+        if (step->is_unsigned && step->binary64 == sqrt && x.mid < fpso_reach(x))
+            return fpso_between(sqrt, 0, x.mid + fpso_reach(x));
+        return fpso_monotone(step->binary64, x);
     case FPSO_WAVE: return fpso_wave(step->binary64, x);
     case FPSO_HYPOT: return fpso_hypot(x, y);
     case FPSO_TAN: return fpso_div(fpso_wave(sin, x), fpso_wave(cos, x));
     case FPSO_COSH:
         return fpso_between(cosh, fmax(0, fabs(x.mid) - fpso_reach(x)), fabs(x.mid) + fpso_reach(x));
-    case FPSO_ATAN2: return y.mid > 0 ? fpso_monotone(atan, fpso_div(x, y)) : FPSO_NO_BALL;
-    case FPSO_MINIMUM: return fpso_rounded(x.mid < y.mid ? x.mid : y.mid, x.radius + y.radius);
-    case FPSO_MAXIMUM: return fpso_rounded(x.mid > y.mid ? x.mid : y.mid, x.radius + y.radius);
+    case FPSO_ATAN2: return fpso_atan2(x, y);
+    case FPSO_MINIMUM: return fpso_minimum(x, y);
+    case FPSO_MAXIMUM: return fpso_minus(fpso_minimum(fpso_minus(x), fpso_minus(y)));
     case FPSO_LESS:
     case FPSO_LESS_EQUAL: return fpso_order(x, y, 1, 0);
     case FPSO_EQUAL: return fpso_order(x, y, 0, 0);
@@ -194,7 +234,7 @@ static inline fpso_ball fpso_step_ball(const fpso_step *step, const fpso_ball *b
         if (fabs(x.mid) > x.radius)
             return fpso_rounded(y.mid, y.radius);
         if (x.mid == 0 && x.radius == 0)
-            return fpso_rounded(balls[step->c].mid, balls[step->c].radius);
+            return fpso_rounded(z.mid, z.radius);
         return FPSO_NO_BALL;
     default: return FPSO_NO_BALL;
     }
@@ -216,7 +256,9 @@ static inline void fpso_run_balls(const fpso_step *step, size_t count, fpso_ball
         case FPSO_SUB: RUN_OF(FPSO_SUB, fpso_add(balls[step->a], balls[step->b], -1)) break;
         case FPSO_MUL: RUN_OF(FPSO_MUL, fpso_mul(balls[step->a], balls[step->b])) break;
         case FPSO_SQR: RUN_OF(FPSO_SQR, fpso_mul(balls[step->a], balls[step->a])) break;
-        default: *out++ = fpso_step_ball(step++, balls);
+        default:
+            *out++ = fpso_step_ball(step, balls[step->a], balls[step->b], balls[step->c]);
+            step++;
         }
     }
 #undef RUN_OF

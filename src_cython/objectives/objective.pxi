@@ -37,6 +37,13 @@ cdef class Objective:
         self.evaluate(out, self.point(arena, x))
         return to_python(out, self.precision)
 
+    cdef void note_unsigned(self, const int64_t* _coordinates) noexcept nogil:
+        """Tells the filter which coordinates are never below 0."""
+
+    cdef int sharpen(self) except -1 nogil:
+        """Makes the filter `centred` from the next `focus` on."""
+        return 0
+
     cdef int focus(self, mpfr_ptr* _origin, long _scale) except -1 nogil:
         """Prepares the filter for points origin + 2^scale·u."""
         return 0

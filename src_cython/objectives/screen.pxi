@@ -31,15 +31,25 @@ cdef class Screen:
         self.is_adaptive, self.last_bits = is_adaptive, ldexp(1, MARGIN + 3 - engine.precision)
         self.mid = self.arena.doubles(padded(objective.dims) + 8)
         self.radius = self.arena.doubles(padded(objective.dims) + 8)
+        cdef int64_t* is_unsigned = self.arena.integers(objective.dims)
         for d in range(objective.dims):
             self.mid[d] = 0 if objective.centred else mpfr_get_d(template + d, MPFR_RNDN)
             self.radius[d] = FPSO_LEAST_RADIUS
+            is_unsigned[d] = mpfr_sgn(template + d) >= 0
+        for d in range(engine.dims):
+            is_unsigned[free[d]] = mpfr_sgn(engine.low + d) >= 0
+        objective.note_unsigned(is_unsigned)
         return self
 
     cdef inline bint is_stale(self) noexcept nogil:
         return self.doubts >= self.patience
 
     cdef int focus(self, Py_ssize_t leader, mpfr_ptr* g) except -1 nogil:
+        # A tape's plain filter is the cheaper one, for as long as it leaves few doubts.
+        if not self.objective.centred and 0 < self.moves < 64 * self.doubts:
+            self.objective.sharpen()
+            memset(self.mid, 0, self.objective.dims * sizeof(double))
+            self.moves = 0
         # Focusing costs about as much as N evaluations. Where it does not help, as when rounding
         # to p bits decides, it is tried less and less often.
         if 0 < self.moves < 16 * self.doubts:

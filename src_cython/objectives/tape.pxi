@@ -22,6 +22,11 @@ cdef class Tape(Objective):
     cdef void** routines
     cdef Effort* efforts
     cdef int64_t* changed  # since the last evaluation
+    cdef int64_t* varies  # with the coordinates
+    cdef int64_t* is_unsigned  # never below 0
+    cdef int64_t* specials
+    cdef Focus centre  # None until the filter is centred
+    cdef mpfr_ptr at_focus
     cdef bint has_run
     cdef Py_ssize_t first, count
 
@@ -33,26 +38,63 @@ cdef class Tape(Objective):
         self.registers = arena.pointers(self.first + self.count)
         self.balls = <fpso_ball*>arena.zeros(self.first + self.count, sizeof(fpso_ball))
         self.changed = arena.integers(self.first + self.count)
+        self.varies = arena.integers(self.first + self.count)
+        self.is_unsigned = arena.integers(self.first + self.count)
+        self.specials, self.at_focus = arena.integers(self.count), arena.numbers(1, precision)
         self.steps = <fpso_step*>arena.zeros(self.count, sizeof(fpso_step))
         self.routines = <void**>arena.zeros(self.count, sizeof(void*))
         self.efforts = <Effort*>arena.zeros(self.count, sizeof(Effort))
 
         cdef mpfr_ptr numbers = arena.numbers(self.dims + self.count, precision)
         for i in range(self.dims):
-            self.registers[i] = numbers + i
+            self.registers[i], self.varies[i] = numbers + i, True
         for i in range(self.dims, self.first):
             constant = constants[i - self.dims]
             self.registers[i] = arena.copies([constant], constant.precision)
             self.balls[i] = ball_around(self.registers[i])
+            self.is_unsigned[i] = constant >= 0
         for i in range(self.count):
             self.registers[self.first + i] = numbers + self.dims + i
             name, self.steps[i].a, self.steps[i].b, self.steps[i].c = steps[i]
             fpso_look_up(self.steps + i, name.encode())
+            self.specials[i] = special_named(name)
+            self.varies[self.first + i] = any([self.varies[<Py_ssize_t>r] for r in steps[i][1:]])
             if self.steps[i].code <= FPSO_UNBOUNDED:
                 if name.startswith("slope_"):
                     name, self.steps[i].code = name.removeprefix("slope_"), FPSO_SLOPE
                 self.routines[i], self.efforts[i] = routine_named(name), effort_of(name)
             pause(&self.pace, 64)
+        self.note_unsigned(self.is_unsigned)
+
+    cdef void note_unsigned(self, const int64_t* coordinates) noexcept nogil:
+        cdef int64_t* known = self.is_unsigned
+        cdef Py_ssize_t i
+        cdef fpso_step* step
+        for i in range(self.dims):
+            known[i] = coordinates[i]
+        for i in range(self.count):
+            step = self.steps + i
+            step.is_unsigned = known[step.a]
+            if step.code in (FPSO_ADD, FPSO_MUL, FPSO_MINIMUM, FPSO_SET):
+                known[self.first + i] = known[step.a] and known[step.b]
+            elif step.code == FPSO_MAXIMUM:
+                known[self.first + i] = known[step.a] or known[step.b]
+            else:
+                known[self.first + i] = step.code in (FPSO_SQR, FPSO_ABS, FPSO_HYPOT)
+
+    cdef int sharpen(self) except -1 nogil:
+        if self.centre is None:
+            with gil:
+                self.centre = Focus(self.first + self.count, self.count)
+            self.centred = True
+        return 0
+
+    cdef int focus(self, mpfr_ptr* origin, long scale) except -1 nogil:
+        if self.centred:
+            self.evaluate(self.at_focus, origin)
+            self.centre.move_to(self, scale)
+            self.last_place = self.centre.noise_of(self.first + self.count - 1, self.precision)
+        return 0
 
     cdef int evaluate(self, mpfr_ptr out, mpfr_ptr* x) except -1 nogil:
         cdef Py_ssize_t i
@@ -90,10 +132,17 @@ cdef class Tape(Objective):
     ) noexcept nogil:
         cdef Py_ssize_t i
         cdef fpso_bounds bounds = UNKNOWN
+        cdef fpso_ball* balls = self.centre.changes if self.centred else self.balls
         for i in range(self.dims):
-            self.balls[i] = fpso_rounded(mid[i], radius[i])
-        fpso_run_balls(self.steps, self.count, self.balls, self.first)
-        cdef fpso_ball value = self.balls[self.first + self.count - 1]
+            balls[i] = fpso_rounded(mid[i], radius[i])
+        if self.centred:
+            fpso_run_changes(
+                self.steps, self.centre.expansions, self.count, self.centre.at, balls, self.first,
+                self.centre.sigma,
+            )
+        else:
+            fpso_run_balls(self.steps, self.count, balls, self.first)
+        cdef fpso_ball value = balls[self.first + self.count - 1]
         cdef double reach = fpso_reach(value)
         if isfinite(reach):
             bounds.low, bounds.high = value.mid - reach, value.mid + reach
@@ -104,6 +153,18 @@ cdef class Tape(Objective):
         self.value(x)
         require_room(len(registers), self.precision)
         return [to_python(self.registers[<Py_ssize_t>i], self.precision) for i in registers]
+
+    def change_between(self, list origin, offsets, long scale):
+        """The centred filter's bounds on (f(origin + 2^scale·offsets) − f(origin)) / 2^scale."""
+        cdef Arena arena = Arena()
+        cdef double* mid = arena.doubles(self.dims)
+        cdef Py_ssize_t i
+        self.sharpen()
+        self.focus(self.point(arena, origin), scale)
+        for i in range(self.dims):
+            mid[i] = offsets[i]
+        cdef fpso_bounds bounds = self.enclose(NULL, mid, arena.doubles(self.dims))
+        return bounds.low, bounds.high
 
     def bounds_at(self, x):
         """The filter's two bounds on the value at a point of p-bit numbers."""

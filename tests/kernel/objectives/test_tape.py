@@ -1,5 +1,6 @@
 """Differential tests: a traced objective against the Python function that it came from."""
 
+import functools
 import math
 import operator
 import random
@@ -9,10 +10,12 @@ import gmpy2
 import numpy as np
 import pytest
 
-from fpso_hp import Swarm, jit
+from fpso_hp import Swarm, formula, jit
 from fpso_hp import math as hp
 from fpso_hp._objective.inspection import Inspector
 from fpso_hp._objective.tracing import record
+
+from support import state
 
 # NumPy reports the processor's flags, which MPFR's conversions from extreme floats set.
 pytestmark = pytest.mark.filterwarnings(
@@ -34,6 +37,26 @@ CONSTANTS = [
     *[np.float64(1.5), np.int64(3), np.float32(0.1), gmpy2.mpfr("0.7", 500), math.inf, math.nan],
 ]
 COORDINATES = ["0", "1", "-1", "2", "0.5", "1/3", "1e-320", "1e-400", "1e308", "-1e200", "1e400"]
+
+TIMES = np.linspace(0, 4, 12)
+NOISY = 2 * np.exp(-TIMES) + np.random.default_rng(1).normal(0, 0.1, 12)
+LATE, CUBE = 4000, [(-2, 3)] * 3
+CLIFFS = {
+    "a noisy fit": (
+        jit(lambda x: sum((x[0] * hp.exp(-x[1] * TIMES) + x[2] - NOISY) ** 2)),
+        CUBE,
+        {},
+    ),
+    "a power law": (jit(lambda x: sum((x[0] * TIMES ** x[1] - NOISY) ** 2)), [(0.1, 3)] * 2, {}),
+    "Ackley": (formula("20 + e - 20*exp(-sqrt(mean(x^2))/5) - exp(mean(cos(2*pi*x)))"), CUBE, {}),
+    "Rastrigin": (formula("sum(x^2 + 10 - 10*cos(2*pi*x))"), [(-0.4, 0.3)] * 3, {"delta": 1e-9}),
+    "a small delta": (formula("sum((x - 1)^2)"), CUBE, {"delta": 1e-20}),
+    "a tiny delta": (formula("sum(x^2)"), CUBE, {"delta": 1e-100}),
+    "a penalty": (formula("sum(x^2) + max(x[0] - 20, 0)^1.5 + x[1]^0"), CUBE, {}),
+    "atan2": (formula("(atan2(x[0], -1) - 2)^2 + x[1]^2"), CUBE, {}),
+    "a root on a bound": (formula("sqrt(x) + (y - 1)^2"), [(0, 2)] * 2, {}),
+    "gamma": (formula("gamma(x) + j0(y)"), [(1, 2), (3, 5)], {}),
+}
 
 
 def clamp(value):
@@ -87,6 +110,61 @@ def test_the_tape_gives_the_functions_bits_within_the_filters_bounds(seed):
             assert math.isnan(low) or low <= expected <= high
             bounded += high - low <= 1e-9 * abs(low)
     assert bounded > 200
+
+
+def width_of_change(fun, origin, choose, precision, scale):
+    """Of the centred filter's bounds, over the change itself, which must lie between them."""
+    tape = record(fun, len(origin), (), Inspector(precision, "mpfr")).tape(precision)
+    with gmpy2.context(precision=precision):
+        origin = hp.number(origin)
+        point = origin + [gmpy2.exp2(scale) * choose.uniform(-1, 1) for _ in origin]
+    with gmpy2.context(precision=5000):
+        offsets = [float(c) for c in (point - origin) / gmpy2.exp2(scale)]
+        change = (tape.value(list(point)) - tape.value(list(origin))) / gmpy2.exp2(scale)
+        low, high = tape.change_between(list(origin), offsets, scale)
+        assert math.isnan(low) or low <= change <= high
+        return (high - low) / abs(change) if change else high - low
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_change_lies_within_the_centred_filters_bounds(seed):
+    choose, sharp = random.Random(seed), 0
+    for _ in range(500):
+        fun = expression(choose, choose.randint(1, 4))
+        origin = [choose.choice([choose.uniform(-3, 3)] * 4 + COORDINATES[:6]) for _ in range(3)]
+        precision, scale = choose.choice([53, 64, 200, 600]), choose.choice([1, -8, -15, -24, -60])
+        sharp += width_of_change(fun, origin, choose, precision, scale) < 1e-3
+    assert sharp > 150
+
+
+@pytest.mark.parametrize("function", [*UNARY, hp.round], ids=repr)
+def test_the_change_of_each_function(function):
+    choose, sharp = random.Random(1), 0
+    for _ in range(300):
+        origin = [choose.choice([1, 0.01, 1e-9, 12]) * choose.uniform(-2, 2)]
+        scale = choose.choice([-3, -13, -14, -15, -20, -40, -100])
+        sharp += width_of_change(lambda x: function(x[0]), origin, choose, 300, scale) < 1e-9
+    unbounded = {hp.zeta, hp.y0, hp.y1, hp.airy_ai, hp.expi}
+    assert sharp >= 15 or function in unbounded
+
+
+@pytest.mark.parametrize("name", CLIFFS)
+def test_the_filter_decides_late_in_a_run_and_changes_nothing(name, window_engine):
+    fun, box, settings = CLIFFS[name]
+    swarm = Swarm(fun, box, seed=1, engine=window_engine, **settings)
+    swarm.step(LATE - 1000)
+    before = swarm._loop.evaluations
+    swarm.step(1000)
+    assert swarm._loop.evaluations - before < 0.05 * 5000
+    assert state(swarm) == in_mpfr(name)
+
+
+@functools.cache
+def in_mpfr(name):
+    fun, box, settings = CLIFFS[name]
+    swarm = Swarm(fun, box, seed=1, engine="mpfr", **settings)
+    swarm.step(LATE)
+    return state(swarm)
 
 
 @pytest.mark.parametrize("seed", range(40))
