@@ -9,6 +9,7 @@ cdef enum:
     UNSURE = 2  # the precision must rise first
     # The clock is read after each full evaluation, and after this many coordinate moves.
     WORK_PER_LOOK = 16384
+    MOST_LENS_BITS = 1 << 26  # N·D·p, beyond which a Lens for each particle takes too much memory
 
 # What is known of f at one point.
 cdef struct Score:
@@ -36,6 +37,8 @@ cdef class Loop:
     cdef Objective objective
     cdef Draws draws
     cdef Screen screen  # None without a filter
+    cdef list lenses  # None, or for each particle its Lens once it has needed one
+    cdef void** lens_of  # the same, for use without the GIL
     cdef Neighbourhood neighbourhood  # None if G is the best L at every moment
     cdef Adaptive adaptive  # None at a fixed precision
     cdef int64_t* free
@@ -72,6 +75,10 @@ cdef class Loop:
         for d in range(objective.dims):
             self.point[d] = fixed + d
         self.screen = Screen.between(engine, objective, self.free, fixed, adaptive is not None)
+        if self.screen is not None and isinstance(objective, Builtin) and adaptive is None:
+            if engine.particles * engine.dims * engine.precision <= MOST_LENS_BITS:
+                self.lenses = []
+                self.lens_of = <void**>arena.zeros(engine.particles, sizeof(void*))
 
         self.Y = engine.particles
         self.scores = <Score*>arena.zeros(self.Y + 1, sizeof(Score))
@@ -308,11 +315,16 @@ cdef class Loop:
 
     cdef int compare_in_full(self, Py_ssize_t new, Py_ssize_t old) except -2 nogil:
         """NaN is worse than every other value, and replaces nothing."""
+        cdef int order
         if self.screen is not None:
             # A particle at rest repeats its point. Having bounds, the value there is no NaN.
             if new == self.Y and not isnan(self.scores[new].bounds.low) and self.repeats(old):
                 return EQUAL
             self.screen.doubts += 1
+            if self.lenses is not None and self.screen.is_at_a_loss():
+                order = self.compare_closely(new, old)
+                if order != UNSURE:
+                    return order
         self.evaluate(new)
         self.evaluate(old)
         if self.adaptive is not None and new == self.Y and not self.repeats(old):
@@ -324,8 +336,53 @@ cdef class Loop:
             return WORSE
         if mpfr_nan_p(self.scores[old].value):
             return BETTER
-        cdef int order = mpfr_cmp(self.scores[new].value, self.scores[old].value)
+        order = mpfr_cmp(self.scores[new].value, self.scores[old].value)
         return BETTER if order < 0 else WORSE if order > 0 else EQUAL
+
+    cdef int compare_closely(self, Py_ssize_t new, Py_ssize_t old) except -2 nogil:
+        """Through the moving particle's lens. UNSURE leaves it to the values, which it may find."""
+        cdef Score* a = self.scores + new
+        cdef Score* b = self.scores + old
+        cdef fpso_bounds first, second
+        cdef long scale
+        cdef int attempt
+        if self.lens_of[self.particle] == NULL:
+            with gil:
+                self.lenses.append(Lens(self.objective, self.engine))
+                self.lens_of[self.particle] = <void*>self.lenses[len(self.lenses) - 1]
+        cdef void* lens = self.lens_of[self.particle]
+        self.work += 16 * self.engine.dims
+        for attempt in range(not (<Lens>lens).is_focused, 2):
+            if a.known and b.known:
+                return UNSURE
+            if attempt:
+                if not (<Lens>lens).may_focus():
+                    return UNSURE
+                scale = self.distance(new, old)
+                if scale > max(self.screen.engine.scale - 8, -32):
+                    return UNSURE
+                (<Lens>lens).focus(self.gather(old), scale)
+            first = (<Lens>lens).look(self.gather(new), a.value, &a.known)
+            if not (a.known and b.known):
+                second = (<Lens>lens).look(self.gather(old), b.value, &b.known)
+                if first.low > second.high or first.high < second.low:
+                    return WORSE if first.low > second.high else BETTER
+        if not (a.known and b.known):
+            (<Lens>lens).back_off()
+        return UNSURE
+
+    cdef long distance(self, Py_ssize_t new, Py_ssize_t old) noexcept nogil:
+        """The exponent of the largest difference in a coordinate. For one point, −p/2."""
+        cdef mpfr_ptr* point = self.gather(new)
+        cdef long size = LEAST_SPREAD
+        cdef Py_ssize_t d
+        for d in range(self.engine.dims):
+            mpfr_sub(
+                self.engine.rough, point[self.free[d]], self.engine.get(self.engine.L + old, d),
+                MPFR_RNDN,
+            )
+            size = max(size, exponent_of(self.engine.rough))
+        return -(self.engine.precision // 2) if size == LEAST_SPREAD else size
 
     cdef bint repeats(self, Py_ssize_t n) noexcept nogil:
         """Whether Y is L[n]."""

@@ -8,7 +8,7 @@ cdef class Builtin(Objective):
     cdef long lost  # `add_terms` at w bits has a relative error below 2^(lost − w)
     cdef long working, gradient_precision
     cdef mpfr_ptr total, a, b
-    cdef mpfr_ptr slopes
+    cdef mpfr_ptr slopes, at_focus
     cdef fpso_filter filter
     cdef Effort effort
 
@@ -24,6 +24,7 @@ cdef class Builtin(Objective):
         self.total = self.arena.numbers(3, self.gradient_precision + self.working)
         self.a, self.b = self.total + 1, self.total + 2
         self.slopes = self.arena.numbers(dims, self.gradient_precision)
+        self.at_focus = self.arena.numbers(1, self.working)
         cdef Py_ssize_t size = padded(dims)
         self.filter.dims = dims
         self.filter.slope = self.arena.doubles(size)
@@ -75,6 +76,7 @@ cdef class Builtin(Objective):
         self.expand(origin)
         self.work_at(self.working)
         self.add_terms(origin)
+        mpfr_set(self.at_focus, self.total, MPFR_RNDN)
         self.filter.rounding = scaled(self.total, 2 * scale + self.precision - 3)
         if not -(1 << 26) < scale < 1 << 26:  # f could leave MPFR's own range
             self.filter.rounding = NAN

@@ -44,6 +44,10 @@ cdef class Screen:
     cdef inline bint is_stale(self) noexcept nogil:
         return self.doubts >= self.patience
 
+    cdef inline bint is_at_a_loss(self) noexcept nogil:
+        """Whether several new foci in a row have not ended the doubts."""
+        return self.patience >= 4 * self.engine.particles
+
     cdef int focus(self, Py_ssize_t leader, mpfr_ptr* g) except -1 nogil:
         # A tape's plain filter is the cheaper one, for as long as it leaves few doubts.
         if not self.objective.centred and 0 < self.moves < 64 * self.doubts:

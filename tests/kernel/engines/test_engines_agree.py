@@ -135,6 +135,33 @@ def test_the_fast_paths_do_nearly_all_the_work(name, window_engine):
     assert swarm._engine.detours < 0.03 * 15 * swarm.nfev
 
 
+SPREAD = [
+    {"topology": "ring", "particles": 12},
+    {"topology": (3, 4), "particles": 12, "precision": 64, "updating": "deferred"},
+    {"variant": "classical", "precision": 80},
+    {"variant": "classical", "topology": "ring", "particles": 8, "precision": 53},
+]
+
+
+def run_spread(name, index, engine):
+    """Until the rounding of f decides the comparisons."""
+    fun, box = getattr(functions, name), [(-5, 5)] * 3 + [(0.3, 0.3)]
+    swarm = Swarm(fun, box, seed=index, engine=engine, **SPREAD[index % 4])
+    swarm.step(1500)
+    return swarm
+
+
+spread_in_mpfr = functools.cache(lambda *case: state(run_spread(*case, "mpfr")))
+
+
+@pytest.mark.parametrize("name", ["rastrigin", "rosenbrock", "schwefel"])
+@pytest.mark.parametrize("index", range(8))
+def test_swarms_that_are_spread_or_at_rest(name, index, window_engine):
+    swarm = run_spread(name, index, window_engine)
+    assert swarm._loop.evaluations < 0.1 * swarm.nfev
+    assert state(swarm) == spread_in_mpfr(name, index)
+
+
 @pytest.mark.parametrize("name", ["rosenbrock", "rastrigin"])
 def test_filters_decide_at_a_tiny_delta_away_from_zero(name, window_engine):
     swarm = Swarm(
