@@ -9,6 +9,9 @@ BUILDS: dict[EngineName, str] = {}
 for _build, _engine in _kernel.window_builds().items():
     BUILDS.setdefault(_engine, _build)
 
+# In fewer dimensions, most lanes of a vector are empty, and `portable` is faster.
+_LEAST_DIMENSIONS = {"avx512": 2, "avx2": 4}
+
 
 def engines() -> list[EngineName]:
     """The names of the engines that this CPU runs, fastest first. All give the same bits."""
@@ -33,7 +36,8 @@ def _fastest(problem: Problem, objective: _kernel.Objective) -> EngineName:
     small_tape = isinstance(objective, _kernel.Tape) and len(problem.free) < 8
     if BUILDS.get("avx512") == "avx512-fma" and (small_tape or not objective.compiled):
         return "portable"
-    return engines()[0]
+    first = engines()[0]
+    return first if len(problem.free) >= _LEAST_DIMENSIONS.get(first, 0) else "portable"
 
 
 def build_engine(

@@ -175,7 +175,11 @@ def test_filters_decide_at_a_tiny_delta_away_from_zero(name, window_engine):
 def test_engines_are_listed_fastest_first():
     names = " ".join(fpso_hp.engines())
     assert "avx512 avx2 portable mpfr".endswith(names) or names == "portable avx2 mpfr"
-    assert Swarm(functions.sphere, [(-1, 1)]).engine == fpso_hp.engines()[0]
+    assert Swarm(functions.sphere, [(-1, 1)] * 4).engine == fpso_hp.engines()[0]
+
+
+def test_one_free_dimension_fills_no_vector():
+    assert Swarm(functions.sphere, [(-1, 1)] + [(0, 0)] * 8).engine == "portable"
 
 
 @pytest.mark.parametrize("settings", [{"precision": 52}, {"c1": 8}, {"c2": 0.01}, {"chi": 1e-5}])
