@@ -1,4 +1,5 @@
 import shlex
+import signal
 
 import pytest
 
@@ -11,6 +12,11 @@ BUILDS = _kernel.window_builds()
 
 def pytest_addoption(parser):
     parser.addoption("--every", type=int, default=1, help="run only every n-th seeded random case")
+
+
+def pytest_configure():
+    # A shell's background job ignores Ctrl-C, and the tests that send it would wait for ever.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_collection_modifyitems(config, items):
