@@ -31,9 +31,13 @@ def time_cases(size: Size, hippso: Path | None) -> list[report.Row]:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.set_defaults(size="full")
-    for name, text in [("quick", "about a minute"), ("tiny", "only checks that the suite runs")]:
+    for name, text in [
+        ("quick", "three rounds, and shorter sweeps"),
+        ("tiny", "only checks that the suite runs"),
+    ]:
         parser.add_argument(f"--{name}", dest="size", action="store_const", const=name, help=text)
     parser.add_argument("--hippso", type=Path, metavar="BINARY", help="time HiPPSO too")
+    parser.add_argument("--no-digits", action="store_true", help="time the iterations alone")
     parser.add_argument("--out", type=Path, default=Path("build/benchmarks"), metavar="DIR")
     options = parser.parse_args()
     if options.hippso and not options.hippso.is_file():
@@ -52,18 +56,19 @@ def main() -> None:
         "size": options.size,
         "cases": rows,
         "overheads": overheads,
+        "cliffs": cliffs.measure(size),
     }
-
-    figures |= {"cliffs": cliffs.measure(size), "digits": digits.measure(size)}
 
     ratios = [[name, *values.values()] for name, values in overheads.items()]
     sections = [
         title,
         report.tables(rows),
         cliffs.table(figures["cliffs"]),
-        digits.tables(figures["digits"]),
         tabulate(ratios, ["ratio", "median", "least", "most"], "github", floatfmt=".2f"),
     ]
+    if not options.no_digits:
+        figures["digits"] = digits.measure(size)
+        sections.append(digits.tables(figures["digits"]))
     print(text := "\n\n".join(sections))
     (options.out / "timings.md").write_text(f"{text}\n", encoding="utf-8")
     (options.out / "timings.json").write_text(json.dumps(figures, indent=1))
