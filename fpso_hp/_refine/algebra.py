@@ -21,6 +21,10 @@ def largest(vector: Array) -> mpfr:
     return max(map(abs, vector), default=mpfr(0))
 
 
+def clipped(x: Array, walls: tuple[Array, Array]) -> Array:
+    return np.asarray(np.minimum(np.maximum(x, walls[0]), walls[1]))
+
+
 def times(matrix: Array, vector: Array) -> Array:
     return _kernel.matrix_times(matrix, vector, gmpy2.get_context().precision)
 

@@ -116,7 +116,7 @@ class _Round:
         """Whether the ends differ in value by far less than the starts lie above them."""
         with working(64):
             slope = max(start.value - self.best.value for start in self.starts) / self.away
-            noise = abs(self.best.value) * gmpy2.exp2(32 - self.best.precision)
+            noise = _noise(self.best, mpfr(0))
             return bool(
                 self.gap <= noise or self.gap / self.spread <= slope * gmpy2.exp10(-self.aim)
             )

@@ -13,7 +13,14 @@ import numpy as np
 from gmpy2 import mpfr
 
 from fpso_hp._numbers import Array, working
-from fpso_hp._refine.algebra import Factors, bfgs_update, bits_below_one, bounded_direction, largest
+from fpso_hp._refine.algebra import (
+    Factors,
+    bfgs_update,
+    bits_below_one,
+    bounded_direction,
+    clipped,
+    largest,
+)
 from fpso_hp._refine.edges import find_edge
 from fpso_hp._refine.line_search import Found, search_line
 from fpso_hp._refine.newton import try_newton
@@ -76,6 +83,11 @@ class Descent:
             self._lowest = point
             self.probe.note(point)
 
+    def _gradient_here(self) -> Array:
+        if self._gradient is None:
+            self._gradient = self.probe.gradient(self.point)
+        return self._gradient
+
     def _walls(self) -> tuple[Array, Array]:
         walls = self.probe.walls(self.point.precision)
         if self._edges:
@@ -92,9 +104,7 @@ class Descent:
         ):
             return Ending.UNBOUNDED if point.value < inf else Ending.STUCK
         probe.account.spend(1, 0, point.precision)
-        gradient = self._gradient = (
-            probe.gradient(point) if self._gradient is None else self._gradient
-        )
+        gradient = self._gradient_here()
         lengths, walls = probe.lengths(point.x), self._walls()
         outward = {
             d: 2 * side - 1
@@ -170,12 +180,8 @@ class Descent:
         step = found.point.x - self.point.x
         self._move_to(found.point, found.gradient)
         if not found.is_wolfe:
-            self.inverse = None if self.inverse is None else inverse
             return
-        self._gradient = (
-            self.probe.gradient(self.point) if self._gradient is None else self._gradient
-        )
-        change = self._gradient - gradient
+        change = self._gradient_here() - gradient
         if self.held:  # a slope such as that of √x at 0 would swamp the rest
             limit = largest((change * self.probe.widths)[step != 0]) * 2**32
             change[(step == 0) & (abs(change) * self.probe.widths > limit)] = mpfr(0)
@@ -286,8 +292,7 @@ class Descent:
         self.reach = max(self.reach, self._shortest * 2**16)
         nudge = self.probe.random.uniform(-1, 1, self.probe.size) * self.probe.lengths(self.point.x)
         nudge[self.held] = 0
-        walls = self._walls()
-        x = np.minimum(np.maximum(self.point.x + nudge * (self.reach / 64), walls[0]), walls[1])
+        x = clipped(self.point.x + nudge * (self.reach / 64), self._walls())
         if gmpy2.is_finite((nudged := self.probe.at(x, self.point.precision)).value):
             self._move_to(nudged)
         return None

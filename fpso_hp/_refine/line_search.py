@@ -8,10 +8,10 @@ from math import inf
 from typing import NamedTuple
 
 import gmpy2
-import numpy as np
 from gmpy2 import mpfr
 
 from fpso_hp._numbers import Array
+from fpso_hp._refine.algebra import clipped
 from fpso_hp._refine.probe import Point, Probe
 
 _DECREASE, _CURVATURE = 1e-4, 0.7
@@ -51,7 +51,7 @@ def search_line(
     low, high, t = mpfr(0), mpfr("inf"), min(first, room)
     best, gradient, undefined, factor = start, None, None, mpfr(2)
     for tries in count(1):
-        x = np.minimum(np.maximum(start.x + step * t, walls[0]), walls[1])
+        x = clipped(start.x + step * t, walls)
         if t == room:
             x[list(met)] = list(met.values())
         point = probe.at(x, start.precision)

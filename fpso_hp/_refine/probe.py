@@ -10,7 +10,7 @@ import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import Array, object_array, to_text, working
 from fpso_hp._objective import Differentiable, Graph, Inspector, Objective, differs_on_floats
 from fpso_hp._problem import MAX_PRECISION, Problem, all_rounded
-from fpso_hp._refine.algebra import largest
+from fpso_hp._refine.algebra import clipped, largest
 from fpso_hp._run import Budget, Result, StatusLine
 
 LEAST_PRECISION = 192
@@ -111,8 +111,7 @@ class Probe:
         return list(point)
 
     def clip(self, x: Array, precision: int) -> Array:
-        low, high = self.walls(precision)
-        return np.asarray(np.minimum(np.maximum(x, low), high))
+        return clipped(x, self.walls(precision))
 
     def lengths(self, x: Array) -> Array:
         """The length on which each coordinate is measured: at most max(1, |x|), and its box."""
