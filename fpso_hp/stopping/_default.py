@@ -59,9 +59,11 @@ def _doubtful(swarm: Swarm, interval: Interval, rate: float) -> list[int]:
         ]
 
 
-def _leads_far_down(swarm: Swarm, point: list[mpfr], value: mpfr, d: int, sign: int) -> bool:
+def _leads_far_down(
+    swarm: Swarm, point: list[mpfr], value: mpfr, d: int, delta: mpfr, sign: int
+) -> bool:
     """Whether ever longer steps along axis d reach a lower value far away, without a rise."""
-    problem, delta = problem_of(swarm), unrounded(swarm.delta[d])
+    problem = problem_of(swarm)
     width = problem.high[d] - problem.low[d]
     bits = 53 if problem.settings.numbers == "float" else swarm.precision
     noise, step = abs(value) * mpfr(2) ** (8 - bits), 32 * delta
@@ -85,8 +87,11 @@ def _unsettled(swarm: Swarm, interval: Interval, rate: float) -> list[int]:
     with working(swarm.precision):
         if (value := value_at(swarm, point)) != unrounded(interval.end.best_value):
             return []  # f is noisy
+        delta = [unrounded(each) for each in swarm.delta]
         return [
-            d for d in doubtful if any(_leads_far_down(swarm, point, value, d, s) for s in (1, -1))
+            d
+            for d in doubtful
+            if any(_leads_far_down(swarm, point, value, d, delta[d], s) for s in (1, -1))
         ]
 
 
