@@ -43,6 +43,14 @@ def _serve(parent: int) -> None:
     threading.Thread(target=follow_parent, daemon=True).start()
 
 
+def _end(pool: Any) -> None:
+    """loky does not wait for its queue's thread. An exit that cuts it off warns of a leak."""
+    queue = getattr(pool, "_call_queue", None)
+    pool.shutdown(kill_workers=True)
+    if feeder := getattr(queue, "_thread", None):
+        feeder.join(timeout=1)
+
+
 def _on_processes(parcel: Parcel[T], waiting: Iterator[int], count: int) -> _Finished[T]:
     """Each process is a pool of its own, so that one which dies takes only its task with it."""
     import loky
@@ -63,13 +71,13 @@ def _on_processes(parcel: Parcel[T], waiting: Iterator[int], count: int) -> _Fin
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 index, pool = running.pop(future)
                 if isinstance(future.exception(), BrokenExecutor):
-                    pool.shutdown(kill_workers=True)
+                    _end(pool)
                 else:
                     idle.append(pool)
                 yield index, future
     finally:
         for pool in [*idle, *(pool for _, pool in running.values())]:
-            pool.shutdown(kill_workers=True)
+            _end(pool)
 
 
 def _on_executor(parcel: Parcel[T], waiting: Iterator[int], pool: Executor) -> _Finished[T]:
