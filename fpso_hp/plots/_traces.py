@@ -1,4 +1,4 @@
-"""Pictures of traces, drawn with Matplotlib.
+"""Pictures of traces.
 
 Logarithms are taken in arbitrary precision, so values beyond binary64's range show as well.
 """
@@ -12,25 +12,20 @@ from gmpy2 import mpfr
 
 from fpso_hp._numbers import Array, Real, Value, exact, require, unrounded, working
 from fpso_hp._run import Trace
+from fpso_hp.plots._drawing import pyplot
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__ = ["animation", "convergence", "forcing", "overview", "potential"]
-
 _COLOURS, _MOST_POINTS = 10, 2000
-
-
-def _pyplot() -> Any:
-    return require("matplotlib.pyplot", "plot")
 
 
 def _axes(trace: Trace, axes: "Axes | None", label: str) -> "Axes":
     if not len(trace):
         raise ValueError("the trace holds no samples: pass it to minimize first")
-    axes = axes or _pyplot().subplots(layout="constrained")[1]
+    axes = axes or pyplot().subplots(layout="constrained")[1]
     axes.set(xlabel="iteration", ylabel=label)
     axes.xaxis.set_major_formatter(require("matplotlib.ticker", "plot").EngFormatter(sep=""))
     axes.grid(alpha=0.3)
@@ -179,7 +174,7 @@ def potential(trace: Trace, axes: "Axes | None" = None, **style: Any) -> "Axes":
 
 def overview(trace: Trace, figure: "Figure | None" = None) -> "Figure":
     """The three plots above, one over the other. Returns the figure."""
-    figure = figure or _pyplot().figure(figsize=(8, 9), layout="constrained")
+    figure = figure or pyplot().figure(figsize=(8, 9), layout="constrained")
     for draw, axes in zip((convergence, forcing, potential), figure.subplots(3), strict=True):
         draw(trace, axes)
     return figure
@@ -192,7 +187,7 @@ def animation(trace: Trace, figure: "Figure | None" = None) -> "FuncAnimation":
     """
     if not len(trace) or trace[0].positions is None or len(trace[0].global_attractor) != 2:
         raise ValueError("an animation needs Trace(particles=True) of a run in two dimensions")
-    figure = figure or _pyplot().figure(figsize=(9, 4.6), layout="constrained")
+    figure = figure or pyplot().figure(figsize=(9, 4.6), layout="constrained")
     whole, near = figure.subplots(1, 2)
     precise = np.frompyfunc(unrounded, 1, 1)
     with working(trace[-1].precision):
