@@ -1,8 +1,10 @@
 """What is to be minimized, over which points, and how a result for that is told to the user."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
+import numpy as np
 from gmpy2 import mpfr
 
 from fpso_hp._model.constraint_forms import read_forms
@@ -10,13 +12,16 @@ from fpso_hp._model.constraints import Constraints, tabulate_rows
 from fpso_hp._model.integers import read_integrality, widened, with_whole_bounds
 from fpso_hp._model.merits import FeasibleFirst, Negated, Rounding, SumOfSquares
 from fpso_hp._model.mirror import for_a_maximum, mirrored, negated
-from fpso_hp._numbers import object_array, present_point, present_value, rounded, working
+from fpso_hp._model.weights import Weights
+from fpso_hp._numbers import flag, object_array, present_point, present_value, rounded, working
 from fpso_hp._objective import Inspector, Objective, Vector, larger, sample_points
 from fpso_hp._problem import Problem
 from fpso_hp._run import Callback, Plan, Result, View
 from fpso_hp._storage import Document
 
 Goal: TypeAlias = Literal["minimum", "maximum", "fit"]
+
+_LISTED = 5  # rows that a message names
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,7 @@ class Model:
     residuals: Vector | None
     constraints: Constraints | None
     view: View
+    absolute_sigma: bool = False  # a fit's errors are not rescaled by its scatter
 
     @property
     def needs_local_method(self) -> bool:
@@ -38,6 +44,7 @@ class Model:
             "integers": list(self.view.integers),
             "maximize": self.view.is_negated,
             "least_squares": self.residuals is not None,
+            "absolute_sigma": self.absolute_sigma,
         }
         return {name: value for name, value in described.items() if value}
 
@@ -52,6 +59,22 @@ class Model:
             plan = replace(plan, stop=mirrored(plan.stop), watch=mirrored(plan.watch))
         callback = None if plan.callback is None else _Told(plan.callback, self)
         return replace(plan, objective=objective, problem=problem, view=view, callback=callback)
+
+    def undefined_rows(self) -> str:
+        """For a fit that found no finite value: a sentence on the rows that are to blame."""
+        if not self.residuals:
+            return ""
+        inspector = Inspector(self.problem.precision, self.problem.settings.numbers, quiet=True)
+        points = (object_array(self.view.point(x)) for x in sample_points(self.problem))
+        with suppress(Exception), np.errstate(all="ignore"):  # the run never came to those points
+            if rows := self.residuals.undefined_rows(points, inspector):
+                others = f" and in {len(rows) - _LISTED:,} more" * (len(rows) > _LISTED)
+                return (
+                    f"The residual is NaN or infinite in row{'s' * (len(rows) > 1)} "
+                    f"{', '.join(map(str, rows[:_LISTED]))}{others} (counting from 0), wherever it "
+                    "was tried. To leave out missing data, mask them with np.ma.masked_invalid. "
+                )
+        return ""
 
     def told(self, result: Result) -> Result:
         """A result of the search, in the user's terms."""
@@ -95,15 +118,25 @@ class _Told:
 
 
 def read_model(
-    plan: Plan, goal: Goal, names: tuple[str, ...] | None, constraints: object, integrality: object
+    plan: Plan,
+    goal: Goal,
+    names: tuple[str, ...] | None,
+    constraints: object,
+    integrality: object,
+    sigma: object = None,
+    absolute_sigma: object = False,
 ) -> Model:
     """`plan` holds the user's function and box."""
+    is_absolute = flag(absolute_sigma, "absolute_sigma")
+    if goal != "fit" and (sigma is not None or is_absolute):
+        raise TypeError("sigma and absolute_sigma weigh the data of a fit: use least_squares")
     objective, problem, residuals = plan.objective, plan.problem, None
     variables = names or getattr(objective.fun, "variables", ())
     if goal == "maximum":
         objective = Objective(Negated(objective))
     elif goal == "fit":
-        residuals = Vector(objective.fun, objective.args, "the residual function")
+        weights = None if sigma is None else Weights(sigma)
+        residuals = Vector(objective.fun, objective.args, "the residual function", weights=weights)
         objective = Objective(SumOfSquares(residuals))
     if integers := read_integrality(integrality, len(problem.low), variables):
         problem = with_whole_bounds(problem, integers)
@@ -113,4 +146,5 @@ def read_model(
     ):
         points = [object_array(view.point(x)) for x in sample_points(problem)]
         rows = tabulate_rows(forms, points, problem.precision, problem.settings.numbers)
-    return Model(objective, problem, residuals, rows, replace(view, is_constrained=bool(rows)))
+    view = replace(view, is_constrained=bool(rows))
+    return Model(objective, problem, residuals, rows, view, is_absolute)

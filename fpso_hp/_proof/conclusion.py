@@ -74,6 +74,8 @@ class _Prover:
             x=present_point(x, kind),
             fun=present_value(value, kind),
             stderr=None,
+            residuals=None,
+            dof=None,
             covariance=None,
         )
 

@@ -8,8 +8,8 @@ import gmpy2
 import numpy as np
 from gmpy2 import mpfr
 
-from fpso_hp._numbers import Array, working
-from fpso_hp._refine.algebra import factor, largest, zeros
+from fpso_hp._numbers import Array, object_array, working
+from fpso_hp._refine.algebra import factor, largest, length, zeros
 from fpso_hp._refine.gauge import Gauge
 from fpso_hp._refine.in_box import ROUGH_BITS, End, InBox, end_at, free_part
 from fpso_hp._refine.probe import Point
@@ -18,6 +18,7 @@ _MOST_STEPS, _FRESH_STARTS = 1000, 6
 _STEPS_TO_CATCH_UP = 20  # for a start that is above the best end so far
 _PROBED = 1 / 8  # of a step, to measure its bend
 _CRAWLING = 1e-7  # a step that gains less than this share of the sum
+_TINY = 2.0**-40  # of its length: a parameter on a finer scale would spoil a difference in it
 
 
 class Fitting:
@@ -114,6 +115,18 @@ class Fitting:
                 return None
             return factors.inverse()
 
+    def _fit_lengths(self, point: Point) -> None:
+        """A parameter whose units make it tiny is measured on the length that changes the fit."""
+        with working(self._precision):
+            values = self._residuals(point.x, self._precision)
+            jacobian = self._residuals.jacobian(point.x, self._precision, values)
+            sizes = object_array(map(length, jacobian.T))
+            natural = max(length(values), largest(sizes * point.x)) / sizes
+            is_tiny = natural < self._probe.lengths(point.x) * _TINY
+            is_usual = ~is_tiny & (sizes > 0)
+        if is_tiny.any() and is_usual.any():  # none is usual where the fit itself is 0
+            self._probe.shorten(is_tiny, natural[is_tiny])
+
     def fully(self, starts: Sequence[End], digits: int) -> End:
         probe, p, best = self._probe, self._precision, self._from(starts)
         # A fit that has gone astray often ends with a term that has died out, or on a bound.
@@ -122,5 +135,6 @@ class Fitting:
             or self._gauss_newton(best) is None
         ):
             best = self._lowest((probe.anywhere(p) for _ in range(_FRESH_STARTS)), best)
+        self._fit_lengths(best)
         probe.guess_inverse = self._gauss_newton
         return InBox(probe, p).fully([end_at(probe, best)], digits)

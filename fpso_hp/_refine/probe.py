@@ -138,6 +138,9 @@ class Probe:
         """The length on which each coordinate is measured: at most max(1, |x|), and its box."""
         return np.asarray(np.maximum(np.minimum(abs(x), self._room), self._short))
 
+    def shorten(self, among: Array, lengths: Array) -> None:
+        self._short[among] = np.minimum(self._short[among], lengths)
+
     def at(self, x: Array, precision: int) -> Point:
         """Evaluates a point of `precision` bits."""
         evaluate = self.built(precision).value

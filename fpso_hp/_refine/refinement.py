@@ -95,7 +95,7 @@ class _Refinement:
             rows = [i for i, row in enumerate(model.constraints.rows) if row.is_equality]
             equalities = Gauge(probe, self._rows, cost=0), rows
         residuals = Gauge(probe, self._residuals, cost=1)
-        found = uncertainty_at(end, residuals, equalities, bits_for(digits))
+        found = uncertainty_at(end, residuals, equalities, bits_for(digits), model.absolute_sigma)
         names = model.view.variables or [f"x[{d}]" for d in range(len(end.x))]
 
         def presented(numbers: Any) -> Any:
@@ -105,6 +105,7 @@ class _Refinement:
             errors = presented([gmpy2.sqrt(variance) for variance in np.diag(found.covariance)])
         return replace(
             result, stderr=errors, covariance=np.array(list(map(presented, found.covariance))),
+            residuals=presented(found.residuals), dof=found.freedom,
             message=result.message + found.remark(names), nfev=self.account.nfev,
         )  # fmt: skip
 
@@ -199,6 +200,8 @@ def refine(
     result: Result, others: Starts, model: Model, budget: Budget, digits: int | None, progress: bool
 ) -> Result:
     """To checked digits, or with None to the resolution of the run's numbers."""
+    if result.nfev and not gmpy2.is_finite(unrounded(result.fun)):
+        result = replace(result, message=model.undefined_rows() + result.message)
     work = partial(_to_digits, digits=digits) if digits else _polished
     return _within_budget(work, result, others, model, budget, digits, progress)
 

@@ -1,4 +1,4 @@
-"""The covariance of a fit's parameters: s²·(JᵀJ)⁻¹, where s² is the residual variance."""
+"""The covariance of a fit's parameters: s²·(JᵀJ)⁻¹, where s² is the residual variance or 1."""
 
 from collections.abc import Sequence
 from math import inf, nan
@@ -14,12 +14,16 @@ from fpso_hp._refine.gauge import Gauge
 from fpso_hp._refine.in_box import End, free_part
 from fpso_hp._refine.probe import rung
 
+_AGREEMENT = 1e-3  # between a column and itself: a standard error needs no more digits than this
+
 
 class Uncertainty(NamedTuple):
     covariance: Array  # of all coordinates; 0 for a fixed one
     undetermined: list[int]
     on_bounds: list[int]
     freedom: int
+    residuals: Array
+    is_absolute: bool
 
     def remark(self, names: Sequence[str]) -> str:
         def listed(places: Sequence[int]) -> str:
@@ -31,7 +35,7 @@ class Uncertainty(NamedTuple):
             remark += (
                 f" The fit is singular: the data do not determine {listed(self.undetermined)}."
             )
-        if self.freedom < 1:
+        if self.freedom < 1 and not self.is_absolute:
             remark += " No degree of freedom is left, so there are no standard errors."
         if self.on_bounds:
             remark += (
@@ -49,8 +53,39 @@ def _along(normals: Array, size: int, least: float | mpfr) -> Array:
     return np.array(basis, dtype=object).reshape(size - fixed, size).T
 
 
+def _reproduced(
+    residuals: Gauge, x: Array, values: Array, jacobian: Array, is_large: Array, least: mpfr
+) -> Array:
+    """Which of the Jacobian's small columns are no mere trace of the error in x.
+
+    A column's size depends on the units, so it cannot tell. But such a trace changes altogether
+    when x moves by its error: by a Gauss–Newton step where the columns are large, and else by the
+    tolerance.
+    """
+    probe, p = residuals.probe, gmpy2.get_context().precision
+    small = [int(d) for d in np.flatnonzero(~is_large) if jacobian[:, d].any()]
+    is_reproduced = np.zeros(len(x), dtype=bool)
+    if not small:
+        return is_reproduced
+    moved, large = x.copy(), np.flatnonzero(is_large)
+    large = large[independent([column / length(column) for column in jacobian.T[large]], least)]
+    if len(large) and (inverse := left_inverse(jacobian[:, large])) is not None:
+        moved[large] -= inverse @ values
+    inward = np.where(x[small] == probe.walls(p)[1][small], -least, least)
+    moved[small] += probe.lengths(x)[small] * inward
+    moved = probe.clip(moved, p)
+    again = residuals.jacobian(moved, p, residuals(moved, p), among=small)
+    for d, column in zip(small, again.T, strict=True):
+        is_reproduced[d] = length(column - jacobian[:, d]) < length(column) * _AGREEMENT
+    return is_reproduced
+
+
 def uncertainty_at(
-    end: End, residuals: Gauge, equalities: tuple[Gauge, list[int]] | None, bits: int
+    end: End,
+    residuals: Gauge,
+    equalities: tuple[Gauge, list[int]] | None,
+    bits: int,
+    is_absolute: bool,
 ) -> Uncertainty:
     """x is good to that many bits. `equalities` are the constraints, and the rows that count."""
     probe, p = residuals.probe, rung(2 * max(bits, end.precision // 2) + 128)
@@ -65,6 +100,7 @@ def uncertainty_at(
         most = largest(sizes * probe.lengths(x)) or mpfr(1)
         units = probe.lengths(x) / most
         is_seen = sizes * units > least
+        is_seen |= _reproduced(residuals, x, values, jacobian, is_seen, least)
         units[is_seen] = 1 / sizes[is_seen]
         normals = zeros(0, len(x))
         if equalities:
@@ -78,10 +114,12 @@ def uncertainty_at(
         if seen and (inverse := left_inverse(matrix[:, seen])) is not None:
             idle = idle - directions[:, seen] @ (inverse @ matrix[:, unseen])
             mapped = directions[:, seen] * units[:, None]
-            variance = values @ values / freedom if freedom > 0 else mpfr(nan)
+            scatter = values @ values / freedom if freedom > 0 else mpfr(nan)
+            variance = 1 if is_absolute else scatter
             covariance[np.ix_(free, free)] = mapped @ (inverse @ inverse.T) @ mapped.T * variance
         undetermined = [d for d, row in zip(free, idle, strict=True) if largest(row) ** 2 > least]
     covariance[undetermined, :] = covariance[:, undetermined] = mpfr(nan)
     covariance[undetermined, undetermined] = mpfr(inf)
     low, high = probe.walls(p)
-    return Uncertainty(covariance, undetermined, free[(x == low) | (x == high)].tolist(), freedom)
+    on_bounds = free[(x == low) | (x == high)].tolist()
+    return Uncertainty(covariance, undetermined, on_bounds, freedom, values, is_absolute)

@@ -45,3 +45,7 @@ class ResultFields:
     """Of a fit's parameters: infinite for one that the data do not determine."""
     covariance: Array | None = None
     proof: Proof | None = None
+    residuals: Array | None = None
+    """Of a fit, without the masked ones, and divided by `sigma`: their squares add up to `fun`."""
+    dof: int | None = None
+    """A fit's degrees of freedom: its residuals, less the parameters that they determine."""

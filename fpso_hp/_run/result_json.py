@@ -26,7 +26,8 @@ from fpso_hp._run.result_fields import ResultFields
 from fpso_hp._storage import Document, NewerFormat
 
 _FORMAT = 1
-_OPTIONAL = {"fun_digits", "variables", "maximized", "maxcv", "stderr", "covariance", "proof"}
+_OPTIONAL_REALS = {"maxcv", "stderr", "covariance", "residuals"}
+_OPTIONAL = {"fun_digits", "variables", "maximized", "proof", "dof", *_OPTIONAL_REALS}
 _R = TypeVar("_R", bound=ResultFields)
 
 
@@ -40,7 +41,7 @@ def to_plain(result: ResultFields) -> Document:
     def text(number: object) -> str:
         return to_text(rounded(number, fields["precision"]))
 
-    for name in fields.keys() & {"maxcv", "stderr", "covariance"}:
+    for name in fields.keys() & _OPTIONAL_REALS:
         fields[name] = np.vectorize(text, [object])(np.asarray(fields[name], object)).tolist()
     if result.proof:
         fields["proof"] = proof_to_plain(result.proof)
@@ -122,13 +123,16 @@ def from_plain(plain: object, build: type[_R]) -> _R:
             None if seen is None else from_plain(seen, build) for seen in of_type("watched", list)
         ),
     }
-    for name in ("digits", "restarts", "hits", "fun_digits"):
+    for name in ("digits", "restarts", "hits", "fun_digits", "dof"):
         fields[name] = None if plain.get(name) is None else count(plain[name], name)
     optional: dict[str, Callable[[Any, str], object]] = {
         "variables": lambda _, name: tuple(each(name, word)),
         "maximized": flag,
         "maxcv": lambda item, name: present_value(real(item, name), kind),
         "stderr": row,
+        "residuals": lambda _, name: present_point(
+            (real(item, "a residual") for item in of_type(name, list)), kind
+        ),
         "proof": lambda item, _: proof_from_plain(item, kind),
         "covariance": lambda _, name: np.array(each(name, row)),
     }

@@ -1,38 +1,91 @@
-"""A result for people: as many digits as δ warrants."""
+"""A result for people: as many digits as δ, the check or the standard errors warrant."""
 
 import html
 import textwrap
-from collections.abc import Iterator, Mapping
-from math import ceil, log10
+from collections.abc import Iterator, Mapping, Sequence
+from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal
+from math import ceil, floor, inf, log10
+from typing import cast
 
-from fpso_hp._numbers import Value, exponent, rounded, to_text, unrounded
+import gmpy2
+import numpy as np
+
+from fpso_hp._numbers import Array, Value, exponent, rounded, to_text, unrounded, working
 from fpso_hp._run.proof import proof_lines
 from fpso_hp._run.result_fields import ResultFields
 
 _MOST_COORDINATES = 60
 _COLUMNS = 80
-_ERROR_DIGITS = 11
+_ERROR_DIGITS = 11  # beside checked digits: as many as NIST's certified regressions give
+_ROUGH_ERROR_DIGITS = 2  # otherwise, as the GUM (JCGM 100:2008, 7.2.6) recommends
+_STRONG = 0.7  # a correlation from which two parameters share half of their variance
+_MOST_CORRELATIONS = 10
 
 
-def _warranted(value: Value, precision: int, place: int | None, least: int) -> str:
+def _digits_held(result: ResultFields) -> int:
+    return int(min(result.precision, 53 if result.numbers == "float" else inf) * log10(2))
+
+
+def _warranted(value: Value, result: ResultFields, place: int | None, least: int) -> str:
     """`value` down to one digit below 2^place, but never with more than it holds."""
-    number = rounded(value, 53 if isinstance(value, float) else precision)
-    held = int(number.precision * log10(2))
+    number, held = rounded(value, result.precision), _digits_held(result)
     wanted = held if place is None else 1 + ceil((exponent(number) - place) * log10(2))
     return to_text(number, min(held, max(least, wanted)))
 
 
+def _with_error(result: ResultFields, d: int, text: str) -> tuple[str, str]:
+    """A parameter and its standard error, which end at the same decimal place."""
+    value, error = (unrounded(numbers[d]) for numbers in (result.x, cast(Array, result.stderr)))
+    if result.digits is not None:
+        return text, to_text(error, _ERROR_DIGITS)
+    if not (gmpy2.is_regular(error) and gmpy2.is_finite(value)):
+        return (to_text(value, 6) if error else text), to_text(error)
+    rough = Decimal(to_text(error, _ROUGH_ERROR_DIGITS))
+    last = rough.adjusted() + 1 - _ROUGH_ERROR_DIGITS
+    exact = Decimal(to_text(value))
+    if value and exact.adjusted() - last >= _digits_held(result):
+        return text, to_text(error, _ROUGH_ERROR_DIGITS)
+    context = Context(prec=_digits_held(result) + 1, Emin=MIN_EMIN, Emax=MAX_EMAX)
+    place = Decimal(1).scaleb(last, context)
+    first, second = (context.plus(context.quantize(n, place)) for n in (exact, rough))
+    return f"{first:g}".replace("e+", "e"), f"{second:g}".replace("e+", "e")
+
+
+def _names(result: ResultFields) -> Sequence[str]:
+    return result.variables or [f"x[{d}]" for d in range(len(result.x))]
+
+
+def _goodness(result: ResultFields) -> str:
+    """A fit's reduced chi-square and its strongest correlations, a line for each."""
+    lines, names = [], _names(result)
+    with working(64):
+        if result.dof:
+            freedom = f"{result.dof:,} degree{'s' * (result.dof > 1)} of freedom"
+            reduced = to_text(unrounded(result.fun) / result.dof, 4)
+            lines.append(f"reduced chi-square {reduced}, with {freedom}")
+        if result.covariance is not None:
+            covariance = np.frompyfunc(unrounded, 1, 1)(result.covariance)
+            errors = np.frompyfunc(gmpy2.sqrt, 1, 1)(covariance.diagonal())
+            correlations = np.triu((covariance / np.outer(errors, errors)).astype(float), 1)
+            strong = np.argwhere(abs(correlations) >= _STRONG).tolist()
+            strong.sort(key=lambda pair: -abs(correlations[pair[0], pair[1]]))
+            for i, j in strong[:_MOST_CORRELATIONS]:
+                r = correlations[i, j]
+                decimals = max(3, 1 - floor(log10(max(1 - abs(r), 1e-8))))  # to tell it from 1
+                lines.append(f"correlation of {names[i]} and {names[j]}: {r:.{decimals}f}")
+            if (more := len(strong) - _MOST_CORRELATIONS) > 0:
+                lines.append(f"... {more:,} more strong correlations ...")
+    return "".join(f"{line}\n" for line in lines)
+
+
 def _point(result: ResultFields, texts: Mapping[int, str]) -> str:
     """A list, a line for each named variable, or a fit's table."""
-    names = result.variables or [f"x[{d}]" for d in range(len(result.x))]
-    skipped = len(result.x) - len(texts)
+    names, skipped = _names(result), len(result.x) - len(texts)
     gap = [f"... {skipped:,} more ..."] if skipped else []
     if result.stderr is not None:
         from tabulate import tabulate
 
-        rows = [
-            [names[d], text, to_text(result.stderr[d], _ERROR_DIGITS)] for d, text in texts.items()
-        ]
+        rows = [[names[d], *_with_error(result, d, text)] for d, text in texts.items()]
         headers = ["parameter", "value", "standard error"]
         lines = tabulate(rows, headers, "plain", disable_numparse=True).splitlines()
         return "\n".join([*lines[:6], *gap, *lines[6:], ""])
@@ -52,7 +105,7 @@ def _rows(result: ResultFields) -> dict[str, str]:
     if result.digits:
         sizes = (max(1, exponent(unrounded(c))) for c in result.x)
         places = [size - int(result.digits / log10(2)) for size in sizes]
-    x = [_warranted(result.x[d], result.precision, places[d], 2) for d in shown]
+    x = [_warranted(result.x[d], result, places[d], 2) for d in shown]
     # At a smooth minimum, a step of δ changes f by about δ². Checked digits may be those of a kink.
     order = 1 if result.digits else 2
     finest = min((order * place for place in places if place is not None), default=None)
@@ -67,12 +120,16 @@ def _rows(result: ResultFields) -> dict[str, str]:
         )
     if result.restarts is not None:
         asked["restarts"] = f"{result.restarts}, of which {result.hits} reached this optimum"
+    fun = _warranted(result.fun, result, finest, 6)
+    if result.stderr is not None and result.digits is None:
+        fun = to_text(result.fun, 6)
     return {
         "success": str(result.success),
         "stopped_by": str(result.stopped_by),
         "message": result.message,
-        "fun": _warranted(result.fun, result.precision, finest, 6),
+        "fun": fun,
         "x": _point(result, dict(zip(shown, x, strict=True))),
+        **({"fit": goodness} if (goodness := _goodness(result)) else {}),
         **({} if result.maxcv is None else {"maxcv": to_text(result.maxcv, 3)}),
         **asked,
         "nit": f"{result.nit:,}",
@@ -86,7 +143,7 @@ def _rows(result: ResultFields) -> dict[str, str]:
 
 def _lines(name: str, text: str) -> Iterator[str]:
     """A long number gives up the indentation, so that the terminal need not split it."""
-    if name in ("x", "proof") and "\n" in text:
+    if name in ("x", "fit", "proof") and "\n" in text:
         yield from (
             f"{'' if n else name + ':':>11} {line}" for n, line in enumerate(text.splitlines())
         )

@@ -54,6 +54,8 @@ def read_call(
     polish: object = False,
     restarts: object = None,
     prove: object = None,
+    sigma: object = None,
+    absolute_sigma: object = False,
     **options: Any,
 ) -> Call:
     constraints = list(constraints) if isinstance(constraints, Iterator) else constraints
@@ -64,7 +66,7 @@ def read_call(
     if not callable(fun):  # a text
         names = names or getattr(function, "variables", None) or None
     plan = read_plan(function, bounds, **options)
-    model = read_model(plan, goal, names, constraints, integrality)
+    model = read_model(plan, goal, names, constraints, integrality, sigma, absolute_sigma)
     count = _read_restarts(restarts)
     wanted = None if digits is None else whole_number(digits, "digits", 1, MAX_DIGITS)
     claim = read_claim(prove, wanted, model)

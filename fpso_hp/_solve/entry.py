@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from typing_extensions import Unpack
 
-from fpso_hp._model import ConstraintsLike, Goal, Integrality
+from fpso_hp._model import ConstraintsLike, Goal, Integrality, Sigma
 from fpso_hp._objective import Function
 from fpso_hp._parallel import Workers
 from fpso_hp._problem import Bounds, SwarmOptions, lists_settings
@@ -102,9 +102,22 @@ def maximize(fun: Function | str, bounds: Bounds, **options: Unpack[CallOptions]
     return _solved("maximum", fun, bounds, dict(options))
 
 
-def least_squares(residuals: Function, bounds: Bounds, **options: Unpack[CallOptions]) -> Result:
+def least_squares(
+    residuals: Function,
+    bounds: Bounds,
+    *,
+    sigma: Sigma | None = None,
+    absolute_sigma: bool = False,
+    **options: Unpack[CallOptions],
+) -> Result:
     """As `minimize`, for the sum of the squares of the values that `residuals(x, *args)` returns.
 
-    It is always polished. `Result.fun` is that sum, and `stderr` and `covariance` are those of x.
+    Masked values are left out. `sigma` is the data's standard deviation: one number, one for each
+    residual, or a covariance matrix. The standard errors are rescaled to the scatter of the
+    residuals unless `absolute_sigma` is true. Both are as in SciPy's `curve_fit`.
+
+    It is always polished. `Result.fun` is the sum, `stderr` and `covariance` are those of x,
+    `residuals` are divided by `sigma`, and `dof` counts the degrees of freedom.
     """
-    return _solved("fit", residuals, bounds, dict(options))
+    weighing = {"sigma": sigma, "absolute_sigma": absolute_sigma}
+    return _solved("fit", residuals, bounds, {**options, **weighing})

@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 from typing_extensions import Unpack
 
-from fpso_hp._model import ConstraintsLike, Goal, Integrality, Model
+from fpso_hp._model import ConstraintsLike, Goal, Integrality, Model, Sigma
 from fpso_hp._numbers import flag, rounded, whole_number, working
 from fpso_hp._objective import Function, fingerprint, has_value, require_same_objective
 from fpso_hp._parallel import MAX_RUNS, Workers, checked_workers, run_many
@@ -41,6 +41,8 @@ class RepeatOptions(SharedOptions, total=False):
     args: object
     maximize: bool
     least_squares: bool
+    sigma: Sigma | None
+    absolute_sigma: bool
     constraints: ConstraintsLike | None
     integrality: Integrality | None
     stop: Stop
