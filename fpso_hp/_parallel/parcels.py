@@ -68,15 +68,15 @@ def _dask_has_cancelled() -> bool:
 class Parcel(Generic[_T]):
     """A task that any executor can run. It brings back its warnings, and can be called off."""
 
-    def __init__(self, task: Callable[[int], _T]) -> None:
-        self._task, self.called_off = task, threading.Event()
+    def __init__(self, task: Callable[[int], _T], called_off: threading.Event) -> None:
+        self._task, self._called_off = task, called_off
         self._packed: bytes | None = None
 
     def __call__(self, index: int) -> Report[_T]:
         report = Report[_T](CancelledError(), [])
         with (
             warnings_to(report.notices.append),
-            ending_when(lambda: self.called_off.is_set() or _dask_has_cancelled()),
+            ending_when(lambda: self._called_off.is_set() or _dask_has_cancelled()),
         ):
             report.outcome = attempt(self._task, index)
         return report
@@ -92,7 +92,7 @@ class _Delivered:
     mpmath: MpmathState
 
     def __call__(self, index: int) -> Report[object]:
-        parcel = Parcel[object](lambda index: unpack(self.packed)(index))
+        parcel = Parcel[object](lambda index: unpack(self.packed)(index), threading.Event())
         # The warnings filter and mpmath's state belong to a process, which other tasks may share.
         if threading.current_thread() is threading.main_thread():
             set_mpmath_state(self.mpmath)

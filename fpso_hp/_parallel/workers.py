@@ -2,22 +2,56 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, as_completed, wait
 from contextlib import closing
-from itertools import islice, takewhile
-from typing import Any, TypeAlias, TypeVar
+from dataclasses import dataclass
+from itertools import groupby, islice, takewhile
+from typing import Any, Generic, TypeAlias, TypeVar
 
 from fpso_hp._numbers import each_warning_once, lending_mpmath, warn, whole_number
 from fpso_hp._parallel.parcels import Parcel, Report, attempt
+from fpso_hp._parallel.pickling import pack
 
 T = TypeVar("T")
 Workers: TypeAlias = int | Executor
 _Finished: TypeAlias = Generator[tuple[int, Future[Report[T]]], None, None]
 MAX_WORKERS, MAX_RUNS = 4096, 1_000_000
 _MOST_SUBMITTED = 2 * MAX_WORKERS
+
+
+@dataclass(frozen=True)
+class Groups(Generic[T]):
+    """Tasks of `size` indices each, numbered through. A worker is sent only the one it needs."""
+
+    tasks: Sequence[Callable[[int], T]]
+    size: int
+
+    def __call__(self, index: int) -> T:
+        return self.tasks[index // self.size](index % self.size)
+
+
+@dataclass(frozen=True)
+class _Job(Generic[T]):
+    index: int
+    parcel: Parcel[T]
+    index_in_parcel: int
+
+    def submit(self, pool: Executor) -> Future[Report[T]]:
+        return pool.submit(self.parcel, self.index_in_parcel)
+
+
+def _jobs(
+    task: Callable[[int], T], indices: Iterator[int], called_off: threading.Event
+) -> Iterator[_Job[T]]:
+    """Indices of one group share a parcel, which is packed once and freed after the last one."""
+    groups = task if isinstance(task, Groups) else Groups([task], sys.maxsize)
+    for group, members in groupby(indices, lambda index: index // groups.size):
+        parcel = Parcel(groups.tasks[group], called_off)
+        yield from (_Job(index, parcel, index % groups.size) for index in members)
 
 
 def checked_workers(workers: object) -> Workers:
@@ -51,21 +85,22 @@ def _end(pool: Any) -> None:
         feeder.join(timeout=1)
 
 
-def _on_processes(parcel: Parcel[T], waiting: Iterator[int], count: int) -> _Finished[T]:
+def _on_processes(task: Callable[[int], T], indices: Iterator[int], count: int) -> _Finished[T]:
     """Each process is a pool of its own, so that one which dies takes only its task with it."""
     import loky
 
-    parcel.__reduce__()  # refuse what cannot be sent before any process starts
+    pack(task)  # refuse what cannot be sent before any process starts
+    waiting = _jobs(task, indices, threading.Event())
     running: dict[Future[Report[T]], tuple[int, Any]] = {}
     idle: list[Any] = []
     try:
         while True:
-            for index in islice(waiting, count - len(running)):
+            for job in islice(waiting, count - len(running)):
                 if not idle:
                     pid = (os.getpid(),)
                     idle.append(loky.ProcessPoolExecutor(1, initializer=_serve, initargs=pid))
-                future = idle[-1].submit(parcel, index)
-                running[future] = index, idle.pop()
+                future = job.submit(idle[-1])
+                running[future] = job.index, idle.pop()
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -80,13 +115,14 @@ def _on_processes(parcel: Parcel[T], waiting: Iterator[int], count: int) -> _Fin
             _end(pool)
 
 
-def _on_executor(parcel: Parcel[T], waiting: Iterator[int], pool: Executor) -> _Finished[T]:
+def _on_executor(task: Callable[[int], T], indices: Iterator[int], pool: Executor) -> _Finished[T]:
+    waiting = _jobs(task, indices, called_off := threading.Event())
     futures: dict[Future[Report[T]], int] = {}
     with lending_mpmath():
         try:
             while True:
-                for index in islice(waiting, _MOST_SUBMITTED - len(futures)):
-                    futures[pool.submit(parcel, index)] = index
+                for job in islice(waiting, _MOST_SUBMITTED - len(futures)):
+                    futures[job.submit(pool)] = job.index
                 if not futures:
                     return
                 for future in islice(as_completed(list(futures)), _MOST_SUBMITTED // 2):
@@ -94,7 +130,7 @@ def _on_executor(parcel: Parcel[T], waiting: Iterator[int], pool: Executor) -> _
         finally:
             for future in futures:
                 future.cancel()
-            parcel.called_off.set()
+            called_off.set()
 
 
 def _outcomes(
@@ -105,9 +141,9 @@ def _outcomes(
         yield from ((index, attempt(task, index)) for index in indices)
         return
     if isinstance(workers, Executor):
-        finished = _on_executor(Parcel(task), indices, workers)
+        finished = _on_executor(task, indices, workers)
     else:
-        finished = _on_processes(Parcel(task), indices, workers)
+        finished = _on_processes(task, indices, workers)
     with closing(finished):
         for index, future in finished:
             try:
