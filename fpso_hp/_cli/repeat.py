@@ -73,7 +73,7 @@ def report(
             print(text(runs), flush=True)
         if plot and any(runs):
             axes = plots.convergence(runs, (figure := new_figure(8, 5)).subplots())
-            axes.set(title=options.function.strip()[:80])
+            axes.set_title(options.function.strip()[:80], parse_math=False)
             save_picture(figure, plot)
 
     try:

@@ -4,7 +4,7 @@ Logarithms are taken in arbitrary precision, so values beyond binary64's range s
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Final, Protocol
 
 import gmpy2
 import numpy as np
@@ -12,7 +12,7 @@ from gmpy2 import mpfr
 
 from fpso_hp._numbers import Array, Real, Value, exact, require, unrounded, working
 from fpso_hp._run import Trace
-from fpso_hp.plots._drawing import pyplot
+from fpso_hp.plots._drawing import legend, literal, name_line, pyplot
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _COLOURS, _MOST_POINTS = 10, 2000
+_DASHES: Final = ("-", "--", ":", "-.")  # the next one is taken when the colours repeat
 
 
 def _axes(trace: Trace, axes: "Axes | None", label: str) -> "Axes":
@@ -85,15 +86,6 @@ def _floor(traces: Sequence[Trace], sign: int) -> mpfr | None:
     return best if sign < 0 or best < 0 or levels_off else None
 
 
-def _legend(axes: "Axes") -> None:
-    """Beside the axes, where it hides nothing."""
-    count = len(axes.get_legend_handles_labels()[1])
-    if count:
-        axes.legend(
-            loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", ncols=1 + count // 13
-        )
-
-
 def _quartiles(traces: Sequence[Trace], nit: Sequence[int], gap: Callable[[Value], mpfr]) -> Array:
     """As logarithms. A run that has ended keeps its last value, and −∞ stands for no gap."""
     rows = []
@@ -128,19 +120,23 @@ def convergence(
         )
         label = "f(G)" if floor is None else f"f(G) − {other}" if sign > 0 else f"{other} − f(G)"
         axes = _axes(every[0], axes, label)
-        for title, traces in groups:
+        for k, (title, traces) in enumerate(groups):
             nit = sorted({sample.nit for each in traces for sample in each})
             nit = [*nit[: -1 : 1 + len(nit) // _MOST_POINTS], nit[-1]]
             low, median, high = _quartiles(
                 traces, nit, lambda v: sign * unrounded(v) - (floor or 0)
             )
             name = title or ("median and quartiles" if len(traces) > 1 else "best value")
-            (line,) = axes.plot(nit, median, **{"label": name, **style})
+            (line,) = axes.plot(nit, median, **style)
+            if k >= _COLOURS and not style.keys() & {"linestyle", "ls", "dashes"}:
+                line.set_linestyle(_DASHES[k // _COLOURS % len(_DASHES)])
+            if "label" not in style:
+                name_line(line, name)
             if len(traces) > 1:
                 low = np.where(np.isnan(low), np.nanmin([*low, *median, *high, np.inf]), low)
                 axes.fill_between(nit, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
     _label_powers_of_ten(axes)
-    _legend(axes)
+    legend(axes)
     return axes
 
 
@@ -153,8 +149,8 @@ def _by_dimension(axes: "Axes", trace: Trace, rows: Any, style: dict[str, Any]) 
     if "label" not in style:
         labels = names if count <= _COLOURS else [f"each of {count:,}\ndimensions"]
         for line, name in zip(lines, labels, strict=False):
-            line.set_label(name)
-    _legend(axes)
+            name_line(line, name)
+    legend(axes)
     return axes
 
 
@@ -189,6 +185,7 @@ def animation(trace: Trace, figure: "Figure | None" = None) -> "FuncAnimation":
         raise ValueError("an animation needs Trace(particles=True) of a run in two dimensions")
     figure = figure or pyplot().figure(figsize=(9, 4.6), layout="constrained")
     whole, near = figure.subplots(1, 2)
+    across, up = map(literal, trace.variables or ("x[0]", "x[1]"))
     precise = np.frompyfunc(unrounded, 1, 1)
     with working(trace[-1].precision):
         groups = [
@@ -209,9 +206,7 @@ def animation(trace: Trace, figure: "Figure | None" = None) -> "FuncAnimation":
         whole.plot(*scaled[: frame + 1, -1].T, color="C3", linewidth=0.6)
         whole.update_datalim(scaled[0])
         whole.autoscale_view()
-        whole.set(
-            title=f"iteration {trace[frame].nit:,}", xlabel=f"x[0]{units}", ylabel=f"x[1]{units}"
-        )
+        whole.set(title=f"iteration {trace[frame].nit:,}", xlabel=across + units, ylabel=up + units)
         near.legend(loc="upper right")
         near.set(title=f"(x − G){unit}", xlim=(-10.5, 10.5), ylim=(-10.5, 10.5))
 

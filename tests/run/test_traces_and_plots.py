@@ -1,8 +1,11 @@
 """Traces, watching criteria and plots."""
 
 import csv
+import io
+from xml.etree import ElementTree
 
 import gmpy2
+import matplotlib
 import numpy as np
 import pytest
 
@@ -88,3 +91,39 @@ def test_the_commands_plot_and_trace(cli, cli_error, tmp_path):
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
     assert (tmp_path / "a.csv").read_text().startswith("nit,precision,best_value,")
     assert "ending" in cli_error(f"run sphere -D 3 --plot {tmp_path}/a.doc")
+
+
+def drawn_texts(figure):
+    """Those that were drawn as plain text. Matplotlib draws mathematics glyph by glyph."""
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        figure.savefig(picture := io.BytesIO(), format="svg")
+    return [text.text for text in ElementTree.fromstring(picture.getvalue()).findall(".//{*}text")]
+
+
+@pytest.mark.parametrize("names", [("cost_$_per_$", "_a"), (r"a\$b$", "$x^2$")])
+def test_users_text_is_drawn_as_written(names):
+    trace = traced(Trace(5, particles=True), bounds=dict.fromkeys(names, (-5, 5)), maxiter=5)
+    overview = drawn_texts(plots.overview(trace, new_figure(8, 9)))
+    assert [overview.count(name) for name in names] == [2, 2]
+    axes = new_figure(6, 4).subplots()
+    axes.plot([0], [0], label="mine")
+    axes.plot([0], [0], label="_hidden")
+    for name in names:
+        plots.convergence({name: trace}, axes)
+    assert drawn_texts(axes.figure)[-3:] == ["mine", *names]
+    plots.animation(trace, figure := new_figure(6, 3)).to_jshtml()
+    assert set(names) <= set(drawn_texts(figure))
+
+
+def test_a_long_name_leaves_room_for_the_others():
+    trace = traced(Trace(), bounds=dict.fromkeys(["a", "long " * 99, "b", "c"], (0, 1)), maxiter=1)
+    texts = plots.forcing(trace, new_figure(6, 4).subplots()).get_legend().get_texts()
+    assert [text.get_text()[-1] for text in texts] == ["a", "…", "b", "c"]
+
+
+def test_the_commands_title_is_drawn_as_written(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "$_$.py").write_text("def f(x):\n    return x[0] ** 2\n")
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        cli("repeat $_$.py:f --bounds 0:1 -D 1 --runs 1 --maxiter 3 --plot a.svg")
+    assert ">$_$.py:f<" in (tmp_path / "a.svg").read_text()
