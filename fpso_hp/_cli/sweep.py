@@ -7,7 +7,7 @@ from contextlib import suppress
 import fpso_hp._cli.repeat as repeat
 from fpso_hp._cli.options import add_model, add_run, shows_progress
 from fpso_hp._cli.parsing import Parser, items, protect_values
-from fpso_hp._study import Cell, Sweep, combinations_of, read_study_call, sweep_cells
+from fpso_hp._study import Cell, Sweep, read_cells, read_study_call, sweep_cells
 
 _FOR_THE_WHOLE = ("seed", "quiet", "help")
 
@@ -67,7 +67,7 @@ def _as_json(sweep: Sweep) -> str:
 def execute(options: Namespace) -> None:
     add_run(parser := Parser())
     add_model(parser)
-    cells = [_cell(options, chosen, parser) for chosen in combinations_of(_grid(options.grid))]
+    cells = read_cells(_grid(options.grid), options.runs, lambda each: _cell(options, each, parser))
     rest = options.seed, options.out, shows_progress(options)
     repeat.report(
         options,

@@ -6,12 +6,20 @@ from fpso_hp._run.progress import StatusLine
 from fpso_hp._run.proof import SCOPES, Proof, Scope, with_ends
 from fpso_hp._run.result import INTERRUPT, Interrupted, Result, unstarted
 from fpso_hp._run.run import run_swarm
-from fpso_hp._run.trace import Sample, Trace, blank_like, trace_from_plain, trace_to_plain
+from fpso_hp._run.tables import data_frame, html_table, preview, warn_of_numbered_columns
+from fpso_hp._run.trace import (
+    Sample,
+    Trace,
+    blank_like,
+    numbers_kept,
+    trace_from_plain,
+    trace_to_plain,
+)
 from fpso_hp._run.view import INFEASIBLE, View, column_names
 
 __all__ = [
     "INFEASIBLE", "INTERRUPT", "SCOPES", "Budget", "Callback", "Criteria", "Interrupted", "Plan",
     "Proof", "Result", "Sample", "Scope", "StatusLine", "Stop", "Trace", "View", "blank_like",
-    "column_names", "read_plan", "run_swarm", "trace_from_plain", "trace_to_plain", "unstarted",
-    "with_ends",
+    "column_names", "data_frame", "html_table", "numbers_kept", "preview", "read_plan", "run_swarm",
+    "trace_from_plain", "trace_to_plain", "unstarted", "warn_of_numbered_columns", "with_ends",
 ]  # fmt: skip

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,10 +17,14 @@ from fpso_hp._numbers import (
     to_text,
     whole_number,
 )
+from fpso_hp._run.tables import data_frame, preview, warn_of_numbered_columns
 from fpso_hp._run.trace_file import TraceFile
 from fpso_hp._run.view import View, column_names
 from fpso_hp._storage import Document, PathLike, checked_path, decode, encode
 from fpso_hp._swarm import Swarm
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,16 +47,9 @@ class Sample:
     def __setstate__(self, state: Document) -> None:
         vars(self).update(decode(state["encoded"]) if "encoded" in state else state)
 
-    def _columns(self) -> dict[str, object]:
-        def text(value: object) -> object:
-            return (
-                value
-                if isinstance(value, int | np.integer)
-                else to_text(rounded(value, self.precision))
-            )
-
+    def _columns(self) -> dict[str, Any]:
         return {
-            "_".join([name, *map(str, index)]): text(value)
+            "_".join([name, *map(str, index)]): value
             for name, values in vars(self).items()
             if values is not None
             for index, value in np.ndenumerate(np.asarray(values, dtype=object))
@@ -105,6 +102,10 @@ class Trace(Sequence[Sample]):
             return
         sample = self._sample(swarm)
         if self._file:
+            if self.variables and not self._file.has_header:
+                columns = sample._columns()
+                own = zip(self.variables, column_names(self.variables, columns), strict=True)
+                warn_of_numbered_columns(dict(own), columns)
             self._file.write(self._row(sample))
         self._last = swarm.nit
         if self._keep is None:
@@ -118,12 +119,39 @@ class Trace(Sequence[Sample]):
         """The names of the latest run's variables, if it had any."""
         return self._view.variables
 
+    def to_dataframe(self, *, exact: bool = False) -> "DataFrame":
+        """One row a sample, with the columns of `csv`. Real numbers are floats unless `exact`."""
+        rows = (self._with_point(sample._columns(), sample, self.variables) for sample in self)
+        return data_frame(rows, exact=exact, shows_progress=True)
+
+    def __repr__(self) -> str:
+        return f"<Trace of {len(self):,} samples>"
+
+    def _repr_html_(self) -> str:
+        def row(index: int) -> dict[str, Any]:
+            sample = self[index]
+            cells = {name: getattr(sample, name) for name in ("nit", "precision", "best_value")}
+            names = self.variables or [f"x{d}" for d in range(len(sample.global_attractor))]
+            return self._with_point(cells | {"forced": sample.forced.sum()}, sample, names)
+
+        return preview(f"A trace of {len(self):,} samples", len(self), row)
+
+    def _with_point(
+        self, row: dict[str, Any], sample: Sample, names: Sequence[str] | None
+    ) -> dict[str, Any]:
+        """`row`, and then the best point as the objective sees it, if it has `names`."""
+        if not names:
+            return row
+        point = self._view.point(sample.global_attractor)
+        return row | dict(zip(column_names(names, row), point, strict=True))
+
     def _row(self, sample: Sample) -> dict[str, object]:
-        row = sample._columns()
-        if self.variables and self._has_named_columns:
-            texts = map(to_text, self._view.point(sample.global_attractor))
-            row |= dict(zip(column_names(self.variables, row), texts, strict=True))
-        return row
+        row = {
+            name: value if isinstance(value, int | np.integer) else rounded(value, sample.precision)
+            for name, value in sample._columns().items()
+        }
+        row = self._with_point(row, sample, self.variables if self._has_named_columns else None)
+        return {n: v if isinstance(v, int | np.integer) else to_text(v) for n, v in row.items()}
 
     def _sample(self, swarm: Swarm) -> Sample:
         names = ("positions", "velocities", "local_attractors")
@@ -182,6 +210,12 @@ def blank_like(trace: Trace) -> Trace:
             "a trace's csv serves one run: with out=, a study stores every run's trace"
         )
     return Trace(**trace._form())
+
+
+def numbers_kept(trace: Trace, particles: int, dimensions: int) -> int:
+    """How many real numbers it holds at least, with a run's first and last sample."""
+    samples = 2 if trace._keep is None else min(2, trace._keep)
+    return samples * dimensions * (2 + 3 * particles * trace._particles)
 
 
 def trace_to_plain(trace: Trace) -> Document:

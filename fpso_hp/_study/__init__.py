@@ -5,10 +5,10 @@ from fpso_hp._study.paper.report import reproduce
 from fpso_hp._study.paper.runs import QUICK, Size
 from fpso_hp._study.repetition import read_study_call, repeat
 from fpso_hp._study.study import RunsFailed, Statistics, Study, Summary
-from fpso_hp._study.sweeps import Cell, Sweep, combinations_of, sweep, sweep_cells
+from fpso_hp._study.sweeps import Cell, Sweep, read_cells, sweep, sweep_cells
 
 __all__ = [
     "QUICK", "Cell", "RunsFailed", "Size", "Statistics", "Study", "Summary", "Sweep",
-    "combinations_of", "compare_criteria", "comparison_plot", "comparison_table", "read_study_call",
+    "compare_criteria", "comparison_plot", "comparison_table", "read_cells", "read_study_call",
     "repeat", "reproduce", "sweep", "sweep_cells",
 ]  # fmt: skip

@@ -1,75 +1,104 @@
-"""Runs as a table of pandas."""
+"""Runs as the rows of a data frame or a CSV file."""
 
-import re
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import zip_longest
+from math import nan
+from typing import Any, NamedTuple
 
-import gmpy2
-
-from fpso_hp._numbers import PrecisionWarning, is_mpmath, require, unrounded, warn
-from fpso_hp._run import Result, column_names
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
+from fpso_hp._numbers import warn
+from fpso_hp._run import Result, column_names, warn_of_numbered_columns
+from fpso_hp._storage import PathLike, checked_path, write_csv
+from fpso_hp._study.labels import is_plain, stored_label
 
 _FIELDS = (
     "success", "stopped_by", "fun", "nit", "nfev", "digits", "fun_digits", "restarts", "hits",
     "maxcv", "precision", "engine",
 )  # fmt: skip
+MEASURES = ("fun", "nit", "nfev")
 
 
-def label(value: object) -> object:
-    """A setting as a table's cell, by which rows can be grouped."""
-    if value is None or isinstance(value, int | float | str):
-        return value
-    name = getattr(value, "__name__", None) or getattr(value, "name", None)
-    text = name if isinstance(name, str) else " ".join(without_addresses(repr(value)).split())
-    return text if len(text) <= 60 else f"{text[:28]}...{text[-29:]}"
+class Entry(NamedTuple):
+    """A run, with its number and the labels of the criteria that watched it."""
+
+    result: Result
+    run: int
+    watch: Sequence[str]
+
+    def watched(self) -> dict[str, Result | None]:
+        return dict(zip_longest(self.watch, self.result.watched))
 
 
-def without_addresses(text: str) -> str:
-    return re.sub(r" at 0x\w+", "", text)
+def watched_name(measure: str, criterion: str) -> str:
+    return f"watched_{measure}[{criterion}]"
 
 
-def distinct_labels(values: Sequence[object]) -> list[object]:
-    """Objects of one label, such as lambdas, are numbered in the order of their first places."""
-    labels, sharing = list(map(label, values)), defaultdict[object, dict[int, int]](dict)
-    objects = [(k, value) for k, value in enumerate(values) if labels[k] is not value]
-    for k, value in objects:
-        sharing[labels[k]].setdefault(id(value), len(sharing[labels[k]]) + 1)
-    for k, value in objects:
-        if len(numbers := sharing[labels[k]]) > 1:
-            labels[k] = f"{labels[k]} #{numbers[id(value)]}"
-    return labels
-
-
-def row_of(result: Result, run: int, settings: Mapping[str, object]) -> dict[str, Any]:
-    row = {name: label(value) for name, value in settings.items()} | {"run": run}
+def row_of(entry: Entry, settings: Mapping[str, object]) -> dict[str, Any]:
+    result = entry.result
+    row = {name: v if is_plain(v) else stored_label(v) for name, v in settings.items()}
+    row["run"] = entry.run
     for name in _FIELDS:
         if (value := getattr(result, name)) is not None:
             row[f"final_{name}" if name in settings else name] = value
     row["forced"] = int(result.forced.sum())
     names = result.variables or [f"x{d}" for d in range(len(result.x))]
-    return row | dict(zip(column_names(names, row), result.x, strict=True))
+    row |= zip(column_names(names, row), result.x, strict=True)
+    for criterion, seen in entry.watched().items():
+        row |= {watched_name(name, criterion): getattr(seen, name, nan) for name in MEASURES}
+    return row
 
 
-def data_frame(rows: Iterable[dict[str, Any]], *, exact: bool) -> "DataFrame":
-    is_out_of_range = False
+def _cells(name: str, value: object) -> Iterator[tuple[str, object]]:
+    if isinstance(value, list):
+        for d, item in enumerate(value):
+            yield from _cells(f"{name}{d}{'_' * isinstance(item, list)}", item)
+    else:
+        yield name, json.dumps(value) if isinstance(value, dict) else value
 
-    def cell(value: Any) -> Any:
-        nonlocal is_out_of_range
-        if exact or not (isinstance(value, gmpy2.mpfr) or is_mpmath(value)):
-            return value
-        number = unrounded(value)
-        is_out_of_range |= gmpy2.is_regular(number) and not -1021 <= gmpy2.get_exp(number) <= 1024
-        return float(number)
 
-    cells = [{name: cell(value) for name, value in row.items()} for row in rows]
-    if is_out_of_range:
-        warn(
-            "some values are beyond the range of floats: to_dataframe(exact=True) keeps them",
-            PrecisionWarning,
-        )
-    frame: DataFrame = require("pandas", "pandas").DataFrame(cells)
-    return frame
+def _leading_cells(plain: Mapping[str, Any], chosen: Mapping[str, object]) -> dict[str, object]:
+    """The grid's values, and then the fields of a result's JSON."""
+    row = {f"grid_{name}" if name in plain else name: cell for name, cell in chosen.items()}
+    for name, value in plain.items():
+        if name == "proof":
+            row |= {"proof": value["scope"], **dict(_cells("proof_fun", value["fun"]))}
+        elif name == "watched":
+            row |= _cells("watched_nit", [seen and seen["nit"] for seen in value])
+        elif name not in ("format", "variables", "residuals", "dof"):
+            row |= _cells(name, value)
+    return row
+
+
+def _closing_cells(
+    entry: Entry, plain: Mapping[str, Any], chosen: Mapping[str, object]
+) -> dict[str, object]:
+    row: dict[str, object] = {"run": entry.run}
+    if "dof" in plain:
+        row["dof"] = plain["dof"]
+    if "x0" in chosen:  # the column x0 holds the result's first coordinate
+        row["grid_x0"] = chosen["x0"]
+    for criterion, seen in zip_longest(entry.watch, plain["watched"]):
+        row |= {watched_name(name, criterion): seen and seen[name] for name in MEASURES}
+    return row
+
+
+def write_runs(path: PathLike, runs: Iterable[tuple[Entry, Mapping[str, object]]]) -> None:
+    """Readers may count columns, so the closing ones follow those of all rows' variables."""
+    file, rows, closings = checked_path(path, "path"), [], []
+    leading, own_columns = set[str](), dict[tuple[str, ...], list[str]]()
+    for entry, chosen in runs:
+        plain, variables = json.loads(entry.result.to_json()), entry.result.variables or ()
+        row = _leading_cells(plain, chosen)
+        leading.update(row)
+        own_columns[variables] = column_names(variables, row)
+        rows.append(row | dict(zip(own_columns[variables], plain["x"], strict=False)))
+        closings.append(_closing_cells(entry, plain, chosen))
+    header = {name: None for row in rows for name in row}
+    for k, closing in enumerate(closings):
+        names = (f"{name}_" if name in header else name for name in closing)
+        rows[k] = header | rows[k] | dict(zip(names, closing.values(), strict=True))
+    write_csv(file, rows)
+    if any("grid_x0" in closing for closing in closings):
+        warn("the CSV's column x0 holds the first coordinate found: the grid's x0 is in grid_x0")
+    for variables, columns in own_columns.items():
+        warn_of_numbered_columns(dict(zip(variables, columns, strict=True)), leading)

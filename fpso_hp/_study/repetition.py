@@ -14,7 +14,7 @@ from typing_extensions import Unpack
 from fpso_hp._model import ConstraintsLike, Goal, Integrality, Model, Sigma
 from fpso_hp._numbers import flag, rounded, whole_number, working
 from fpso_hp._objective import Function, fingerprint, has_value, require_same_objective
-from fpso_hp._parallel import MAX_RUNS, Workers, checked_workers, run_many
+from fpso_hp._parallel import MAX_RUNS, Groups, Workers, checked_workers, run_many
 from fpso_hp._problem import (
     Bounds,
     Seed,
@@ -34,6 +34,7 @@ from fpso_hp._run import Callback, Criteria, Interrupted, Result, Scope, Stop, T
 from fpso_hp._solve import Call, read_call, solve
 from fpso_hp._storage import Document, PathLike
 from fpso_hp._study.folder import Folder, Run, read_folder
+from fpso_hp._study.size import require_room
 from fpso_hp._study.study import RunsFailed, Study, study_of
 
 
@@ -215,17 +216,10 @@ class Repetition:
                 self._folder.store(index, outcome)
 
     def study(self) -> Study:
-        settings = describe_problem(self.task.call.plan.problem)
-        return study_of((self._done[k] for k in sorted(self._done)), settings)
-
-
-@dataclass(frozen=True)
-class _Tasks:
-    each: tuple[_Task, ...]
-    runs: int
-
-    def __call__(self, index: int) -> Run | None:
-        return self.each[index // self.runs](index % self.runs)
+        plan = self.task.call.plan
+        identity = describe_problem(plan.problem)
+        identity["watch"] = list(map(describe_criterion, plan.watch))
+        return study_of((self._done[k] for k in sorted(self._done)), identity)
 
 
 def complete(
@@ -238,7 +232,7 @@ def complete(
 
     waits = False
     while missing := [i * runs + k for i, each in enumerate(repetitions) for k in each.missing]:
-        tasks = _Tasks(tuple(replace(each.task, waits=waits) for each in repetitions), runs)
+        tasks = Groups(tuple(replace(each.task, waits=waits) for each in repetitions), runs)
         done = runs * len(repetitions) - len(missing)
         run_many(tasks, missing, workers, take, progress=progress, done_before=done, keep_bar=True)
         waits = True
@@ -247,6 +241,7 @@ def complete(
 def repeat_call(
     call: Call, runs: int, workers: Workers, seed: Seed | None, out: PathLike | None, progress: bool
 ) -> Study:
+    require_room(call, runs)
     require_a_swarm(call)
     repetition = Repetition(call, runs, seed, out)
     try:

@@ -3,26 +3,30 @@
 import json
 import textwrap
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, overload
 
 import gmpy2
+import numpy as np
 from gmpy2 import mpfr
 
 import fpso_hp.functions as functions
 from fpso_hp._numbers import Value, rounded, to_text, unrounded, working
 from fpso_hp._problem import SETTINGS, Settings
-from fpso_hp._run import Result, Trace, column_names
-from fpso_hp._storage import Document, PathLike, checked_path, write_csv
+from fpso_hp._run import Result, Trace, data_frame, html_table, preview
+from fpso_hp._storage import Document, PathLike
 from fpso_hp._study.folder import Run, read_folder
-from fpso_hp._study.frames import data_frame, row_of
+from fpso_hp._study.frames import MEASURES, Entry, row_of, watched_name, write_runs
+from fpso_hp._study.labels import shortened
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 _NOT_SHOWN = ("delta", "precision", "seed", "x0")
+_HEADERS = ("", "median", "standard deviation", "geometric mean")
 
 
 def gradient_norm(fun: functions.Benchmark, result: Result) -> mpfr:
@@ -61,26 +65,26 @@ class Summary(dict[str, Statistics]):
 
     heading = ""
 
-    def _table(self, style: str) -> str:
-        from tabulate import tabulate
-
-        rows = [[name, *(to_text(v, 6) for v in vars(row).values())] for name, row in self.items()]
-        headers = ["", "median", "standard deviation", "geometric mean"]
-        return tabulate(rows, headers, tablefmt=style, disable_numparse=True)
+    def _rows(self) -> list[list[str]]:
+        return [[name, *(to_text(v, 6) for v in vars(row).values())] for name, row in self.items()]
 
     def __repr__(self) -> str:
-        return f"{textwrap.fill(self.heading, 80)}\n{self._table('simple')}"
+        from tabulate import tabulate
+
+        table = tabulate(self._rows(), _HEADERS, disable_numparse=True)
+        return f"{textwrap.fill(self.heading, 80)}\n{table}"
 
     def _repr_html_(self) -> str:
-        return f"<p>{self.heading}</p>{self._table('html')}"
+        return html_table(self.heading, _HEADERS, self._rows())
 
 
-def _cells(name: str, value: object) -> Iterator[tuple[str, object]]:
-    if isinstance(value, list):
-        for d, item in enumerate(value):
-            yield from _cells(f"{name}{d}{'_' * isinstance(item, list)}", item)
-    else:
-        yield name, json.dumps(value) if isinstance(value, dict) else value
+def _run_numbers(results: Sequence[Result]) -> Sequence[int]:
+    """Run k has child k of the study's seed. Results of other origins are numbered by place."""
+    seeds = [r.seed for r in results if isinstance(r.seed, np.random.SeedSequence)]
+    parents = {(str(seed.entropy), seed.spawn_key[:-1]) for seed in seeds}
+    numbers = [int(seed.spawn_key[-1]) for seed in seeds if seed.spawn_key]
+    are_siblings = len(parents) == 1 and len(set(numbers)) == len(results)
+    return numbers if are_siblings else range(len(results))
 
 
 class Study(Sequence[Result]):
@@ -89,8 +93,9 @@ class Study(Sequence[Result]):
     `traces` has one for each if they were asked for, and `settings` those that were chosen.
     """
 
-    traces: tuple[Trace, ...] = ()  # also for a pickle that has neither
+    traces: tuple[Trace, ...] = ()  # also for a pickle that lacks these
     settings: Mapping[str, object] = MappingProxyType({})
+    _watch: tuple[str, ...] = ()  # the criteria in `watch`, as a study's folder describes them
 
     def __init__(
         self,
@@ -127,7 +132,9 @@ class Study(Sequence[Result]):
     def __getitem__(self, index: slice) -> "Study": ...
     def __getitem__(self, index: int | slice) -> "Result | Study":
         if isinstance(index, slice):
-            return Study(self._results[index], 0, self.traces[index], self.settings)
+            part = Study(self._results[index], 0, self.traces[index], self.settings)
+            part._watch = self._watch
+            return part
         return self._results[index]
 
     def __len__(self) -> int:
@@ -139,23 +146,56 @@ class Study(Sequence[Result]):
     def __repr__(self) -> str:
         return f"<Study of {len(self):,} runs>"
 
+    def _repr_html_(self) -> str:
+        entries = self._entries()
+        return preview(self._heading(), len(self), lambda k: row_of(entries[k], {}))
+
+    def _watch_labels(self) -> list[str]:
+        """Results alone, as from JSON, know a criterion only by the name under which it fired."""
+        names = (
+            next((str(seen.stopped_by) for seen in column if seen), f"watch[{i}]")
+            for i, column in enumerate(zip_longest(*(result.watched for result in self)))
+        )
+        return shortened(self._watch or list(names))
+
+    def _entries(self) -> list[Entry]:
+        watch = self._watch_labels()
+        return [Entry(*pair, watch) for pair in zip(self, _run_numbers(self), strict=True)]
+
+    def _firings(self) -> dict[str, list[Result]]:
+        """For each criterion in `watch`, the results at which it fired."""
+        return {
+            label: [seen for result in self for seen in result.watched[i : i + 1] if seen]
+            for i, label in enumerate(self._watch_labels())
+        }
+
+    def _heading(self) -> str:
+        endings = Counter(result.stopped_by for result in self).most_common()
+        parts = [
+            f"{len(self):,} runs, {sum(result.success for result in self):,} with success",
+            f"stopped by {', '.join(f'{name} ({count:,})' for name, count in endings)}",
+            *(f"{label} fired in {len(fired):,}" for label, fired in self._firings().items()),
+        ]
+        return "; ".join(parts) if self else "0 runs"
+
     def summary(self, **quantities: Callable[[Result], Value]) -> Summary:
-        """The statistics of `fun`, `nit`, `nfev`, and of any further function of a result."""
+        """The statistics of `fun`, `nit`, `nfev`, and of any further function of a result.
+
+        Each criterion in `watch` adds those three, over the runs in which it fired.
+        """
         precision = max([64, *(result.precision for result in self)])
-        columns = {name: [getattr(r, name) for r in self] for name in ("fun", "nit", "nfev")}
+        columns = {name: [getattr(r, name) for r in self] for name in MEASURES}
         with working(precision):
             columns |= {name: list(map(measure, self)) for name, measure in quantities.items()}
+        for label, fired in self._firings().items():
+            columns |= {watched_name(m, label): [getattr(r, m) for r in fired] for m in MEASURES}
         summary = Summary({name: Statistics.of(c, precision) for name, c in columns.items()})
-        endings = Counter(result.stopped_by for result in self).most_common()
-        summary.heading = (
-            f"{len(self):,} runs, {sum(result.success for result in self):,} with success; "
-            f"stopped by {', '.join(f'{name} ({count:,})' for name, count in endings)}"
-        )
+        summary.heading = self._heading()
         return summary
 
     def to_dataframe(self, *, exact: bool = False) -> "DataFrame":
         """One row a run, with its settings. Real numbers are floats, unless they are `exact`."""
-        return data_frame((row_of(r, k, self.settings) for k, r in enumerate(self)), exact=exact)
+        return data_frame((row_of(entry, self.settings) for entry in self._entries()), exact=exact)
 
     def to_json(self) -> str:
         """A list of `Result.to_json` objects."""
@@ -171,25 +211,10 @@ class Study(Sequence[Result]):
     def to_csv(self, path: PathLike) -> None:
         """One row a run, with every digit. Lists become columns such as `x0`, `x1`, ….
 
-        Named variables get columns of their own, at the end.
+        Named variables get columns of their own after those. The run's number and the criteria in
+        `watch` come last.
         """
-        write_runs(path, ((result, {}) for result in self))
-
-
-def write_runs(path: PathLike, runs: Iterable[tuple[Result, Mapping[str, object]]]) -> None:
-    rows = []
-    for result, chosen in runs:
-        plain = json.loads(result.to_json())
-        plain["watched"] = [seen and seen["nit"] for seen in plain["watched"]]
-        row = {f"grid_{name}" if name in plain else name: cell for name, cell in chosen.items()}
-        for name, value in plain.items():
-            if name == "proof":
-                row |= {"proof": value["scope"], **dict(_cells("proof_fun", value["fun"]))}
-            elif name not in ("format", "variables"):
-                row |= _cells("watched_nit" if name == "watched" else name, value)
-        row |= zip(column_names(result.variables or (), row), plain["x"], strict=False)
-        rows.append(row)
-    write_csv(checked_path(path, "path"), rows)
+        write_runs(path, ((entry, {}) for entry in self._entries()))
 
 
 def rank(result: Result) -> tuple[object, ...]:
@@ -218,9 +243,11 @@ def study_of(runs: Iterable[Run], identity: Document) -> Study:
     )
     traces = [run.trace for run in runs if run.trace is not None]
     seconds = sum(run.cpu_seconds for run in runs)
-    return Study(
+    study = Study(
         (run.result for run in runs), seconds, traces * (len(traces) == len(runs)), settings
     )
+    study._watch = tuple(identity.get("watch", ()))
+    return study
 
 
 class RunsFailed(RuntimeError):

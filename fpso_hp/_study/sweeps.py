@@ -4,7 +4,8 @@ import hashlib
 import json
 import re
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import product
 from math import prod
 from pathlib import Path
@@ -24,11 +25,12 @@ from fpso_hp._problem import (
     seed_from_plain,
     seed_to_plain,
 )
-from fpso_hp._run import Interrupted, Result
+from fpso_hp._run import Interrupted, Result, data_frame, preview
 from fpso_hp._solve import Call
 from fpso_hp._storage import PathLike, blaming, locked, read_document, write_atomically
 from fpso_hp._study.folder import read_folder
-from fpso_hp._study.frames import data_frame, distinct_labels, label, row_of, without_addresses
+from fpso_hp._study.frames import row_of, watched_name, write_runs
+from fpso_hp._study.labels import labels_of, stored_label, texts_of, without_addresses
 from fpso_hp._study.repetition import (
     RepeatOptions,
     Repetition,
@@ -37,7 +39,8 @@ from fpso_hp._study.repetition import (
     read_study_call,
     require_a_swarm,
 )
-from fpso_hp._study.study import RunsFailed, Statistics, Study, rank, write_runs
+from fpso_hp._study.size import require_room
+from fpso_hp._study.study import RunsFailed, Statistics, Study, rank
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -81,52 +84,70 @@ class Sweep(Sequence[Study]):
             raise ValueError(f"{brief(values)} must choose one cell, and chooses {len(found)}")
         return found[0]
 
-    def _labelled(self) -> Iterator[tuple[Chosen, Study]]:
+    def _labels(self, labelled: Callable[[list[Any]], Sequence[object]]) -> list[Chosen]:
+        """The cells, with `labelled` applied to all values of each name together."""
         names = list(self.cells[0])
-        columns = [distinct_labels([cell[name] for cell in self.cells]) for name in names]
-        for *labels, study in zip(*columns, self, strict=True):
-            yield dict(zip(names, labels, strict=True)), study
+        columns = [labelled([cell[name] for cell in self.cells]) for name in names]
+        return [dict(zip(names, labels, strict=True)) for labels in zip(*columns, strict=True)]
 
     def items(self) -> Iterator[tuple[str, Study]]:
         """Each study with a title, such as "particles=5, chi=0.6"."""
-        return ((_title(cell), study) for cell, study in self._labelled())
+        return zip(map(_title, self._labels(texts_of)), self, strict=True)
 
     @property
     def best(self) -> Result:
         return min((study.best for study in self if study), key=rank)
 
-    def _runs(self) -> Iterator[tuple[Result, int, Chosen]]:
-        for cell, study in self._labelled():
-            yield from (
-                (result, k, {**cell, **study.settings} | cell) for k, result in enumerate(study)
-            )
-
     def to_dataframe(self, *, exact: bool = False) -> "DataFrame":
         """One row a run, with its settings. Real numbers are floats, unless they are `exact`."""
-        return data_frame((row_of(*run) for run in self._runs()), exact=exact)
+        rows = (
+            row_of(entry, {**cell, **study.settings} | cell)
+            for cell, study in zip(self._labels(labels_of), self, strict=True)
+            for entry in study._entries()
+        )
+        return data_frame(rows, exact=exact)
 
     def to_csv(self, path: PathLike) -> None:
         """As `Study.to_csv`, after a column for each name of the grid."""
-        write_runs(path, ((result, cell) for cell, study in self._labelled() for result in study))
+        cells = zip(self._labels(partial(labels_of, for_file=True)), self, strict=True)
+        write_runs(path, ((entry, cell) for cell, study in cells for entry in study._entries()))
 
     def __repr__(self) -> str:
         from tabulate import tabulate
 
-        def figures(study: Study) -> list[object]:
-            fun, nfev = (Statistics.of(getattr(r, name) for r in study) for name in ("fun", "nfev"))
-            successes = sum(result.success for result in study)
-            return [len(study), successes, to_text(fun.median, 6), f"{float(nfev.median):,.0f}"]
+        cells = zip(self._labels(texts_of), self, strict=True)
+        rows = [cell | _figures(study) for cell, study in cells]
+        return tabulate(rows, "keys", disable_numparse=True)
 
-        rows = [[*cell.values(), *figures(study)] for cell, study in self._labelled()]
-        headers = [*self.cells[0], "runs", "successes", "median fun", "median nfev"]
-        return tabulate(rows, headers, disable_numparse=True)
+    def _repr_html_(self) -> str:
+        cells = self._labels(texts_of)
+        heading = f"A sweep of {len(self):,} cells and {sum(map(len, self)):,} runs"
+        return preview(heading, len(self), lambda k: cells[k] | _figures(self[k]))
+
+
+def _figures(study: Study) -> dict[str, object]:
+    """A cell's part of the sweep's table."""
+
+    def median_nfev(results: Iterable[Result]) -> str:
+        return f"{float(Statistics.of(result.nfev for result in results).median):,.0f}"
+
+    figures: dict[str, object] = {
+        "runs": len(study),
+        "successes": sum(result.success for result in study),
+        "median fun": to_text(Statistics.of(result.fun for result in study).median, 6),
+        "median nfev": median_nfev(study),
+    }
+    for label, fired in study._firings().items():
+        text = f"{median_nfev(fired)} (fired in {len(fired):,})" if fired else "never fired"
+        figures[f"median {watched_name('nfev', label)}"] = text
+    return figures
 
 
 def _title(chosen: Chosen) -> str:
-    return ", ".join(f"{name}={label(value)}" for name, value in chosen.items())
+    return ", ".join(f"{name}={stored_label(value)}" for name, value in chosen.items())
 
 
-def combinations_of(grid: object) -> list[Chosen]:
+def _combinations_of(grid: object) -> list[Chosen]:
     if not isinstance(grid, Mapping) or not grid:
         raise TypeError(f'grid must be a dict such as {{"particles": [5, 10]}}, got {brief(grid)}')
     columns = []
@@ -138,6 +159,19 @@ def combinations_of(grid: object) -> list[Chosen]:
     if prod(map(len, columns)) > MAX_CELLS:
         raise ValueError(f"a grid must have at most {MAX_CELLS:,} cells")
     return [dict(zip(grid, values, strict=True)) for values in product(*columns)]
+
+
+def read_cells(grid: object, runs: int, read: Callable[[Chosen], Cell]) -> list[Cell]:
+    """Every cell counts as the largest against the limit, so one cell is enough for a refusal.
+
+    The last is read first, since a grid's values usually rise.
+    """
+    combinations, runs = _combinations_of(grid), whole_number(runs, "runs", 1, MAX_RUNS)
+    cells = []
+    for chosen in [combinations[-1], *combinations[:-1]]:
+        cells.append(read(chosen))
+        require_room(cells[-1].call, runs, len(combinations))
+    return [*cells[1:], cells[0]]
 
 
 def _effect(call: Call, name: str) -> object:
@@ -246,10 +280,12 @@ def sweep(
     workers. With `out`, each cell has a folder of its own there, so a larger grid runs only what
     is new.
     """
-    cells = []
-    for chosen in combinations_of(grid):
+
+    def read(chosen: Chosen) -> Cell:
         if twice := chosen.keys() & {*options, "workers", "seed", "out", "progress", "runs"}:
             raise ValueError(f"grid cannot hold {min(twice)}, which is given for the whole sweep")
         given: dict[str, Any] = {"fun": fun, "bounds": bounds, **options, **chosen}
-        cells.append(Cell(chosen, read_study_call(given.pop("fun"), given.pop("bounds"), given)))
+        return Cell(chosen, read_study_call(given.pop("fun"), given.pop("bounds"), given))
+
+    cells = read_cells(grid, runs, read)
     return sweep_cells(cells, runs, workers, seed, out, flag(progress, "progress"))
