@@ -24,15 +24,28 @@ UNSAFE_MATH = {
 }  # fmt: skip
 AVX512 = ["-mavx512f", "-mavx512dq", "-mavx512cd"]
 
-# Only the vector kernels get an instruction set's flags, and dispatch.c picks one at run time.
-C_FILES = {"dispatch.c": [], "kernel_portable.c": []}
+# A fused product would give other bits, and a square root that sets errno calls the C library.
+UNFUSED = ["-ffp-contract=off", "-fno-math-errno"]
+
+# Only the vector builds get an instruction set's flags, and a dispatch.c picks one at run time.
+C_FILES = {
+    "elementary/build_portable.c": UNFUSED,
+    "elementary/build_scalar.c": UNFUSED,
+    "elementary/dispatch.c": [],
+    "elementary/quadrant.c": UNFUSED,
+    "engines/dispatch.c": [],
+    "engines/kernel_portable.c": [],
+}
 if sysconfig.get_platform().endswith("x86_64"):
     C_FILES = {
         **C_FILES,
-        "dispatch.c": ["-DFPSO_WITH_X86_VECTORS"],
-        "kernel_avx2.c": ["-mavx2", "-mfma"],
-        "kernel_avx512_fma.c": AVX512,
-        "kernel_avx512_ifma.c": [*AVX512, "-mavx512ifma"],
+        "elementary/build_avx2.c": [*UNFUSED, "-mavx2"],
+        "elementary/build_avx512.c": [*UNFUSED, *AVX512],
+        "elementary/dispatch.c": ["-DFPSO_WITH_X86_VECTORS"],
+        "engines/dispatch.c": ["-DFPSO_WITH_X86_VECTORS"],
+        "engines/kernel_avx2.c": ["-mavx2", "-mfma"],
+        "engines/kernel_avx512_fma.c": AVX512,
+        "engines/kernel_avx512_ifma.c": [*AVX512, "-mavx512ifma"],
     }
 
 
@@ -43,7 +56,7 @@ class BuildKernel(build_ext):
         def compile_file(name: str) -> str:
             # Python's -fwrapv would cost speed, and hide signed overflow from UBSan.
             flags = [*FLAGS, "-fno-wrapv", *C_FILES[name]]
-            sources = [str(SOURCE / "engines" / name)]
+            sources = [str(SOURCE / name)]
             return self.compiler.compile(
                 sources, self.build_temp, include_dirs=[str(SOURCE)], extra_postargs=flags
             )[0]
@@ -51,7 +64,8 @@ class BuildKernel(build_ext):
         for command in (self.compiler.compiler_so, self.compiler.linker_so):
             safe = (flag for flag in command if flag not in UNSAFE_MATH)
             command[:] = ["-O3" if flag == "-Ofast" else flag for flag in safe]
-        self.mkpath(str(Path(self.build_temp) / SOURCE / "engines"))
+        for name in C_FILES:
+            self.mkpath(str(Path(self.build_temp, SOURCE, name).parent))
         with ThreadPoolExecutor() as pool:
             ext.extra_objects = list(pool.map(compile_file, C_FILES))
         super().build_extension(ext)

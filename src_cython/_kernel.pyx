@@ -36,6 +36,7 @@ borrow_mpfr()
 include "numbers/attention.pxi"
 include "numbers/storage.pxi"
 include "numbers/draws.pxi"
+include "elementary/elementary.pxi"
 include "engines/engine.pxi"
 include "engines/window_engine.pxi"
 include "engines/frame.pxi"

@@ -127,7 +127,7 @@ static inline fpso_ball fpso_wave(double (*f)(double), fpso_ball x)
 }
 
 /* Its slope in each argument is at most 1. */
-static inline fpso_ball fpso_hypot(fpso_ball x, fpso_ball y)
+static inline fpso_ball fpso_ball_hypot(fpso_ball x, fpso_ball y)
 {
     const double value = hypot(x.mid, y.mid);
     return fpso_rounded(value, x.radius + y.radius + 0x1p-49 * value);
@@ -147,7 +147,7 @@ static fpso_ball fpso_power_from_zero(fpso_ball x, fpso_ball y)
 }
 
 /* A ball holds the exact result as well as the rounded one, so balls can be chained. */
-static inline fpso_ball fpso_pow(fpso_ball x, fpso_ball y, int is_unsigned)
+static inline fpso_ball fpso_ball_pow(fpso_ball x, fpso_ball y, int is_unsigned)
 {
     if (y.mid == 0 && y.radius == 0)
         return (fpso_ball){1, 0};
@@ -164,7 +164,7 @@ static inline fpso_ball fpso_pow(fpso_ball x, fpso_ball y, int is_unsigned)
 }
 
 /* x − k·y, if k = floor(x/y) is certain. On its way MPFR rounds a number below |y|. */
-static inline fpso_ball fpso_mod(fpso_ball x, fpso_ball y)
+static inline fpso_ball fpso_ball_mod(fpso_ball x, fpso_ball y)
 {
     const fpso_ball q = fpso_div(x, y);
     const double k = floor(q.mid - fpso_reach(q));
@@ -184,7 +184,7 @@ static inline fpso_ball fpso_order(fpso_ball x, fpso_ball y, int if_less, int if
 }
 
 /* Left of the axis it is ±π/2 − atan(y/x), with the sign of x, which must be certain. */
-static fpso_ball fpso_atan2(fpso_ball x, fpso_ball y)
+static fpso_ball fpso_ball_atan2(fpso_ball x, fpso_ball y)
 {
     if (y.mid > fabs(x.mid))
         return fpso_monotone(atan, fpso_div(x, y));
@@ -207,8 +207,8 @@ static inline fpso_ball fpso_step_ball(const fpso_step *step, fpso_ball x, fpso_
     switch (step->code) {
     case FPSO_DIV: return fpso_div(x, y);
     case FPSO_POW:
-    case FPSO_POW_INT: return fpso_pow(x, y, step->is_unsigned);
-    case FPSO_MOD: return fpso_mod(x, y);
+    case FPSO_POW_INT: return fpso_ball_pow(x, y, step->is_unsigned);
+    case FPSO_MOD: return fpso_ball_mod(x, y);
     case FPSO_NEG: return fpso_rounded(-x.mid, x.radius);
     case FPSO_ABS: return fpso_rounded(fabs(x.mid), x.radius);
     case FPSO_SET: return fpso_rounded(x.mid, x.radius);
@@ -217,11 +217,11 @@ static inline fpso_ball fpso_step_ball(const fpso_step *step, fpso_ball x, fpso_
             return fpso_between(sqrt, 0, x.mid + fpso_reach(x));
         return fpso_monotone(step->binary64, x);
     case FPSO_WAVE: return fpso_wave(step->binary64, x);
-    case FPSO_HYPOT: return fpso_hypot(x, y);
+    case FPSO_HYPOT: return fpso_ball_hypot(x, y);
     case FPSO_TAN: return fpso_div(fpso_wave(sin, x), fpso_wave(cos, x));
     case FPSO_COSH:
         return fpso_between(cosh, fmax(0, fabs(x.mid) - fpso_reach(x)), fabs(x.mid) + fpso_reach(x));
-    case FPSO_ATAN2: return fpso_atan2(x, y);
+    case FPSO_ATAN2: return fpso_ball_atan2(x, y);
     case FPSO_MINIMUM: return fpso_minimum(x, y);
     case FPSO_MAXIMUM: return fpso_minus(fpso_minimum(fpso_minus(x), fpso_minus(y)));
     case FPSO_LESS:

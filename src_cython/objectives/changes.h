@@ -182,7 +182,7 @@ static fpso_ball fpso_change(const fpso_step *step, const fpso_expansion *e, con
     case FPSO_HYPOT: { /* the difference of the squares, over the sum of the values */
         const fpso_ball squares = fpso_add(fpso_mul(fpso_add(a, at[step->a], 1), da),
                                            fpso_mul(fpso_add(b, at[step->b], 1), db), 1);
-        return fpso_div(squares, fpso_add(fpso_hypot(a, b), fpso_rounded(z.mid, z.radius), 1));
+        return fpso_div(squares, fpso_add(fpso_ball_hypot(a, b), fpso_rounded(z.mid, z.radius), 1));
     }
     case FPSO_ABS: /* |a| = −min(a, −a), and the gap is a's own */
         return fpso_minus(fpso_minimum_change(fpso_shifted(e->gap, 2), da, fpso_minus(da)));

@@ -1,0 +1,76 @@
+"""The kernel's binary64 functions beside NumPy's and the C library's, in ns for each element.
+
+Run it as `python -m benchmarks.elementary`. It compiles a loop over the C library with `cc`.
+"""
+
+import ctypes
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from ctypes.util import find_library
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+from tabulate import tabulate
+
+from fpso_hp import _kernel
+
+SIZE = 16_000  # the arrays stay in the second cache, and the call's own cost is small
+NUMPY_NAMES = {"pow": "power", "atan2": "arctan2"} | {
+    name: "arc" + name[1:] for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")
+}
+RANGES = {
+    **dict.fromkeys(("log", "log2", "log10", "log1p", "sqrt", "pow", "acosh"), (1.0, 20.0)),
+    **dict.fromkeys(("asin", "acos", "atanh"), (-1.0, 1.0)),
+}
+LOOPS = """
+void of_1(double (*f)(double), int n, double *out, double *x)
+{ for (int i = 0; i < n; i++) out[i] = f(x[i]); }
+void of_2(double (*f)(double, double), int n, double *out, double *x, double *y)
+{ for (int i = 0; i < n; i++) out[i] = f(x[i], y[i]); }
+"""
+
+
+def compiled_loops() -> ctypes.CDLL:
+    with tempfile.TemporaryDirectory() as folder:
+        command = ["cc", "-O2", "-shared", "-fPIC", "-xc", "-", "-o", f"{folder}/loops.so"]
+        subprocess.run(command, input=LOOPS, text=True, check=True)
+        return ctypes.CDLL(command[-1])
+
+
+def nanoseconds(call: Callable[[], object]) -> float:
+    """The best of several turns, in CPU time."""
+
+    def turn() -> int:
+        start = time.process_time_ns()
+        for _ in range(10):
+            call()
+        return time.process_time_ns() - start
+
+    return min(turn() for _ in range(15)) / (10 * SIZE)
+
+
+def row(name: str, loops: ctypes.CDLL) -> dict[str, object]:
+    arity = 2 if name in ("pow", "atan2", "hypot", "mod") else 1
+    low, high = RANGES.get(name, (-5, 5))
+    columns: NDArray[np.float64] = np.random.default_rng(1).uniform(low, high, (arity, SIZE))
+    out = np.empty(SIZE)
+    calls = {
+        build: partial(_kernel.elementary_map, name, out, *columns, build=build)
+        for build in _kernel.elementary_builds()
+    }
+    plain_name = name.removeprefix("rint_")
+    if routine := getattr(ctypes.CDLL(find_library("m")), plain_name.replace("mod", "fmod"), None):
+        pointers = [array.ctypes for array in (out, *columns)]
+        calls["C library"] = partial(loops[f"of_{arity}"], routine, SIZE, *pointers)
+    if ufunc := getattr(np, NUMPY_NAMES.get(name, plain_name), None):
+        calls["NumPy"] = partial(ufunc, *columns, out=out)
+    return {"function": name} | {title: nanoseconds(call) for title, call in calls.items()}
+
+
+if __name__ == "__main__":
+    loops = compiled_loops()
+    rows = [row(name, loops) for name in _kernel.elementary_ulps()]
+    print(tabulate(rows, headers="keys", floatfmt=".2f"))
