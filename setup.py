@@ -32,6 +32,7 @@ C_FILES = {
     "elementary/build_portable.c": UNFUSED,
     "elementary/build_scalar.c": UNFUSED,
     "elementary/dispatch.c": [],
+    "elementary/intervals.c": UNFUSED,
     "elementary/quadrant.c": UNFUSED,
     "engines/dispatch.c": [],
     "engines/kernel_portable.c": [],

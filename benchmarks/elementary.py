@@ -52,6 +52,13 @@ def nanoseconds(call: Callable[[], object]) -> float:
     return min(turn() for _ in range(15)) / (10 * SIZE)
 
 
+def on_intervals(name: str) -> Callable[[], None]:
+    low, high = RANGES.get(name, (-5, 5))
+    starts = np.random.default_rng(1).uniform(low, high - 0.01, (SIZE, 3, 1))
+    operands, flags = starts + np.array([0, 0.01]), np.zeros(SIZE, np.uintc)
+    return partial(_kernel.interval_map, name, np.empty((SIZE, 2)), operands, flags)
+
+
 def row(name: str, loops: ctypes.CDLL) -> dict[str, object]:
     arity = 2 if name in ("pow", "atan2", "hypot", "mod") else 1
     low, high = RANGES.get(name, (-5, 5))
@@ -67,10 +74,15 @@ def row(name: str, loops: ctypes.CDLL) -> dict[str, object]:
         calls["C library"] = partial(loops[f"of_{arity}"], routine, SIZE, *pointers)
     if ufunc := getattr(np, NUMPY_NAMES.get(name, plain_name), None):
         calls["NumPy"] = partial(ufunc, *columns, out=out)
+    calls["intervals"] = on_intervals(name)
     return {"function": name} | {title: nanoseconds(call) for title, call in calls.items()}
 
 
 if __name__ == "__main__":
     loops = compiled_loops()
     rows = [row(name, loops) for name in _kernel.elementary_ulps()]
+    rows += [
+        {"function": name, "intervals": nanoseconds(on_intervals(name))}
+        for name in ("set", "add", "mul", "sqr", "div")
+    ]
     print(tabulate(rows, headers="keys", floatfmt=".2f"))

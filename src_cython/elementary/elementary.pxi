@@ -1,8 +1,9 @@
-# Shows the binary64 functions to the tests and the benchmarks.
+# Shows the binary64 functions and intervals to the tests and the benchmarks.
 
 from libc.string cimport strcmp
 
 from elementary cimport *
+from intervals cimport *
 
 
 def elementary_builds():
@@ -44,3 +45,23 @@ def elementary_map(
         of_one(&out[0], &x[0], len(out))
     elif len(out):
         of_two(&out[0], &x[0], &y[0], len(out))
+
+
+def interval_map(
+    str name, double[:, ::1] out, const double[:, :, ::1] operands, unsigned[::1] flags
+):
+    """A row of `operands` is three intervals, and a row of `out` one. Each row has its flags."""
+    cdef fpso_interval_op operation = fpso_interval_named(name.encode())
+    cdef const fpso_interval* row
+    cdef fpso_interval result
+    cdef Py_ssize_t i, count = len(flags)
+    if operation == NULL:
+        raise ValueError(f"no interval operation is named {name}")
+    if (len(out), out.shape[1]) != (count, 2) or (
+        (len(operands), operands.shape[1], operands.shape[2]) != (count, 3, 2)
+    ):
+        raise ValueError("the shapes must be (n, 2), (n, 3, 2) and (n,)")
+    for i in range(count):
+        row = <const fpso_interval*>&operands[i, 0, 0]
+        result = operation(row[0], row[1], row[2], &flags[i])
+        out[i, 0], out[i, 1] = result.low, result.high
