@@ -1,9 +1,10 @@
 """The forms in which people give constraints: text, and SciPy's objects and dicts."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import inspect
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager
 from dataclasses import dataclass
-from math import inf
+from math import inf, prod
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
@@ -12,6 +13,10 @@ from fpso_hp._numbers import Array, brief, first_items, is_sequence, object_arra
 from fpso_hp._objective import Expression, SympyExpression, Vector, relation_text, split_relation
 
 MAX_CONSTRAINTS = 10_000
+# The local method holds dense matrices of numbers that take about 100 bytes each: the constraints'
+# slopes, and a Hessian. A row with its samples takes 1 kB, and an entry of A two steps of a tape.
+MAX_ROWS = MAX_ENTRIES = 1_000_000
+MAX_SLOPES, MAX_DIMENSIONS = 10_000_000, 10_000
 _FORMS = (
     'a text such as "x + y <= 3", SciPy\'s LinearConstraint or NonlinearConstraint, or a dict such '
     'as {"type": "ineq", "fun": g} for g(x) >= 0'
@@ -116,10 +121,32 @@ def _from_text(text: str, variables: Sequence[str], has_integers: bool) -> Itera
         yield Limited(function, -inf if "<" in sign else 0, inf if ">" in sign else 0)
 
 
+def _takes(fun: Callable[..., object], count: int) -> bool:
+    """Whether it can be called with x and that many more arguments, as far as can be told."""
+    try:
+        signature = inspect.signature(fun)
+    except ValueError:  # some built-ins have none
+        return True
+    try:
+        signature.bind(None, *[None] * count)
+    except TypeError:
+        return False
+    return True
+
+
+def _unpacked(fun: Callable[..., object], args: Any) -> tuple[object, ...]:
+    """As in SciPy. An array stays whole for a function that can only take it so."""
+    if not is_sequence(args):
+        return (args,)
+    is_whole = isinstance(args, Sized) and not isinstance(args, tuple | list)
+    is_whole = is_whole and not _takes(fun, len(args)) and _takes(fun, 1)
+    return (args,) if is_whole else tuple(args)
+
+
 def _called(fun: object, args: object, name: str) -> Vector:
     if not callable(fun):
         raise TypeError(f"the function of {name} must be callable, got {brief(fun)}")
-    return Vector(fun, tuple(args) if isinstance(args, tuple | list) else (args,), name)
+    return Vector(fun, _unpacked(fun, args), name)
 
 
 def _from_dict(given: Mapping[str, Any], name: str) -> Limited:
@@ -133,6 +160,22 @@ def _from_dict(given: Mapping[str, Any], name: str) -> Limited:
     return Limited(_called(given["fun"], given.get("args", ()), name), 0, 0 if is_equality else inf)
 
 
+def _matrix_rows(matrix: Any, name: str, dimensions: int) -> list[list[tuple[int, float]]]:
+    """`require_room` has limited the size of a sparse one that has the right columns."""
+    shape = np.shape(matrix)
+    fits = len(shape) <= 2 and (shape[-1:] or (1,)) == (dimensions,)
+    dense = np.atleast_2d(matrix.toarray() if fits and hasattr(matrix, "toarray") else matrix)
+    if not (fits and np.isfinite(dense).all()):
+        raise ValueError(
+            f"the matrix of {name} must be finite, with a column for each of the {dimensions} "
+            f"dimensions, got the shape {shape}"
+        )
+    rows = np.asarray(dense)
+    return [
+        list(zip(row.nonzero()[0].tolist(), row[row != 0].tolist(), strict=True)) for row in rows
+    ]
+
+
 def _from_object(given: Any, name: str, dimensions: int) -> Limited:
     if np.any(getattr(given, "keep_feasible", False)):
         raise ValueError(
@@ -140,21 +183,53 @@ def _from_object(given: Any, name: str, dimensions: int) -> Limited:
         )
     if hasattr(given, "fun"):
         return Limited(_called(given.fun, (), name), given.lb, given.ub)
-    matrix = getattr(given, "A", np.eye(dimensions))  # SciPy's Bounds have none
-    matrix = np.atleast_2d(matrix.toarray() if hasattr(matrix, "toarray") else np.asarray(matrix))
-    if matrix.shape[1:] != (dimensions,) or not np.isfinite(matrix).all():
-        raise ValueError(
-            f"the matrix of {name} must be finite, with a column for each of the {dimensions} "
-            f"dimensions, got the shape {matrix.shape}"
-        )
-    rows = [[(d, factor) for d, factor in enumerate(row) if factor] for row in matrix.tolist()]
+    rows = (
+        _matrix_rows(given.A, name, dimensions)
+        if hasattr(given, "A")
+        else [[(d, 1.0)] for d in range(dimensions)]  # SciPy's Bounds
+    )
     return Limited(Vector(_Linear(rows), (), name, is_pure=True), given.lb, given.ub)
+
+
+def require_room(rows: int, dimensions: int) -> None:
+    """For the values of all constraints together."""
+    if dimensions > MAX_DIMENSIONS:
+        raise ValueError(
+            f"with constraints, the dimensions must be at most {MAX_DIMENSIONS:,}, got "
+            f"{dimensions:,}: the local method holds dense matrices"
+        )
+    if rows > MAX_ROWS or rows * dimensions > MAX_SLOPES:
+        raise ValueError(
+            f"constraints must have at most {MAX_ROWS:,} rows, and rows × dimensions must be at "
+            f"most {MAX_SLOPES:,}, got {rows:,} × {dimensions:,}: the local method holds dense "
+            "matrices"
+        )
+
+
+def _require_room_for_objects(items: Sequence[Any], dimensions: int) -> None:
+    """By the shapes of SciPy's objects, before any of them is read."""
+    matrices = [item.A for item in items if hasattr(item, "lb") and hasattr(item, "A")]
+    rows = sum(prod(np.shape(matrix)[:-1]) for matrix in matrices)
+    rows += sum(
+        max(np.size(item.lb), np.size(item.ub)) if hasattr(item, "fun") else dimensions
+        for item in items
+        if hasattr(item, "lb") and hasattr(item, "ub") and not hasattr(item, "A")
+    )
+    require_room(rows, dimensions)
+    entries = sum(m.nnz if hasattr(m, "nnz") else np.count_nonzero(m) for m in matrices)
+    if entries > MAX_ENTRIES:
+        raise ValueError(
+            f"linear constraints must have at most {MAX_ENTRIES:,} entries that are not 0, got "
+            f"{entries:,}"
+        )
 
 
 def read_forms(
     given: object, variables: Sequence[str], dimensions: int, *, has_integers: bool
 ) -> Iterator[Limited]:
-    for name, item in _named_items(given):
+    if items := _named_items(given):
+        _require_room_for_objects([item for _, item in items], dimensions)
+    for name, item in items:
         if _is_text(item):
             yield from _from_text(relation_text(item), variables, has_integers)
         elif isinstance(item, Mapping):

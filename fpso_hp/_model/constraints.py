@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ import gmpy2
 import numpy as np
 from gmpy2 import mpfr, mpq
 
-from fpso_hp._model.constraint_forms import Limited, blaming_text
+from fpso_hp._model.constraint_forms import Limited, blaming_text, require_room
 from fpso_hp._numbers import (
     Array,
     Constant,
@@ -110,15 +110,32 @@ def _rows(place: int, limited: Limited, samples: Sequence[Array]) -> Iterator[Ro
                 yield Row(place, index, sign, limit, is_equality, label, spread, sampled)
 
 
+def _counting(function: Vector, earlier: int) -> Vector:
+    """The same function, but one that returns too many values is refused before they are read."""
+
+    def counted(x: Array, *args: object) -> Any:
+        values = function.fun(x, *args)
+        count = len(values) if isinstance(values, list | tuple) else 1
+        require_room(earlier + (values.size if isinstance(values, np.ndarray) else count), len(x))
+        return values
+
+    return replace(function, fun=counted)
+
+
 def tabulate_rows(
     forms: Sequence[Limited], points: Sequence[Array], precision: int, kind: Kind
 ) -> Constraints | None:
     """Calls each function at the points, to learn how many values it has, and their sizes."""
     rows: list[Row] = []
+    count = 0  # of values, each of which gives a row for each of its limits
     for place, limited in enumerate(forms):
         function = limited.function
+        if function.is_pure or not function.is_traceable(kind):
+            function = _counting(function, count)
         with working(precision), np.errstate(all="ignore"):
             with blaming_text(function.subject) if function.is_pure else nullcontext():
                 read = function.reader(len(points[0]), Inspector(precision, kind, quiet=True))
-            rows += _rows(place, limited, list(map(read, points)))
+            first = read(points[0])
+            require_room(count := count + len(first), len(points[0]))
+            rows += _rows(place, limited, [first, *[read(point) for point in points[1:]]])
     return Constraints(tuple(limited.function for limited in forms), tuple(rows)) if rows else None

@@ -16,13 +16,13 @@ Integrality: TypeAlias = int | Iterable[int | np.bool_] | Mapping[str, bool]
 _MARGIN = mpq(127, 256)  # beyond the ends, so that they get about the same share as the others
 
 
-def read_integrality(given: object, dimensions: int, names: Sequence[str]) -> tuple[int, ...]:
+def read_integrality(given: object, problem: Problem) -> tuple[int, ...]:
     if given is None:
         return ()
-    if isinstance(given, Mapping):
-        if unknown := [name for name in given if name not in names]:
-            raise ValueError(f"integrality names {brief(unknown[0])}, which is no variable")
-        given = [given.get(name, False) for name in names]
+    dimensions, names = len(problem.low), problem.names
+    if isinstance(given, Mapping):  # it may leave out the other variables
+        given = dict.fromkeys(names.variables, False) | dict(given)
+    given = names.in_order(given, "integrality")
     truths = first_items(given, dimensions) if is_sequence(given) else [given]
     are_truths = all(
         isinstance(t, int | float | np.number | np.bool_) and t in (0, 1) for t in truths

@@ -13,7 +13,16 @@ from fpso_hp._model.integers import read_integrality, widened, with_whole_bounds
 from fpso_hp._model.merits import FeasibleFirst, Negated, Rounding, SumOfSquares
 from fpso_hp._model.mirror import for_a_maximum, mirrored, negated
 from fpso_hp._model.weights import Weights
-from fpso_hp._numbers import flag, object_array, present_point, present_value, rounded, working
+from fpso_hp._numbers import (
+    callers_context,
+    flag,
+    object_array,
+    present_point,
+    present_value,
+    rounded,
+    working,
+    wraps_stop_iteration,
+)
 from fpso_hp._objective import Inspector, Objective, Vector, larger, sample_points
 from fpso_hp._problem import Problem
 from fpso_hp._run import Callback, Plan, Result, View
@@ -114,7 +123,10 @@ class _Told:
     model: Model
 
     def __call__(self, result: Result) -> object:
-        return self.callback(self.model.told(result))
+        # The callback's own StopIteration ends the run, but not that of a constraint.
+        told = wraps_stop_iteration(self.model.told)(result)
+        with callers_context():
+            return self.callback(told)
 
 
 def read_model(
@@ -138,7 +150,7 @@ def read_model(
         weights = None if sigma is None else Weights(sigma)
         residuals = Vector(objective.fun, objective.args, "the residual function", weights=weights)
         objective = Objective(SumOfSquares(residuals))
-    if integers := read_integrality(integrality, len(problem.low), variables):
+    if integers := read_integrality(integrality, problem):
         problem = with_whole_bounds(problem, integers)
     view, rows = View(names, goal == "maximum", False, integers), None
     if forms := list(

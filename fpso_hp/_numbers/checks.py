@@ -1,13 +1,14 @@
 """Checks of single arguments. Each error gives the name, what is allowed, and what came."""
 
 import numbers
-from collections.abc import Collection, Iterable, Mapping, Set
+from collections.abc import Collection, Iterable, Iterator, Mapping, Set
 from itertools import islice
 from math import isfinite
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from fpso_hp._numbers.contexts import callers_context
 from fpso_hp._numbers.notices import brief
 from fpso_hp._numbers.reals import exact, rounded, working
 
@@ -61,4 +62,7 @@ def scalar(value: object) -> object:
 
 def first_items(values: Any, limit: int) -> list[Any]:
     """At most `limit` + 1 items, so that an endless iterator is refused and not followed."""
-    return list(islice(values, limit + 1))
+    if not isinstance(values, Iterator):
+        return list(islice(values, limit + 1))
+    with callers_context():  # a generator computes its numbers only now
+        return list(islice(values, limit + 1))

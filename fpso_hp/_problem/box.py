@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from math import inf
-from typing import Any, Protocol, SupportsFloat, TypeAlias
+from typing import Any, Protocol, SupportsFloat, TypeAlias, cast
 
 import numpy as np
 from gmpy2 import mpfr, mpq
@@ -20,6 +20,7 @@ from fpso_hp._numbers import (
     to_text,
     warn,
 )
+from fpso_hp._problem.labels import Names, as_names, labelled
 from fpso_hp._problem.settings import Settings
 
 MAX_DIMENSIONS = 100_000
@@ -93,7 +94,7 @@ def names_in(bounds: object) -> tuple[str, ...] | None:
     """The variables, if the bounds are a dict."""
     if not isinstance(bounds, Mapping):
         return None
-    names = tuple(str(n) if getattr(n, "is_Symbol", False) else n for n in bounds)
+    names = as_names(bounds)
     for name in names:
         if not (isinstance(name, str) and name.strip() and name.isprintable()):
             raise TypeError(f"the keys of bounds must be the variables' names, got {brief(name)}")
@@ -157,14 +158,49 @@ def _read_bounds(bounds: object, read: NumberReader) -> list[tuple[Side, Side]]:
     return box
 
 
-def warn_if_two_ends(bounds: object, low: Sequence[mpfr], high: Sequence[mpfr]) -> None:
-    """In two dimensions, (lower, upper) reads as two pairs as well. `low` and `high` are those."""
+def with_names(
+    bounds: Bounds | OpenBox, variables: Sequence[str]
+) -> tuple[Bounds | OpenBox, Names]:
+    """The bounds in the order of a formula's `variables`, and the names that go with them."""
+    if names := names_in(bounds):
+        return bounds, Names(names, are_from_bounds=True)
+    if hasattr(bounds, "lb"):
+        return bounds, Names(tuple(variables))
+    labels = found[0] if (found := labelled(bounds)) else ()
+    if labels and not variables and all(isinstance(label, str) for label in labels):
+        return bounds, Names(labels, are_from_bounds=True)
+    known = Names(tuple(variables))
+    return cast(Bounds | OpenBox, known.in_order(bounds, "bounds")), known
+
+
+def warn_if_two_ends(
+    bounds: object, low: Sequence[mpfr], high: Sequence[mpfr], *, is_fit: bool = False
+) -> None:
+    """In two dimensions SciPy's (lower, upper) reads as two pairs too, with ends `low` and `high`.
+
+    Many ordinary boxes, such as [(-5, 5), (0, 10)], would make sense as (lower, upper). So the
+    warning also needs a sign of that meaning: a pair that holds its variable fixed, or the brackets
+    that SciPy's users write. In a fit, where SciPy knows no other form, those are any but the
+    manual's list of tuples.
+    """
     if len(low) != 2 or not isinstance(bounds, Sequence | np.ndarray):
         return
-    arrays = not isinstance(bounds, np.ndarray) and all(isinstance(b, np.ndarray) for b in bounds)
-    makes_a_box = low[0] < low[1] and high[0] < high[1]
-    if (arrays and isinstance(bounds, tuple)) or (makes_a_box and (arrays or low == high)):
-        pairs = " and ".join(
+    pairs = list(bounds)
+    has_text = any(isinstance(side, str) for pair in pairs for side in pair)
+    if has_text or not (low[0] < low[1] and high[0] < high[1]):
+        return  # SciPy would refuse it
+    is_table, has_tuples = isinstance(bounds, np.ndarray), all(type(p) is tuple for p in pairs)
+    if (
+        low[0] == high[0]
+        or low[1] == high[1]
+        or (isinstance(bounds, tuple) and not has_tuples)
+        or (not is_table and any(hasattr(pair, "__array__") for pair in pairs))
+        or (is_fit and not (isinstance(bounds, list) and has_tuples))
+    ):
+        read = " and ".join(
             f"x[{d}] from {to_text(low[d], 6)} to {to_text(high[d], 6)}" for d in range(2)
         )
-        warn(f"bounds are read as one (lo, hi) pair for each dimension, so {pairs}; {_ZIP}")
+        warn(
+            f"bounds are read as one (lo, hi) pair for each dimension, so {read}; {_ZIP}. "
+            "If that reading is meant, a dict of the pairs by name gives no warning"
+        )

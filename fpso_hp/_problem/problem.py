@@ -29,7 +29,9 @@ from fpso_hp._problem.box import (
     ReadText,
     Side,
     exact_box,
+    with_names,
 )
+from fpso_hp._problem.labels import Names, labelled, rows_of
 from fpso_hp._problem.seeds import Seed
 from fpso_hp._problem.settings import MAX_PRECISION, Settings
 
@@ -57,6 +59,7 @@ class Problem:
     velocities: tuple[tuple[mpfr, ...], ...]
     free: tuple[int, ...]
     walls: tuple[tuple[mpfr, ...], ...]
+    names: Names
 
     def only_free(self, point: Sequence[mpfr]) -> list[mpfr]:
         return [point[d] for d in self.free]
@@ -103,14 +106,19 @@ class Problem:
 
 
 def resolve(
-    bounds: Bounds | OpenBox, settings: Settings, read_text: ReadText | None = None
+    bounds: Bounds | OpenBox,
+    settings: Settings,
+    read_text: ReadText | None = None,
+    variables: Sequence[str] = (),
 ) -> Problem:
+    """`variables` are those of the objective, if it is a formula."""
     read = NumberReader(read_text)
+    bounds, names = with_names(bounds, variables)
     given = exact_box(bounds, settings, read)
     box = [(read.roughly(low, "lo"), read.roughly(high, "hi")) for low, high in given.start]
     _check_size(settings.particles, len(box), 1)
     free = tuple(d for d, (low, high) in enumerate(box) if low < high)
-    delta = _read_delta(settings.delta, box, read)
+    delta = _read_delta(names.in_order(settings.delta, "delta"), box, read)
     advised = _default_precision(box, [delta[d] for d in free])
     adaptive = settings.precision == "adaptive"
     precision = int((settings.initial_precision if adaptive else settings.precision) or advised)
@@ -125,9 +133,9 @@ def resolve(
         )
     _check_size(settings.particles, len(box), settings.max_precision if adaptive else precision)
 
-    starts = _read_points(settings.x0, "x0", len(box), settings.particles, read)
+    starts = _read_points(settings.x0, "x0", len(box), settings.particles, read, names)
     given_v0 = None if isinstance(settings.v0, str) else settings.v0
-    velocities = _read_points(given_v0, "v0", len(box), settings.particles, read)
+    velocities = _read_points(given_v0, "v0", len(box), settings.particles, read, names)
     low, high = (all_rounded(side, precision) for side in zip(*given.start, strict=True))
     walls: tuple[tuple[mpfr, ...], ...] = (low, high)
     if given.walls is not given.start:
@@ -146,6 +154,7 @@ def resolve(
         tuple(all_rounded(velocity, precision) for velocity in velocities),
         free,
         walls,
+        names,
     )
     _check_starts(problem)
     _check_resolution(problem, advised, settings.numbers == "float", adaptive)
@@ -220,12 +229,13 @@ def _check_size(particles: int, dimensions: int, precision: int) -> None:
 
 
 def _read_points(
-    points: object, setting: str, dimensions: int, particles: int, read: NumberReader
+    points: object, setting: str, dimensions: int, particles: int, read: NumberReader, names: Names
 ) -> list[list[Side]]:
     if points is None:
         return []
+    points = rows_of(names.in_order(points, setting))
     given = first_items(points, max(dimensions, particles)) if is_sequence(points) else [points]
-    several = bool(given) and is_sequence(given[0])
+    several = bool(given) and bool(is_sequence(given[0]) or labelled(given[0]))
     if several and len(given) > particles:
         raise ValueError(
             f"{setting} must hold at most {particles} points, one a particle, got more"
@@ -233,7 +243,8 @@ def _read_points(
     starts = []
     for n, point in enumerate(given if several else [given]):
         name = f"{setting}[{n}]" if several else setting
-        values = first_items(point, MAX_DIMENSIONS) if is_sequence(point) else [point]
+        ordered = names.in_order(point, name)
+        values = first_items(ordered, MAX_DIMENSIONS) if is_sequence(ordered) else [ordered]
         if len(values) != dimensions:
             raise ValueError(
                 f"{name} must have length {dimensions}, as bounds has, got {brief(values)}"

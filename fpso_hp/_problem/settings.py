@@ -24,6 +24,7 @@ from fpso_hp._numbers import (
     whole_number,
 )
 from fpso_hp._problem.own_parts import SCHEDULED, Acquaintances, Rule, Schedule, scheduled
+from fpso_hp._problem.scipy_keywords import ADVICE
 from fpso_hp._problem.seeds import Seed, checked_seed
 
 MAX_PARTICLES = 100_000
@@ -61,17 +62,17 @@ class DynamicsOptions(TypedDict, total=False):
 
 class SharedOptions(DynamicsOptions, total=False):
     particles: int
-    delta: Real | Iterable[Real] | None
+    delta: Real | Iterable[Real] | Mapping[str, Real] | None
     precision: int | Literal["adaptive"] | None
     boundary: Boundary
-    x0: Real | Iterable[Real] | Iterable[Iterable[Real]] | None
+    x0: Real | Iterable[Real] | Iterable[Iterable[Real]] | Mapping[str, Real] | None
     engine: EngineName
     numbers: Kind
     frame: Frame
     on_boundary: OnBoundary
     rebound: Real
     marked: Marked
-    v0: VelocityName | Points | None
+    v0: VelocityName | Points | Mapping[str, Real] | None
     initial_precision: int | None
     max_precision: int
 
@@ -265,6 +266,8 @@ DYNAMICS = tuple(name for name, setting in SETTINGS.items() if setting.shapes_fo
 def read_settings(keywords: Mapping[str, object]) -> Settings:
     for name in keywords:
         if name not in SETTINGS:
+            if name in ADVICE:
+                raise TypeError(f"{name!r} is a keyword of SciPy's, not of ours: {ADVICE[name]}")
             near = difflib.get_close_matches(name, SETTINGS, n=1)
             hint = f" (did you mean {near[0]!r}?)" if near else ""
             raise TypeError(

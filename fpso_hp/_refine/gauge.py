@@ -7,7 +7,7 @@ import numpy as np
 from gmpy2 import mpfr
 
 from fpso_hp._model import Constraints
-from fpso_hp._numbers import Array, object_array, rounded, working
+from fpso_hp._numbers import Array, object_array, rounded, working, wraps_stop_iteration
 from fpso_hp._objective import Inspector, Reader, Vector
 from fpso_hp._problem import Problem
 from fpso_hp._refine.algebra import zeros
@@ -45,6 +45,7 @@ class Gauge:
     def has_floats(self) -> bool:
         return self.probe.has_floats or self._readers.meets_floats
 
+    @wraps_stop_iteration
     def __call__(self, x: Array, precision: int) -> Array:
         read = self._readers(precision)
         self.probe.account.spend(0, self._cost, precision)

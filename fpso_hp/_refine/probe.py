@@ -8,7 +8,7 @@ import numpy as np
 from gmpy2 import mpfr
 
 import fpso_hp._kernel as _kernel
-from fpso_hp._numbers import Array, object_array, working
+from fpso_hp._numbers import Array, object_array, working, wraps_stop_iteration
 from fpso_hp._objective import Differentiable, Inspector, Objective, differs_on_floats
 from fpso_hp._problem import MAX_PRECISION, Problem, all_rounded
 from fpso_hp._refine.algebra import clipped, largest
@@ -84,6 +84,7 @@ class Probe:
         """The same objective in another box."""
         return Probe(self.objective, problem, self.account, self._built)
 
+    @wraps_stop_iteration
     def built(self, precision: int) -> Differentiable:
         if precision not in self._built:
             inspector = Inspector(precision, self.problem.settings.numbers, quiet=True)
@@ -141,6 +142,7 @@ class Probe:
     def shorten(self, among: Array, lengths: Array) -> None:
         self._short[among] = np.minimum(self._short[among], lengths)
 
+    @wraps_stop_iteration
     def at(self, x: Array, precision: int) -> Point:
         """Evaluates a point of `precision` bits."""
         evaluate = self.built(precision).value

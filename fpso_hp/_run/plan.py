@@ -86,6 +86,8 @@ def _read_criteria(given: object, name: str) -> tuple[Criterion, ...]:
 def read_plan(
     fun: Function,
     bounds: Bounds | OpenBox,
+    is_fit: bool = False,
+    /,
     *,
     args: object = (),
     stop: Stop = None,
@@ -113,7 +115,7 @@ def read_plan(
         raise ValueError('stop="watched" needs at least one criterion in watch')
     chosen = _default_criteria(settings.variant) if stop is None else stop
     plan = Plan(
-        problem=resolve(bounds, settings, read_constant),
+        problem=resolve(bounds, settings, read_constant, getattr(fun, "variables", ())),
         objective=read_objective(fun, args),
         seed_is_given=keywords.get("seed") is not None,
         limits=limits,
@@ -133,7 +135,7 @@ def read_plan(
     require_distinct(
         {"checkpoint": plan.checkpoint, "trace": None if trace is None else trace._csv}
     )
-    warn_if_two_ends(bounds, plan.problem.low, plan.problem.high)
+    warn_if_two_ends(bounds, plan.problem.low, plan.problem.high, is_fit=is_fit)
     plan.objective.review(plan.problem)
     warn_of_order(plan.objective.fun, plan.problem)
     if callback is None and plan.callback_interval != _CALLBACK_INTERVAL:

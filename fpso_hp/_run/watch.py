@@ -1,9 +1,10 @@
 """One criterion's part in one run."""
 
 import copy
+from contextlib import nullcontext
 from typing import NamedTuple
 
-from fpso_hp._numbers import brief, whole_number
+from fpso_hp._numbers import brief, callers_context, whole_number
 from fpso_hp._run.result import Result, result_of
 from fpso_hp._run.result_json import from_plain, to_plain
 from fpso_hp._storage import Document, decode, encode
@@ -42,7 +43,9 @@ class Watch:
         now, fired = swarm.snapshot(), None
         if self._state:
             memory = copy.deepcopy(self._state.memory) if self._careful else self._state.memory
-            verdict = self.criterion.look(swarm, Interval(self._state.start, now), memory)
+            is_ours = type(self.criterion).__module__.startswith("fpso_hp.")
+            with nullcontext() if is_ours else callers_context():
+                verdict = self.criterion.look(swarm, Interval(self._state.start, now), memory)
             if not isinstance(verdict, Verdict | None):
                 raise TypeError(
                     f"{self.name}.look must return a Verdict or None, got {brief(verdict)}"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from fpso_hp._model import Goal, Model, read_model, variables_of
-from fpso_hp._numbers import flag, warn, whole_number
+from fpso_hp._numbers import flag, in_own_context, unwraps_stop_iteration, warn, whole_number
 from fpso_hp._objective import Function, as_function
 from fpso_hp._parallel import MAX_RUNS, Workers, checked_workers
 from fpso_hp._problem import Bounds, OpenBox, Seed, names_in
@@ -43,6 +43,7 @@ def _read_restarts(restarts: object) -> int | Literal["auto"] | None:
     return None if restarts is None else whole_number(restarts, name, 1, MAX_RUNS)
 
 
+@in_own_context
 def read_call(
     fun: Function | str,
     bounds: Bounds | OpenBox,
@@ -65,7 +66,7 @@ def read_call(
     )
     if not callable(fun):  # a text
         names = names or getattr(function, "variables", None) or None
-    plan = read_plan(function, bounds, **options)
+    plan = read_plan(function, bounds, goal == "fit", **options)
     model = read_model(plan, goal, names, constraints, integrality, sigma, absolute_sigma)
     count = _read_restarts(restarts)
     wanted = None if digits is None else whole_number(digits, "digits", 1, MAX_DIGITS)
@@ -105,6 +106,8 @@ def read_workers(workers: object, call: Call) -> Workers:
     return pool
 
 
+@in_own_context
+@unwraps_stop_iteration
 def solve(call: Call, workers: Workers = 1) -> Result:
     try:
         return call.model.told(_found(call, workers))

@@ -9,9 +9,19 @@ import numpy as np
 from gmpy2 import mpq
 from numpy.typing import ArrayLike
 
-from fpso_hp._numbers import Array, Real, as_constant, brief, exact, require, warn, working
+from fpso_hp._numbers import (
+    Array,
+    Real,
+    as_constant,
+    brief,
+    exact,
+    in_own_context,
+    require,
+    warn,
+    working,
+)
 from fpso_hp._objective import Function
-from fpso_hp._problem import OpenBox, Side, bound_pairs
+from fpso_hp._problem import OpenBox, Side, all_rounded, bound_pairs, warn_if_two_ends
 from fpso_hp._run import Callback, Result
 from fpso_hp._solve.call import read_call, read_workers, solve
 from fpso_hp._solve.entry import MinimizeOptions, minimize
@@ -22,6 +32,7 @@ _UNUSED = {"jac", "hess", "hessp"}
 _STATUS = {"maxiter": 1, "maxfev": 1, "timeout": 1, "callback": 99}
 
 
+@in_own_context
 def scipy_method(
     fun: Function,
     x0: ArrayLike,
@@ -41,6 +52,7 @@ def scipy_method(
     """
     optimize = require("scipy.optimize", "scipy")
     box, start = _box_around(np.ravel(x0), bounds)
+    warn_if_two_ends(bounds, *(all_rounded(side, 128) for side in zip(*box.walls, strict=True)))
 
     if "maxfun" in options:
         options.setdefault("maxfev", options.pop("maxfun"))

@@ -12,7 +12,7 @@ import numpy as np
 from gmpy2 import mpfr
 
 import fpso_hp._kernel as _kernel
-from fpso_hp._numbers import warn, working
+from fpso_hp._numbers import warn, working, wraps_stop_iteration
 from fpso_hp._objective import FLOAT_CODE, Inspector, Objective, differs_on_floats, fingerprint
 from fpso_hp._problem import EngineName, Problem, recorded_seed
 from fpso_hp._storage import Document
@@ -148,6 +148,7 @@ class Core:
             self.computes_otherwise = True
             warn(FLOAT_CODE)
 
+    @wraps_stop_iteration
     def value_at(self, point: list[mpfr]) -> mpfr:
         with self.lock, working(self.precision):
             return self.parts.objective.value(point)

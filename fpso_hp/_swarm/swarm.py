@@ -13,6 +13,7 @@ from fpso_hp._numbers import (
     Array,
     Kind,
     Value,
+    in_own_context,
     object_array,
     present_point,
     present_value,
@@ -53,6 +54,7 @@ class Swarm:
     Whatever a swarm returns is a copy.
     """
 
+    @in_own_context
     def __init__(
         self,
         fun: Function | str,
@@ -61,9 +63,11 @@ class Swarm:
         args: object = (),
         **settings: Unpack[SwarmOptions],
     ) -> None:
-        problem = resolve(bounds, read_settings(settings), read_constant)
         objective = read_objective(as_function(fun, names_in(bounds)), args)
-        if not (isinstance(bounds, list) and isinstance(bounds[0], tuple)):  # may well be one point
+        variables = getattr(objective.fun, "variables", ())
+        problem = resolve(bounds, read_settings(settings), read_constant, variables)
+        # A swarm in a box of one point is a way to evaluate f there.
+        if problem.free or not (isinstance(bounds, list) and isinstance(bounds[0], tuple)):
             warn_if_two_ends(bounds, problem.low, problem.high)
         self._core = Core(objective, problem)
         objective.review(problem)
@@ -74,6 +78,7 @@ class Swarm:
         if type(self) is Swarm and (name in SETTINGS or name in _LIKE_SETTINGS):
             warn(f"assigning to {name} does not change a swarm: settings go to Swarm(...), once")
 
+    @in_own_context
     def step(self, n: int = 1) -> None:
         """Runs `n` iterations. After an exception, it goes on with the move that was cut short."""
         self._core.advance(self.nit + whole_number(n, "n", 0, MAX_ITERATIONS - self.nit))
@@ -86,11 +91,13 @@ class Swarm:
     def _engine(self) -> _kernel.Engine:
         return self._core.parts.engine
 
+    @in_own_context
     def save(self, path: PathLike) -> None:
         """Writes a checkpoint, from which `load` goes on bit for bit."""
         write_checkpoint(checked_path(path, "path"), state_of(self._core))
 
     @classmethod
+    @in_own_context
     def load(
         cls,
         path: PathLike,

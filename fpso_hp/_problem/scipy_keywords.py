@@ -1,0 +1,32 @@
+"""What to write for the keywords of SciPy's optimizers, which people bring along."""
+
+_OURS = {
+    "tol xtol xatol atol": "write delta= for the swarm's resolution in x, or digits= for that many "
+    "checked digits",
+    "ftol fatol gtol f_tol": "write digits= for that many checked digits, or "
+    "stop=stopping.BestImprovement(tolerance) to end when f hardly changes",
+    "disp verbose iprint": "write progress=True",
+    "rng random_state": "write seed=",
+    "popsize": "write particles=, which is the whole count and no multiple of the dimension",
+    "maxfun max_nfev maxfevals": "write maxfev=",
+    "niter": "write maxiter= for iterations, or restarts= for independent runs",
+    "p0 init initial_simplex": "write x0=, which takes one point or one for each particle",
+    "options minimizer_kwargs": "give each option as a keyword of its own, as in maxiter=100",
+    "method": "the method is the swarm, and polish=True adds a local one. For "
+    "scipy.optimize.minimize, write method=fpso_hp.scipy_method",
+    "strategy": "write variant= for the move, or topology= for who follows whom",
+    "mutation recombination": "write chi=, c1= and c2=, which weigh the parts of a move",
+    "jac hess hessp jac_sparsity diff_step eps finite_diff_rel_step": "leave it out. Under jit and "
+    "in a formula derivatives are exact, and polish=True or digits= uses them",
+    "x_scale": "each variable is scaled by its bounds, and delta= takes one value for each",
+    "kwargs": "write args=, or bind keywords with functools.partial",
+    "xdata ydata": "write residuals(x, *args) that returns model minus data, and give the data "
+    "as args=",
+    "loss f_scale": "sum your own loss in the objective, and call minimize",
+    "vectorized": "the objective gets one point at a time, and jit(fun) makes it fast",
+    "full_output retall return_all": "the Result always holds every field, and trace= records "
+    "the run",
+    "check_finite nan_policy": "leave it out, and give data without NaN",
+    "no_local_search": "write polish=",
+}
+ADVICE = {name: advice for names, advice in _OURS.items() for name in names.split()}
