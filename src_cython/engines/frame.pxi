@@ -9,15 +9,23 @@ cdef double LEAST_AXIS = 2.0**-30
 
 cdef struct Ranked:
     mpfr_ptr value
+    bint is_infeasible
     Py_ssize_t particle
+
+
+cdef inline int tier(mpfr_ptr value, bint is_infeasible) noexcept nogil:
+    """Values compare only within a tier: feasible points, infeasible ones, +∞, and NaN."""
+    if mpfr_regular_p(value) or mpfr_zero_p(value):
+        return is_infeasible
+    return 3 if mpfr_nan_p(value) else 2 * (MPFR_SIGN(value) > 0)
 
 
 cdef int by_value(const void* first, const void* second) noexcept nogil:
     """NaN comes last, and of equals the earlier particle first."""
     cdef const Ranked* a = <const Ranked*>first
     cdef const Ranked* b = <const Ranked*>second
-    cdef int order = <int>mpfr_nan_p(a.value) - <int>mpfr_nan_p(b.value)
-    if not (mpfr_nan_p(a.value) or mpfr_nan_p(b.value)):
+    cdef int order = tier(a.value, a.is_infeasible) - tier(b.value, b.is_infeasible)
+    if not (order or mpfr_nan_p(a.value)):
         order = mpfr_cmp(a.value, b.value)
     return order if order else <int>(a.particle - b.particle)
 

@@ -16,6 +16,7 @@ cdef enum:
 cdef struct Score:
     mpfr_ptr value
     bint known  # `value` holds f
+    bint is_infeasible  # `value` measures the violation instead
     fpso_bounds bounds
 
 
@@ -36,6 +37,7 @@ cdef class Loop:
     cdef Arena arena
     cdef Engine engine
     cdef Objective objective
+    cdef FeasibleFirst constrained  # the same, or None without constraints
     cdef Draws draws
     cdef Screen screen  # None without a filter
     cdef list lenses  # None, or for each particle its Lens once it has needed one
@@ -81,7 +83,11 @@ cdef class Loop:
         self.point = arena.pointers(objective.dims)
         for d in range(objective.dims):
             self.point[d] = fixed + d
-        self.screen = Screen.between(engine, objective, self.free, fixed, adaptive is not None)
+        self.constrained = objective if isinstance(objective, FeasibleFirst) else None
+        cdef Objective bounded = objective
+        if self.constrained is not None:
+            bounded = self.constrained.violation
+        self.screen = Screen.between(engine, bounded, self.free, fixed, adaptive is not None)
         if self.screen is not None and isinstance(objective, Builtin) and adaptive is None:
             if engine.particles * engine.dims * engine.precision <= MOST_LENS_BITS:
                 self.lenses = []
@@ -161,6 +167,13 @@ cdef class Loop:
         if self.started:
             self.evaluate(self.leader)
         return to_python(self.scores[self.leader].value, self.engine.precision)
+
+    def is_infeasible(self, particle):
+        """At its L, or with None at G."""
+        cdef Py_ssize_t n = self.leader if particle is None else index_below(particle, self.Y)
+        if n < self.started:
+            self.evaluate(n)
+        return self.scores[n].is_infeasible
 
     def counters(self):
         """With `numbers` and the draws, the whole state."""
@@ -297,7 +310,7 @@ cdef class Loop:
         cdef Py_ssize_t n
         for n in range(self.engine.particles):
             self.evaluate(n)
-            self.ranking[n] = Ranked(self.scores[n].value, n)
+            self.ranking[n] = Ranked(self.scores[n].value, self.scores[n].is_infeasible, n)
         qsort(self.ranking, self.engine.particles, sizeof(Ranked), by_value)
         (<FrameEngine>self.engine).learn(self.ranking, self.nit == 0)
         return 0
@@ -381,9 +394,10 @@ cdef class Loop:
                 return UNSURE
         if mpfr_nan_p(self.scores[new].value):
             return WORSE
-        if mpfr_nan_p(self.scores[old].value):
-            return BETTER
-        order = mpfr_cmp(self.scores[new].value, self.scores[old].value)
+        order = tier(self.scores[new].value, self.scores[new].is_infeasible)
+        order -= tier(self.scores[old].value, self.scores[old].is_infeasible)
+        if not order:
+            order = mpfr_cmp(self.scores[new].value, self.scores[old].value)
         return BETTER if order < 0 else WORSE if order > 0 else EQUAL
 
     cdef int compare_closely(self, Py_ssize_t new, Py_ssize_t old) except -2 nogil:
@@ -448,6 +462,8 @@ cdef class Loop:
             self.work = WORK_PER_LOOK
             self.evaluations += 1
             self.objective.evaluate(self.scores[i].value, self.gather(i))
+            if self.constrained is not None:
+                self.scores[i].is_infeasible = self.constrained.was_infeasible
             self.scores[i].known = True
         return 0
 
