@@ -3,10 +3,11 @@
 from fpso_hp._model.constraint_forms import ConstraintsLike, is_from_text, variables_of
 from fpso_hp._model.constraints import Constraints
 from fpso_hp._model.integers import Integrality
+from fpso_hp._model.merits import violation_value
 from fpso_hp._model.model import Goal, Model, read_model
 from fpso_hp._model.weights import Sigma
 
 __all__ = [
     "Constraints", "ConstraintsLike", "Goal", "Integrality", "Model", "Sigma", "is_from_text",
-    "read_model", "variables_of",
+    "read_model", "variables_of", "violation_value",
 ]  # fmt: skip

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
+from gmpy2 import mpfr
+
 import fpso_hp.math as hp
 from fpso_hp._model.constraints import Constraints
 from fpso_hp._numbers import Array
 from fpso_hp._objective import Composed, Objective, Reader, Vector, choose, larger
-from fpso_hp._run import INFEASIBLE
+from fpso_hp._swarm import VIOLATION_UNIT
 
 _BAND = 2.0**-5  # of its spread, within which a swarm takes an equality to hold
 
@@ -44,19 +46,23 @@ class Rounding(Composed):
         return parts[0](x)
 
 
-class FeasibleFirst(Composed):
-    """Deb's rule, which needs no weight: a feasible point beats any other, and of two infeasible
-    points the less violating one wins."""
+def violation_value(total: Any) -> Any:
+    """What takes the place of f at an infeasible point."""
+    return (1 + total) * VIOLATION_UNIT
 
-    def __init__(self, objective: Objective, constraints: Constraints) -> None:
-        super().__init__(objective, *constraints.functions)
+
+class Violation(Composed):
+    """Of all rows, each on the scale of its spread. It is −∞ at a feasible point."""
+
+    def __init__(self, constraints: Constraints) -> None:
+        super().__init__(*constraints.functions)
         self._constraints = constraints
 
     def _combine(self, x: Array, parts: Sequence[Reader]) -> Any:
         constraints = self._constraints
-        violations = constraints.violations(constraints.values(x, parts[1:]))
+        violations = constraints.violations(constraints.values(x, parts))
         total = sum(
             larger(each / row.spread - _BAND, 0) if row.is_equality else each / row.spread
             for row, each in zip(constraints.rows, violations, strict=True)
         )
-        return choose(total <= 0, lambda: parts[0](x), (1 + total) * INFEASIBLE)
+        return choose(total <= 0, lambda: mpfr("-inf"), violation_value(total))

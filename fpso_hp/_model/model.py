@@ -10,8 +10,8 @@ from gmpy2 import mpfr
 from fpso_hp._model.constraint_forms import read_forms
 from fpso_hp._model.constraints import Constraints, tabulate_rows
 from fpso_hp._model.integers import read_integrality, widened, with_whole_bounds
-from fpso_hp._model.merits import FeasibleFirst, Negated, Rounding, SumOfSquares
-from fpso_hp._model.mirror import for_a_maximum, mirrored, negated
+from fpso_hp._model.merits import Negated, Rounding, SumOfSquares, Violation
+from fpso_hp._model.mirror import mirrored, negated
 from fpso_hp._model.weights import Weights
 from fpso_hp._numbers import (
     callers_context,
@@ -24,9 +24,10 @@ from fpso_hp._numbers import (
     wraps_stop_iteration,
 )
 from fpso_hp._objective import Inspector, Objective, Vector, larger, sample_points
-from fpso_hp._problem import Problem
-from fpso_hp._run import Callback, Plan, Result, View
+from fpso_hp._problem import UP, Problem
+from fpso_hp._run import Callback, Plan, Result, View, rank_of
 from fpso_hp._storage import Document
+from fpso_hp._swarm import FeasibleFirst, composed
 
 Goal: TypeAlias = Literal["minimum", "maximum", "fit"]
 
@@ -60,9 +61,9 @@ class Model:
     def for_swarm(self, plan: Plan) -> Plan:
         objective, problem, view = self.objective, self.problem, self.view
         if self.constraints:
-            objective = Objective(FeasibleFirst(objective, self.constraints))
+            objective = Objective(FeasibleFirst(objective, Objective(Violation(self.constraints))))
         if view.integers:
-            objective = Objective(Rounding(objective, view.integers))
+            objective = composed(objective, lambda part: Rounding(part, view.integers))
             problem = widened(problem, view.integers)
         if view.is_negated:
             plan = replace(plan, stop=mirrored(plan.stop), watch=mirrored(plan.watch))
@@ -91,7 +92,7 @@ class Model:
         if view == View():
             return result
         x = object_array(view.point(rounded(c, p) for c in result.x))
-        value, worst, message = rounded(result.fun, p), mpfr("nan"), result.message
+        value, worst = rounded(result.fun, p), mpfr("nan")
         with working(p):
             if self.constraints and result.nfev:
                 inspector = Inspector(p, kind, quiet=True)
@@ -99,17 +100,15 @@ class Model:
                 worst = mpfr(0)
                 for violation in self.constraints.violations(values):
                     worst = larger(worst, violation) + 0
-                if view.is_infeasible(value):
+                if rank_of(result).is_infeasible:
                     value = self.objective.reader(len(x), inspector)(x)
             if view.is_negated:
                 value = 0 - value
-                message = for_a_maximum(message)
         return replace(
             result,
             proof=negated(result.proof, kind) if result.proof and view.is_negated else result.proof,
             x=present_point(x, kind),
             fun=present_value(value, kind),
-            message=message,
             watched=tuple(seen and self.told(seen) for seen in result.watched),
             variables=view.variables,
             maximized=view.is_negated,
@@ -145,7 +144,7 @@ def read_model(
     objective, problem, residuals = plan.objective, plan.problem, None
     variables = names or getattr(objective.fun, "variables", ())
     if goal == "maximum":
-        objective = Objective(Negated(objective))
+        objective, problem = Objective(Negated(objective)), replace(problem, direction=UP)
     elif goal == "fit":
         weights = None if sigma is None else Weights(sigma)
         residuals = Vector(objective.fun, objective.args, "the residual function", weights=weights)

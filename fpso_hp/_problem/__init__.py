@@ -9,6 +9,7 @@ from fpso_hp._problem.box import (
     names_in,
     warn_if_two_ends,
 )
+from fpso_hp._problem.direction import UP
 from fpso_hp._problem.identity import (
     describe_criterion,
     describe_problem,
@@ -46,7 +47,7 @@ from fpso_hp._problem.settings import (
 
 __all__ = [
     "DYNAMICS", "MAX_COORDINATES", "MAX_DIMENSIONS", "MAX_PRECISION", "MAX_STATE_BITS",
-    "MIN_PRECISION", "SCHEDULED", "SETTINGS", "Acquaintances", "Bounds", "DynamicsOptions",
+    "MIN_PRECISION", "SCHEDULED", "SETTINGS", "UP", "Acquaintances", "Bounds", "DynamicsOptions",
     "EngineName", "Move", "OpenBox", "Problem", "RecordedSeed", "Rule", "Schedule", "Seed",
     "Settings", "SharedOptions", "Side", "Spelling", "SwarmOptions", "Variant", "all_rounded",
     "bound_pairs", "checked_seed", "child", "describe_criterion", "describe_problem",

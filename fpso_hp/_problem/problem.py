@@ -31,6 +31,7 @@ from fpso_hp._problem.box import (
     exact_box,
     with_names,
 )
+from fpso_hp._problem.direction import DOWN, Direction
 from fpso_hp._problem.labels import Names, labelled, rows_of
 from fpso_hp._problem.seeds import Seed
 from fpso_hp._problem.settings import MAX_PRECISION, Settings
@@ -60,6 +61,7 @@ class Problem:
     free: tuple[int, ...]
     walls: tuple[tuple[mpfr, ...], ...]
     names: Names
+    direction: Direction = DOWN  # of the user's search
 
     def only_free(self, point: Sequence[mpfr]) -> list[mpfr]:
         return [point[d] for d in self.free]

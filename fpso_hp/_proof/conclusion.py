@@ -16,12 +16,13 @@ from fpso_hp._proof.claim import Claim, Subject
 from fpso_hp._proof.intervals import CONTINUOUS, Box, Interval
 from fpso_hp._refine import Account, OutOfBudget, refine
 from fpso_hp._run import Budget, Interrupted, Proof, Result, Scope, StatusLine, with_ends
+from fpso_hp._swarm import Rank
 
 MOST_BOXES = 200_000  # without maxfev or timeout
 _BOXES_TO_NARROW = 4000  # more, once the value is proved, to narrow the minimisers
 _NO_BASIN = (
-    "No local proof was found: it needs f to be smooth at the point, and to curve upwards in every "
-    "direction that no bound holds."
+    "No local proof was found: it needs f to be smooth at the point, and to curve {upwards} in "
+    "every direction that no bound holds."
 )
 
 
@@ -30,7 +31,7 @@ class _Prover:
         self, result: Result, model: Model, claim: Claim, budget: Budget, line: StatusLine | None
     ) -> None:
         self.result, self._model, self._claim = result, model, claim
-        self._budget, self._line = budget, line
+        self._budget, self._line, self._say = budget, line, model.problem.direction.say
         self.account = Account(result, budget, None, model.view)
         self._basin: Basin | None = None
         self._search: BranchAndBound | None = None
@@ -120,9 +121,10 @@ class _Prover:
     def _bound(self, search: BranchAndBound) -> str:
         if search.floor == -inf:
             return "No bound on the values could be proved."
-        floor = self._model.view.value(search.floor)
+        floor = self._model.view.value(Rank.of(search.floor))
         outward = gmpy2.RoundUp if self._model.view.is_negated else gmpy2.RoundDown
-        return f"It is proved that no value in the box is below {to_text(floor, 17, outward)}."
+        bound = f"{self._model.problem.direction.below} {to_text(floor, 17, outward)}"
+        return f"It is proved that no value in the box is {bound}."
 
     def _globally(
         self, search: BranchAndBound, early: str | None, may_refine: bool
@@ -148,14 +150,16 @@ class _Prover:
             )
             return None, f"The global proof is incomplete. {cause} {self._bound(search)}"
         if not (self.result.success or all(each.grade >= CONTINUOUS for each in left)):
-            return None, f"f may jump here, and need not attain its infimum. {self._bound(search)}"
+            cause = self._say("f may jump here, and need not attain its {infimum}.")
+            return None, f"{cause} {self._bound(search)}"
         boxes = [*(basin.minimiser for basin in basins), *(each.box for each in left)]
         boxes = merged(boxes, 4 * self._subject.tolerance(mpfr(0)))
         proof = self._proof("global", (search.floor, search.ceiling, 0), boxes)
-        return proof, f"The global minimum is proved, after {search.visited:,} boxes."
+        minimum = self._model.problem.direction.minimum
+        return proof, f"The global {minimum} is proved, after {search.visited:,} boxes."
 
     def conclude(self, early: str | None, stopped_by: str, *, may_refine: bool) -> Result:
-        proof, message = None, early or _NO_BASIN
+        proof, message = None, early or self._say(_NO_BASIN)
         if self._search:
             with working(self._subject.precision):
                 proof, message = self._globally(self._search, early, may_refine)
@@ -164,7 +168,8 @@ class _Prover:
             message = ""
         if self._basin and not proof:
             proof = self._proof("local", self._basin.value, [self._basin.minimiser])
-            message = f"A box around x is proved to hold exactly one local minimiser. {message}"
+            claim = self._say("A box around x is proved to hold exactly one local {minimiser}.")
+            message = f"{claim} {message}"
         result = self.result
         has_digits = result.digits in (None, self._claim.digits)
         success = bool(proof and proof.scope == self._claim.scope and has_digits)

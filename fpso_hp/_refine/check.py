@@ -20,13 +20,14 @@ _NEARBY = 1e-6
 _ORDERS = (2, 4, 8)  # of the flattest minimum that a descent allows for
 _MOST_ESCAPES = 6
 
-UNBOUNDED = "f has no minimum: it falls without end"
-BROKEN = "f has a pole or a jump here, so it need not have a minimum"
-_NOT_ISOLATED = "the minimum is not isolated: searches from nearby points end apart, at one value"
+# Reasons for doubt, in which `Direction.say` fills in the words.
+UNBOUNDED = "f has no {minimum}: it {falls} without end"
+BROKEN = "f has a pole or a jump here, so it need not have a {minimum}"
+_NOT_ISOLATED = "the {minimum} is not isolated: searches from nearby points end apart, at one value"
 _APART = (
     "searches from nearby points do not agree on more: there is a ridge or a very flat valley here"
 )
-_GROOVE = "pieces of f meet here, and a narrow one may lead further down"
+_GROOVE = "pieces of f meet here, and a narrow one may lead further {down}"
 
 
 class Checked(NamedTuple):
@@ -180,6 +181,11 @@ def _conclude(searches: _Round, asked: int) -> Checked | Point:
 
 
 def check(descent: Descent, digits: int) -> Checked:
+    checked, direction = _searched(descent, digits), descent.probe.problem.direction
+    return checked._replace(doubt=checked.doubt and direction.say(checked.doubt))
+
+
+def _searched(descent: Descent, digits: int) -> Checked:
     """Finishes the descent, and goes on from any lower ground that the check comes upon."""
     probe, away = descent.probe, cast(mpfr, _NEARBY)
     for _ in range(_MOST_ESCAPES):

@@ -175,7 +175,7 @@ def polish_floats(probe: FloatProbe, starts: Iterable[Point]) -> tuple[Point, st
         agreeing = agreeing + 1 if is_level else 0 if end.value < best.value else agreeing
         best = end if end.value < best.value else best
     if ending is Ending.UNBOUNDED:
-        return best, UNBOUNDED
+        return best, probe.problem.direction.say(UNBOUNDED)
     with working(_PRECISION):
         shape = shape_at(
             probe,
@@ -185,7 +185,7 @@ def polish_floats(probe: FloatProbe, starts: Iterable[Point]) -> tuple[Point, st
             abs(best.value) * 2.0**-44 + 1e-6 * abs(start.value - best.value),
         )
     if shape is Shape.BROKEN:
-        return best, BROKEN
+        return best, probe.problem.direction.say(BROKEN)
     if agreeing < 2:
         return (
             best,

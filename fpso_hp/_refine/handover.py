@@ -10,7 +10,7 @@ from gmpy2 import mpfr
 from fpso_hp._numbers import Value, unrounded, working
 from fpso_hp._problem import Problem
 from fpso_hp._run import Budget, Plan, Result, run_swarm
-from fpso_hp._swarm import Interval, Swarm, problem_of
+from fpso_hp._swarm import Interval, Swarm, local_ranks, problem_of
 from fpso_hp.stopping import Memory, Verdict
 
 _GATHERED = 1e-2  # of the box
@@ -70,10 +70,9 @@ def search_basins(plan: Plan, budget: Budget) -> tuple[Result, list[Sequence[mpf
     def add_attractors(swarm: Swarm) -> None:
         if plan.stop_is_given or swarm.dimensions > _FEW_DIMENSIONS or swarm.nit < 1:
             return
-        values = [unrounded(value) for value in swarm.local_values]
-        ranked = sorted(
-            (n for n, v in enumerate(values) if gmpy2.is_finite(v)), key=values.__getitem__
-        )
+        ranks = local_ranks(swarm)
+        finite = (n for n, rank in enumerate(ranks) if gmpy2.is_finite(rank.value))
+        ranked = sorted(finite, key=ranks.__getitem__)
         places = [[unrounded(c) for c in swarm.global_attractor]]
         for attractor in swarm.local_attractors[ranked]:
             point = [unrounded(c) for c in attractor]

@@ -14,6 +14,7 @@ from fpso_hp._refine.descent import Descent
 from fpso_hp._refine.evidence import is_rough
 from fpso_hp._refine.floats import FloatProbe, descend_in_floats, polish_floats, scout_in_floats
 from fpso_hp._refine.probe import Point, Probe, rung
+from fpso_hp._swarm import Rank
 
 ROUGH_BITS = 30  # enough to tell which of two basins is the lower
 _FIRST_REACH = 1e-3
@@ -37,6 +38,7 @@ class End(NamedTuple):
     doubt: str | None = None  # why there are no more
     limit: str | None = None  # why the objective has no more digits than floats, if so
     remark: str = ""
+    is_infeasible: bool = False  # if so, `value` measures the violation
 
     def at(self, other: "End") -> "End":
         """The same verdict, for another point."""
@@ -47,8 +49,8 @@ class End(NamedTuple):
         return bool((self.fun_digits or not self.doubt) and gmpy2.is_finite(self.value))
 
     @property
-    def rank(self) -> tuple[bool, mpfr]:
-        return self.value != self.value, self.value
+    def rank(self) -> Rank:
+        return Rank.of(self.value, self.is_infeasible)
 
 
 class Method(Protocol):
@@ -59,7 +61,8 @@ class Method(Protocol):
 
 
 def end_at(probe: Probe, point: Point) -> End:
-    return End(object_array(probe.whole(point.x, point.precision)), point.value, point.precision)
+    x = object_array(probe.whole(point.x, point.precision))
+    return End(x, point.value, point.precision, is_infeasible=point.is_infeasible)
 
 
 def free_part(probe: Probe, end: End, precision: int) -> Array:

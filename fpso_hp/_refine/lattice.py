@@ -30,7 +30,7 @@ def held_at(probe: Probe, integers: Sequence[int], node: Sequence[object]) -> Pr
 
 class OnLattice:
     def __init__(self, probe: Probe, view: View, method_for: Callable[[Probe], Method]) -> None:
-        self._probe, self._view, self._method_for = probe, view, method_for
+        self._probe, self._method_for = probe, method_for
         problem = probe.problem
         self._integers = [d for d in view.integers if d in problem.free]
         self._walls = [(problem.walls[0][d], problem.walls[1][d]) for d in self._integers]
@@ -96,7 +96,7 @@ class OnLattice:
         best = min((self._descend(self._rough[node]) for node in groups), key=lambda end: end.rank)
         problem, shares = self._probe.problem, self._probe.random.random
         for _ in range(_FRESH_STARTS):
-            if not self._view.is_infeasible(best.value):
+            if not best.rank.is_infeasible:
                 break
             sides = ((problem.low[d], problem.high[d]) for d in self._integers)
             node = tuple(int(gmpy2.rint(low + (high - low) * shares())) for low, high in sides)
@@ -107,13 +107,13 @@ class OnLattice:
         """The neighbours that a rough value cannot tell from it."""
         others = [self._moved(rough, step) for steps in self._steps() for step in steps]
         rivals = [end for end in others if end and end.value < inf]
-        rivals = [end for end in rivals if not self._view.is_infeasible(end.value)]
+        rivals = [end for end in rivals if not end.is_infeasible]
         if self._probe.size == len(self._integers) or not rivals:
             return []
         with working(64):
             rise = sorted(abs(end.value - rough.value) for end in rivals)[len(rivals) // 2]
             margin = 1e-6 * (abs(rough.value) + rise) + 1e-9
-            return [end for end in rivals if end.value - rough.value <= margin]
+            return [end for end in rivals if end.rank.above(rough.rank) <= margin]
 
     def fully(self, starts: Sequence[End], digits: int) -> End:
         full: dict[Node, End] = {}
@@ -133,7 +133,8 @@ class OnLattice:
                 break
             rough = best
         if any(abs(k) >= self._reach for k in self._node(end)):
-            return end._replace(digits=0, fun_digits=0, doubt=UNBOUNDED)
+            doubt = self._probe.problem.direction.say(UNBOUNDED)
+            return end._replace(digits=0, fun_digits=0, doubt=doubt)
         return end._replace(
             remark=end.remark + " No neighbouring integer is better." * end.is_minimum
         )

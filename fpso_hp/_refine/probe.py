@@ -13,6 +13,7 @@ from fpso_hp._objective import Differentiable, Inspector, Objective, differs_on_
 from fpso_hp._problem import MAX_PRECISION, Problem, all_rounded
 from fpso_hp._refine.algebra import clipped, largest
 from fpso_hp._run import Budget, Result, StatusLine, View
+from fpso_hp._swarm import Rank
 
 LEAST_PRECISION = 192
 
@@ -23,6 +24,11 @@ class Point(NamedTuple):
     x: Array
     value: mpfr
     precision: int
+    is_infeasible: bool = False  # if so, `value` measures the violation
+
+    @property
+    def rank(self) -> Rank:
+        return Rank.of(self.value, self.is_infeasible)
 
 
 class OutOfBudget(Exception):
@@ -53,7 +59,7 @@ class Account:
         self.nit += iterations
         self.nfev += evaluations
         if self._line and self._line.is_due():
-            value = f"  f = {self._view.text(self.best.value, 17)}" if self.best else ""
+            value = f"  f = {self._view.text(self.best.rank, 17)}" if self.best else ""
             self._line.show(f"{self.phase} at {precision:,} bits  {self.nfev:,} evaluations{value}")
 
 
@@ -180,7 +186,7 @@ class Probe:
         with working(64):
             is_finer = point.precision > best.precision
             slack = abs(best.value) * gmpy2.exp2(32 - best.precision) if is_finer else 0
-            if best is point or point.value - best.value <= slack:
+            if best is point or point.rank.above(best.rank) <= slack:
                 whole = object_array(self.whole(point.x, point.precision))
                 self.account.best = point._replace(x=whole)
 

@@ -23,9 +23,9 @@ from fpso_hp._refine.gauge import Gauge, Readers
 from fpso_hp._refine.in_box import End, InBox, Method, end_at, free_part
 from fpso_hp._refine.lattice import OnLattice, held_at
 from fpso_hp._refine.probe import LEAST_PRECISION, Account, Built, OutOfBudget, Point, Probe, rung
-from fpso_hp._refine.scan import scan
+from fpso_hp._refine.scan import SwarmsProbe, scan
 from fpso_hp._refine.uncertainty import uncertainty_at
-from fpso_hp._run import Budget, Interrupted, Result, StatusLine
+from fpso_hp._run import Budget, Interrupted, Result, StatusLine, feasibility_mark, rank_of
 
 MAX_DIGITS = 10_000
 
@@ -66,7 +66,7 @@ class _Refinement:
         if end.precision == (p := self.result.precision):
             return end
         x = free_part(self.probe, end, p)
-        value = self.probe.at(x, p).value if not self.model.view.is_infeasible(end.value) else None
+        value = self.probe.at(x, p).value if not end.is_infeasible else None
         if value is None or (self.model.constraints and gmpy2.is_nan(value)):
             value = rounded(end.value, p)  # rounding has taken x beyond where f is defined
         return end.at(end_at(self.probe, Point(x, value, p)))
@@ -79,15 +79,14 @@ class _Refinement:
             result = replace(
                 result, x=present_point(point.x, kind), fun=present_value(point.value, kind),
                 precision=p, delta=present_point(deltas, "mpfr" if kind == "float" else kind),
+                maxcv=None if result.maxcv is None else feasibility_mark(point.rank),
             )  # fmt: skip
         return replace(result, nit=account.nit, nfev=account.nfev, **ending)
 
     def with_uncertainty(self, result: Result, end: End, digits: int) -> Result:
         """Whole coordinates count as given."""
         model = self.model
-        if not (self._residuals and gmpy2.is_finite(end.value)) or model.view.is_infeasible(
-            end.value
-        ):
+        if not (self._residuals and gmpy2.is_finite(end.value)) or end.is_infeasible:
             return result
         integers, equalities = list(model.view.integers), None
         probe = held_at(self.probe, integers, list(end.x[integers]))
@@ -114,7 +113,7 @@ def _to_digits(refinement: _Refinement, digits: int) -> Result:
     end = refinement.method().fully(refinement.starts, digits)
     if end.digits == digits:
         message = f"Three searches from different points agreed on {digits} digits, "
-        message += "and f rises in each direction tried."
+        message += f"and f {refinement.model.problem.direction.rises} in each direction tried."
     else:
         message = f"Only {end.digits} of the {digits} digits asked for were checked: "
         message += f"{end.limit or end.doubt}."
@@ -134,17 +133,18 @@ def _polished(refinement: _Refinement) -> Result:
     digits = min(MAX_DIGITS, ceil(refinement.result.precision * log10(2)))
     fine = refinement.method().fully(refinement.starts, digits)
     end = refinement.in_the_runs_precision(fine)
+    minimum = refinement.model.problem.direction.minimum
     resolution = (
         "the resolution of floats"
         if end.limit
         else f"{end.digits} digits"
         if end.digits
-        else "a minimum that is not isolated"
+        else f"a {minimum} that is not isolated"
     )
     message = (
         f"The local method converged to {resolution}."
         if end.is_minimum
-        else f"The local method found no minimum: {end.doubt}."
+        else f"The local method found no {minimum}: {end.doubt}."
     )
     result = refinement.result_at(
         end, success=end.is_minimum, stopped_by="polish", message=message + end.remark
@@ -179,7 +179,7 @@ def _within_budget(
             )
             best = refinement.account.best
             # The swarm's point may owe its value to an equality that it only nearly meets.
-            if best and not (model.constraints or best.value <= unrounded(result.fun)):
+            if best and not (model.constraints or best.rank <= rank_of(result)):
                 best = None
             return refinement.result_at(
                 best, **unchecked, stopped_by=stopped_by, message=f"{lack}: {why}"
@@ -228,7 +228,8 @@ def scan_axes(result: Result, swarms: Model, budget: Budget, points: int, seed: 
     """The result after a scan of each coordinate. `swarms` is the problem as a swarm gets it."""
 
     def work(refinement: _Refinement) -> Result:
-        probe, p = refinement.probe, result.precision
+        p = result.precision
+        probe = SwarmsProbe(swarms.objective, swarms.problem, refinement.account, p)
         probe.random = np.random.default_rng(seed)
         end = scan(probe, probe.at(free_part(probe, refinement.starts[0], p), p), points)
         return refinement.result_at(end_at(probe, end))

@@ -4,7 +4,7 @@ from fpso_hp._run.budget import Budget
 from fpso_hp._run.plan import Callback, Criteria, Plan, Stop, read_plan
 from fpso_hp._run.progress import StatusLine
 from fpso_hp._run.proof import SCOPES, Proof, Scope, with_ends
-from fpso_hp._run.result import INTERRUPT, Interrupted, Result, unstarted
+from fpso_hp._run.result import INTERRUPT, Interrupted, Result, feasibility_mark, rank_of, unstarted
 from fpso_hp._run.run import run_swarm
 from fpso_hp._run.tables import data_frame, html_table, preview, warn_of_numbered_columns
 from fpso_hp._run.trace import (
@@ -15,11 +15,12 @@ from fpso_hp._run.trace import (
     trace_from_plain,
     trace_to_plain,
 )
-from fpso_hp._run.view import INFEASIBLE, View, column_names
+from fpso_hp._run.view import View, column_names
 
 __all__ = [
-    "INFEASIBLE", "INTERRUPT", "SCOPES", "Budget", "Callback", "Criteria", "Interrupted", "Plan",
-    "Proof", "Result", "Sample", "Scope", "StatusLine", "Stop", "Trace", "View", "blank_like",
-    "column_names", "data_frame", "html_table", "numbers_kept", "preview", "read_plan", "run_swarm",
-    "trace_from_plain", "trace_to_plain", "unstarted", "warn_of_numbered_columns", "with_ends",
+    "INTERRUPT", "SCOPES", "Budget", "Callback", "Criteria", "Interrupted", "Plan", "Proof",
+    "Result", "Sample", "Scope", "StatusLine", "Stop", "Trace", "View", "blank_like",
+    "column_names", "data_frame", "feasibility_mark", "html_table", "numbers_kept", "preview",
+    "rank_of", "read_plan", "run_swarm", "trace_from_plain", "trace_to_plain", "unstarted",
+    "warn_of_numbered_columns", "with_ends",
 ]  # fmt: skip

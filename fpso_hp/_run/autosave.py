@@ -31,7 +31,7 @@ class Saver:
         if stored:
             with understanding(self._path):
                 for watch, state in zip(watches, stored["watches"], strict=True):
-                    watch.restore(state)
+                    watch.restore(state, is_constrained=self._core.is_constrained)
 
     def save(self, watches: Sequence[Watch], *, is_last: bool = False) -> None:
         with_values = is_last or self._core.loop.nit >= _SPREAD_OUT

@@ -3,7 +3,7 @@
 import time
 
 from fpso_hp._run.view import View
-from fpso_hp._swarm import Swarm, stagnation_frequency_of
+from fpso_hp._swarm import Swarm, best_rank, stagnation_frequency_of
 
 _REFRESH_SECONDS = 0.1
 _LEAST_SAMPLE = 50  # iterations; over fewer, the share of forcing is noise
@@ -45,6 +45,6 @@ class Progress(StatusLine):
             self._forcing = f"{interval.absolute / sigma_stag:.0%}" if sigma_stag else "-"
             self._start = interval.end
         self.show(
-            f"iteration {swarm.nit:,}  f(G) = {self._view.text(swarm.best_value, 5)}  "
+            f"iteration {swarm.nit:,}  f(G) = {self._view.text(best_rank(swarm), 5)}  "
             f"forcing {self._forcing} of sigma_stag"
         )

@@ -2,18 +2,22 @@
 
 import json
 from dataclasses import dataclass
-from math import nan
+from math import inf, nan
 from typing import Any
 
 import gmpy2
 import numpy as np
+from gmpy2 import mpfr
 
 from fpso_hp._numbers import present_point, present_value, rounded
 from fpso_hp._problem import Problem, recorded_seed
 from fpso_hp._run.result_fields import ResultFields
 from fpso_hp._run.result_json import read_result, to_plain
 from fpso_hp._run.result_text import as_html, as_text
-from fpso_hp._swarm import Swarm, best_point, problem_of
+from fpso_hp._swarm import Rank, Swarm, best_point, best_rank, is_constrained, problem_of
+
+_ENDLESS = "The objective returned {minus}inf, so it has no finite {minimum}. "
+_NOWHERE_FINITE = "No finite value: the objective was NaN or {plus}inf at every point tried. "
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,11 +61,12 @@ class Interrupted(KeyboardInterrupt):
 def result_of(
     swarm: Swarm, stopped_by: str | None, message: str, converged: bool = False
 ) -> Result:
-    value, kind = rounded(swarm.best_value, swarm.precision), problem_of(swarm).settings.numbers
+    problem, rank = problem_of(swarm), best_rank(swarm)
+    value, kind, say = rank.value, problem.settings.numbers, problem.direction.say
     if gmpy2.is_infinite(value) and value < 0:
-        message = f"The objective returned -inf, so it has no finite minimum. {message}"
+        message = say(_ENDLESS) + message
     elif not gmpy2.is_finite(value) and swarm.nfev:
-        message = f"No finite value: the objective was NaN or +inf at every point tried. {message}"
+        message = say(_NOWHERE_FINITE) + message
     return Result(
         x=present_point(best_point(swarm), kind),
         fun=present_value(value, kind),
@@ -76,7 +81,18 @@ def result_of(
         engine=swarm.engine,
         delta=swarm.delta,
         numbers=kind,
+        maxcv=feasibility_mark(rank) if is_constrained(swarm) else None,
     )
+
+
+def feasibility_mark(rank: Rank) -> mpfr:
+    """What stands in `maxcv` until a result is told to the user, and its violation is measured."""
+    return rounded(inf if rank.is_infeasible else 0, 53)
+
+
+def rank_of(result: Result) -> Rank:
+    """Of a result that has not been told to the user yet."""
+    return Rank.of(result.fun, bool(result.maxcv))
 
 
 INTERRUPT = "interrupt", "The run was interrupted."

@@ -21,7 +21,7 @@ from fpso_hp._run.tables import data_frame, preview, warn_of_numbered_columns
 from fpso_hp._run.trace_file import TraceFile
 from fpso_hp._run.view import View, column_names
 from fpso_hp._storage import Document, PathLike, checked_path, decode, encode
-from fpso_hp._swarm import Swarm
+from fpso_hp._swarm import Swarm, best_rank
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -155,8 +155,8 @@ class Trace(Sequence[Sample]):
 
     def _sample(self, swarm: Swarm) -> Sample:
         names = ("positions", "velocities", "local_attractors")
-        value = swarm.best_value
-        value = present_value(self._view.value(value), "mpmath" if is_mpmath(value) else "mpfr")
+        value = self._view.value(best_rank(swarm))
+        value = present_value(value, "mpmath" if is_mpmath(swarm.best_value) else "mpfr")
         return Sample(
             swarm.nit, swarm.precision, value, swarm.global_attractor,
             swarm.potential(), swarm.forced,

@@ -8,8 +8,7 @@ import gmpy2
 from gmpy2 import mpfr
 
 from fpso_hp._numbers import Value, to_text, unrounded, working
-
-INFEASIBLE = 2.0**900  # a swarm sees this much or more where a constraint is violated
+from fpso_hp._swarm import Rank
 
 
 @dataclass(frozen=True)
@@ -19,18 +18,14 @@ class View:
     is_constrained: bool = False
     integers: tuple[int, ...] = ()
 
-    def is_infeasible(self, value: Value) -> bool:
-        return self.is_constrained and bool(INFEASIBLE <= value < inf)
-
-    def value(self, value: Value) -> mpfr:
+    def value(self, rank: Rank) -> mpfr:
         """The user's f; the worst of all values at an infeasible point."""
-        number = unrounded(value)
-        with working(number.precision):
-            number = mpfr(inf) if self.is_infeasible(number) else number
+        with working(rank.value.precision):
+            number = mpfr(inf) if rank.is_infeasible else rank.value
             return 0 - number if self.is_negated else number
 
-    def text(self, value: Value, digits: int) -> str:
-        return "infeasible" if self.is_infeasible(value) else to_text(self.value(value), digits)
+    def text(self, rank: Rank, digits: int) -> str:
+        return "infeasible" if rank.is_infeasible else to_text(self.value(rank), digits)
 
     def point(self, x: Iterable[Value]) -> list[mpfr]:
         point = list(map(unrounded, x))

@@ -2,13 +2,14 @@
 
 import copy
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import NamedTuple
 
 from fpso_hp._numbers import brief, callers_context, whole_number
-from fpso_hp._run.result import Result, result_of
+from fpso_hp._run.result import Result, feasibility_mark, result_of
 from fpso_hp._run.result_json import from_plain, to_plain
 from fpso_hp._storage import Document, decode, encode
-from fpso_hp._swarm import Interval, Snapshot, Swarm
+from fpso_hp._swarm import VIOLATION_UNIT, Interval, Rank, Snapshot, Swarm
 from fpso_hp.stopping import Criterion, Memory, Verdict
 
 
@@ -62,8 +63,11 @@ class Watch:
         plain = fired and to_plain(fired)
         return {"start": encode(vars(start)), "due": due, "memory": encode(memory), "fired": plain}
 
-    def restore(self, state: Document | None) -> None:
+    def restore(self, state: Document | None, *, is_constrained: bool) -> None:
         if state:
-            start, fired = Snapshot(**decode(state["start"])), state["fired"]
-            memory = decode(state["memory"])
-            self._state = _State(start, state["due"], memory, fired and from_plain(fired, Result))
+            start, memory = Snapshot(**decode(state["start"])), decode(state["memory"])
+            fired = state["fired"] and from_plain(state["fired"], Result)
+            if fired and is_constrained and fired.maxcv is None:  # version 0.2.0 stored no mark
+                rank = Rank.of(fired.fun, fired.fun >= VIOLATION_UNIT)
+                fired = replace(fired, maxcv=feasibility_mark(rank))
+            self._state = _State(start, state["due"], memory, fired)

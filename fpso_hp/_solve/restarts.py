@@ -12,7 +12,7 @@ from fpso_hp._numbers import unrounded, working
 from fpso_hp._parallel import Workers, run_many
 from fpso_hp._problem import Problem, child, parent_sequence, recorded_seed
 from fpso_hp._refine import descend_roughly, search_basins
-from fpso_hp._run import INTERRUPT, Interrupted, Plan, Result, run_swarm, unstarted
+from fpso_hp._run import INTERRUPT, Interrupted, Plan, Result, rank_of, run_swarm, unstarted
 from fpso_hp._swarm import skip_start
 
 
@@ -44,7 +44,7 @@ class _Restart:
 def _best(results: Mapping[int, Result], problem: Problem) -> Result:
     runs = [results[index] for index in sorted(results)]
     with working(problem.precision):
-        best = min(runs, key=lambda run: (run.fun != run.fun, run.fun))
+        best = min(runs, key=rank_of)
         # A run's error can be far above δ, as in a valley: the same optimum shares half its digits.
         widths = (min(1, high - low) for low, high in zip(problem.low, problem.high, strict=True))
         reach = [

@@ -14,12 +14,30 @@ from fpso_hp._swarm.checkpoint import (
 )
 from fpso_hp._swarm.core import MAX_ITERATIONS, Core, skip_start
 from fpso_hp._swarm.engine_choice import MOST_LEARNED_DIMENSIONS, engines
+from fpso_hp._swarm.feasible_first import (
+    VIOLATION_UNIT,
+    WORST,
+    FeasibleFirst,
+    Rank,
+    composed,
+    rank_at,
+)
 from fpso_hp._swarm.interval import Interval, Snapshot
-from fpso_hp._swarm.swarm import Swarm, best_point, problem_of, swarm_of, value_at
+from fpso_hp._swarm.swarm import (
+    Swarm,
+    best_point,
+    best_rank,
+    is_constrained,
+    local_ranks,
+    problem_of,
+    swarm_of,
+    try_point,
+)
 
 __all__ = [
-    "MAX_ITERATIONS", "MOST_LEARNED_DIMENSIONS", "Core", "Interval", "Snapshot", "Swarm",
-    "best_point", "engines", "problem_of", "read_checkpoint", "require_forcing", "restore",
-    "skip_start", "stagnation_frequency", "stagnation_frequency_of", "state_of", "swarm_of",
-    "understanding", "value_at", "write_checkpoint",
+    "MAX_ITERATIONS", "MOST_LEARNED_DIMENSIONS", "VIOLATION_UNIT", "WORST", "Core", "FeasibleFirst",
+    "Interval", "Rank", "Snapshot", "Swarm", "best_point", "best_rank", "composed", "engines",
+    "is_constrained", "local_ranks", "problem_of", "rank_at", "read_checkpoint", "require_forcing",
+    "restore", "skip_start", "stagnation_frequency", "stagnation_frequency_of", "state_of",
+    "swarm_of", "try_point", "understanding", "write_checkpoint",
 ]  # fmt: skip

@@ -17,6 +17,7 @@ from fpso_hp._objective import FLOAT_CODE, Inspector, Objective, differs_on_floa
 from fpso_hp._problem import EngineName, Problem, recorded_seed
 from fpso_hp._storage import Document
 from fpso_hp._swarm.engine_choice import BUILDS, build_engine
+from fpso_hp._swarm.feasible_first import FeasibleFirst, Rank, composed, rank_at
 from fpso_hp._swarm.periodic import Periodic
 from fpso_hp._swarm.steering import Steering
 from fpso_hp._swarm.stream import Stream
@@ -42,7 +43,7 @@ def _assemble(
 ) -> tuple[_Parts, Stream]:
     settings = problem.settings
     if settings.boundary == "periodic-values":
-        objective = Objective(Periodic(objective, problem))
+        objective = composed(objective, lambda part: Periodic(part, problem))
     built = objective.build(len(problem.low), inspector)
     name, engine = build_engine(problem, built)
     stream = Stream(settings.seed, BUILDS.get(name, "portable"))
@@ -88,6 +89,10 @@ class Core:
     @property
     def precision(self) -> int:
         return self.parts.inspector.precision
+
+    @property
+    def is_constrained(self) -> bool:
+        return isinstance(self.objective.fun, FeasibleFirst)
 
     @property
     def is_mid_iteration(self) -> bool:
@@ -149,9 +154,9 @@ class Core:
             warn(FLOAT_CODE)
 
     @wraps_stop_iteration
-    def value_at(self, point: list[mpfr]) -> mpfr:
+    def try_point(self, point: list[mpfr]) -> Rank:
         with self.lock, working(self.precision):
-            return self.parts.objective.value(point)
+            return rank_at(self.parts.objective, point)
 
     def rise(self, precision: int) -> None:
         """Moves the state into a kernel of more bits, which evaluates the stored values again."""

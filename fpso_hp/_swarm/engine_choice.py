@@ -45,7 +45,9 @@ def _fills_vectors(name: EngineName, dimensions: int, precision: int) -> bool:
 def _fastest(problem: Problem, objective: _kernel.Objective) -> EngineName:
     # The CPUs that need this build lower their clock for 512-bit instructions. That costs more
     # than the vectors save where most of the time goes to the objective.
-    small_tape = isinstance(objective, _kernel.Tape) and len(problem.free) < 8
+    small_tape = (
+        isinstance(objective, _kernel.Tape | _kernel.FeasibleFirst) and len(problem.free) < 8
+    )
     if BUILDS.get("avx512") == "avx512-fma" and (small_tape or not objective.compiled):
         return "portable"
     first = engines()[0]

@@ -41,6 +41,7 @@ from fpso_hp._problem import (
 from fpso_hp._storage import PathLike, checked_path
 from fpso_hp._swarm.checkpoint import load_core, state_of, write_checkpoint
 from fpso_hp._swarm.core import MAX_ITERATIONS, Core
+from fpso_hp._swarm.feasible_first import Rank
 from fpso_hp._swarm.interval import Interval, Snapshot
 from fpso_hp._swarm.periodic import wrapped
 
@@ -268,6 +269,23 @@ def best_point(swarm: Swarm) -> Array:
         return wrapped(x, problem)
 
 
-def value_at(swarm: Swarm, point: list[mpfr]) -> mpfr:
-    """f at any point of p bits. The swarm takes no notice of it."""
-    return swarm._core.value_at(point)
+def is_constrained(swarm: Swarm) -> bool:
+    return swarm._core.is_constrained
+
+
+def best_rank(swarm: Swarm) -> Rank:
+    """That of G."""
+    with swarm._core.lock, working(swarm.precision):
+        return Rank.of(swarm._loop.best_value(), swarm._loop.is_infeasible(None))
+
+
+def local_ranks(swarm: Swarm) -> list[Rank]:
+    """That of each L."""
+    with swarm._core.lock, working(swarm.precision):
+        values = swarm._loop.local_values()
+        return [Rank.of(value, swarm._loop.is_infeasible(n)) for n, value in enumerate(values)]
+
+
+def try_point(swarm: Swarm, point: list[mpfr]) -> Rank:
+    """Evaluates any point of p bits. The swarm takes no notice of it."""
+    return swarm._core.try_point(point)

@@ -9,11 +9,12 @@ from gmpy2 import mpfr
 from fpso_hp._numbers import rounded, to_text, unrounded, working
 from fpso_hp._swarm import (
     Interval,
+    Rank,
     Swarm,
     problem_of,
     require_forcing,
     stagnation_frequency_of,
-    value_at,
+    try_point,
 )
 from fpso_hp.stopping._protocol import Memory, Verdict
 
@@ -60,18 +61,18 @@ def _doubtful(swarm: Swarm, interval: Interval, rate: float) -> list[int]:
 
 
 def _leads_far_down(
-    swarm: Swarm, point: list[mpfr], value: mpfr, d: int, delta: mpfr, sign: int
+    swarm: Swarm, point: list[mpfr], rank: Rank, d: int, delta: mpfr, sign: int
 ) -> bool:
     """Whether ever longer steps along axis d reach a lower value far away, without a rise."""
     problem = problem_of(swarm)
     width, walls = problem.high[d] - problem.low[d], problem.flight_walls
     bits = 53 if problem.settings.numbers == "float" else swarm.precision
-    noise, step = abs(value) * mpfr(2) ** (8 - bits), 32 * delta
+    noise, step = abs(rank.value) * mpfr(2) ** (8 - bits), 32 * delta
     far = max(step, min(_FAR_DELTAS * delta, width / 10))
     while True:
         moved = min(max(point[d] + sign * step, walls[0][d]), walls[1][d])
         length = abs(moved - point[d])
-        rise = value_at(swarm, [*point[:d], moved, *point[d + 1 :]]) - value if length else 0
+        rise = try_point(swarm, [*point[:d], moved, *point[d + 1 :]]).above(rank) if length else 0
         if rise < -noise and 2 * length > far:
             return True
         if not rise <= noise or 2 * length < step or step > width:
@@ -85,13 +86,13 @@ def _unsettled(swarm: Swarm, interval: Interval, rate: float) -> list[int]:
         return []
     point = [rounded(c, swarm.precision) for c in interval.end.global_attractor]
     with working(swarm.precision):
-        if (value := value_at(swarm, point)) != unrounded(interval.end.best_value):
+        if (rank := try_point(swarm, point)).value != unrounded(interval.end.best_value):
             return []  # f is noisy
         delta = [unrounded(each) for each in swarm.delta]
         return [
             d
             for d in doubtful
-            if any(_leads_far_down(swarm, point, value, d, delta[d], s) for s in (1, -1))
+            if any(_leads_far_down(swarm, point, rank, d, delta[d], s) for s in (1, -1))
         ]
 
 
@@ -116,8 +117,9 @@ class Settled(GrowingIntervals):
             return None
         if unsettled := _unsettled(swarm, interval, sigma_stag / swarm.dimensions):
             names = ", ".join(f"x[{d}]" for d in unsettled[:10]) + ", ..." * (len(unsettled) > 10)
+            falls = problem_of(swarm).direction.falls
             return Verdict(
-                f"The swarm has settled, but not in {names}: f still falls along that dimension, "
+                f"The swarm has settled, but not in {names}: f still {falls} along that dimension, "
                 "too gently to show beside the others. Rescale the variables, give the others a "
                 "smaller delta, or pass polish=True.",
                 success=False,
@@ -140,9 +142,10 @@ class Stall(GrowingIntervals):
         if idle < limit:
             return None
         pulsating = int((interval.absolute_by_dimension > 0).sum())
+        fallen = problem_of(swarm).direction.fallen
         return Verdict(
-            f"The best value has not fallen for {idle:,} iterations (the limit is {limit:,}), and "
-            f"the last {interval.length:,} had {interval.absolute:,} forced updates, in "
+            f"The best value has not {fallen} for {idle:,} iterations (the limit is {limit:,}), "
+            f"and the last {interval.length:,} had {interval.absolute:,} forced updates, in "
             f"{pulsating} of {swarm.dimensions} dimensions. The objective may be constant or have "
             "a plateau here, ignore some variables, or have too few digits to resolve delta; or "
             "the particles may sit in different basins.",

@@ -10,7 +10,7 @@ import numpy as np
 from gmpy2 import mpfr, mpq
 
 from fpso_hp._numbers import Array, Real, brief, exact, to_text, unrounded, whole_number, working
-from fpso_hp._swarm import Interval, Swarm, problem_of
+from fpso_hp._swarm import Interval, Swarm, best_rank, is_constrained, local_ranks, problem_of
 from fpso_hp.stopping._protocol import Memory, Verdict
 
 _WHOLE = {"interval": 10**15, "subranges": 10**6, "samples": 10**4}
@@ -74,9 +74,8 @@ class _Tolerant(_Rival):
             measured, limit = self._measure(swarm, interval), self._limit(swarm)
             if not measured <= limit:
                 return None
-        return Verdict(
-            f"{self._what} is {to_text(measured, 3)} (at most {to_text(limit, 3)} allowed)."
-        )
+        what = problem_of(swarm).direction.say(self._what)
+        return Verdict(f"{what} is {to_text(measured, 3)} (at most {to_text(limit, 3)} allowed).")
 
 
 @dataclass(frozen=True)
@@ -105,8 +104,7 @@ class MaxDistance(_Tolerant):
     def _measure(self, swarm: Swarm, interval: Interval) -> mpfr:
         positions, count = _precise(swarm.positions), _part(self.share, swarm.particles)
         if count < swarm.particles:
-            values = swarm.local_values
-            ranked = sorted(range(len(values)), key=lambda n: (values[n] != values[n], values[n]))
+            ranked = sorted(range(swarm.particles), key=local_ranks(swarm).__getitem__)
             positions = positions[ranked[:count]]
         return max(map(_length, positions - _precise(interval.end.global_attractor)))
 
@@ -133,7 +131,8 @@ class ValueDifference(_Tolerant):
     _what, _power = "The difference of the attractors' values", 2
 
     def _measure(self, swarm: Swarm, interval: Interval) -> mpfr:
-        gaps = _precise(swarm.local_values) - unrounded(interval.end.best_value)
+        best = best_rank(swarm)
+        gaps = (rank.above(best) for rank in local_ranks(swarm))
         return max(gaps, key=lambda gap: (gap != gap, gap))
 
 
@@ -143,10 +142,11 @@ class BestImprovement(_Tolerant):
 
     tolerance: Real | None = None
     interval: int = 1000
-    _what, _power = "The fall of the best value in the last interval", 2
+    _what, _power = "The {fall} of the best value in the last interval", 2
 
     def _measure(self, swarm: Swarm, interval: Interval) -> mpfr:
-        return unrounded(interval.start.best_value) - unrounded(interval.end.best_value)
+        fall = unrounded(interval.start.best_value) - unrounded(interval.end.best_value)
+        return abs(fall) if is_constrained(swarm) else fall  # it may rise where G turns feasible
 
 
 @dataclass(frozen=True)
@@ -191,8 +191,9 @@ class SignTest(BestImprovement):
         if len(signs) < self.samples or chance > exact(self.significance, "significance"):
             return None
         return Verdict(
-            f"The best value fell in {sum(signs)} of the last {self.samples} intervals, which has "
-            f"a chance of {to_text(chance, 2)} (at most {self.significance} allowed)."
+            f"The best value {problem_of(swarm).direction.fell} in {sum(signs)} of the last "
+            f"{self.samples} intervals, which has a chance of {to_text(chance, 2)} "
+            f"(at most {self.significance} allowed)."
         )
 
 
@@ -205,7 +206,8 @@ class Target(_Rival):
 
     def look(self, swarm: Swarm, interval: Interval, memory: Memory) -> Verdict | None:
         with working(swarm.precision):
-            if not unrounded(interval.end.best_value) <= exact(self.value, "value"):
+            is_reached = unrounded(interval.end.best_value) <= exact(self.value, "value")
+            if not is_reached or best_rank(swarm).is_infeasible:
                 return None
         reached = to_text(interval.end.best_value, 7)
         return Verdict(f"The best value is {reached}; the target is {self.value}.")

@@ -7,7 +7,7 @@ import gmpy2
 import numpy as np
 from gmpy2 import mpfr
 
-from fpso_hp._model import Constraints
+from fpso_hp._model import Constraints, violation_value
 from fpso_hp._numbers import object_array, working
 from fpso_hp._objective import Objective
 from fpso_hp._refine.algebra import largest
@@ -16,7 +16,7 @@ from fpso_hp._refine.constrained.site import Site
 from fpso_hp._refine.gauge import Gauge
 from fpso_hp._refine.in_box import ROUGH_BITS, End, InBox, end_at, free_part
 from fpso_hp._refine.probe import Point, Probe
-from fpso_hp._run import INFEASIBLE
+from fpso_hp._swarm import Rank
 
 _FLOAT_BITS = 22  # as near as a penalty in floats can be relied on to get
 _STIFFNESS = 1e3  # of the first penalty, where f and each row have the slope 1
@@ -25,12 +25,13 @@ _MOST_ROUNDS = 14
 
 class Reached(NamedTuple):
     site: Site
-    value: mpfr  # INFEASIBLE or more, if the site is
+    value: mpfr  # f, or a measure of the violation if the site is not feasible
     pull: mpfr  # the size of f's slope, and of each row's share in holding against it
+    is_feasible: bool = True
 
     @property
-    def is_feasible(self) -> bool:
-        return not self.value >= INFEASIBLE or gmpy2.is_infinite(self.value)
+    def rank(self) -> Rank:
+        return Rank.of(self.value, not self.is_feasible)
 
 
 class Approach:
@@ -44,6 +45,10 @@ class Approach:
 
     def end_of(self, site: Site, value: mpfr) -> End:
         return end_at(self.probe, Point(site.x, value, site.precision))
+
+    def ending(self, reached: Reached) -> End:
+        end = self.end_of(reached.site, reached.value)
+        return end._replace(is_infeasible=not reached.is_feasible)
 
     def stand_in(self, penalised: Penalised) -> Probe:
         return self.probe.of_another(Objective(penalised))
@@ -110,7 +115,8 @@ class Approach:
 
     def infeasible(self, site: Site) -> Reached:
         total = site.violations @ (1 / site.spreads)
-        return Reached(site, (1 + (total if total == total else 2.0**64)) * INFEASIBLE, mpfr(0))
+        value = mpfr(violation_value(total if total == total else 2.0**64))
+        return Reached(site, value, mpfr(0), is_feasible=False)
 
     def towards(self, site: Site, bits: int = ROUGH_BITS) -> Reached:
         with working(self.precision):
@@ -133,7 +139,7 @@ class Approach:
 
     def lowest(self, starts: Sequence[End]) -> Reached:
         ends = (self.towards(self.site_at(start)) for start in starts)
-        return min(ends, key=lambda end: (end.value != end.value, end.value))
+        return min(ends, key=lambda end: end.rank)
 
     def at_random(self) -> Site:
         return Site(

@@ -33,7 +33,7 @@ class Constrained:
         self._constraints, self._gauge = approach.constraints, approach.gauge
 
     def roughly(self, starts: Sequence[End]) -> End:
-        return self._approach.end_of(*self._approach.lowest(starts)[:2])
+        return self._approach.ending(self._approach.lowest(starts))
 
     def fully(self, starts: Sequence[End], digits: int) -> End:
         approach = self._approach
@@ -43,10 +43,7 @@ class Constrained:
         for count in range(_MOST_STARTS if self._probe.size else 0):
             if count >= least and reached.is_feasible and gmpy2.is_finite(reached.value):
                 break
-            other = approach.towards(approach.at_random())
-            reached = (
-                reached if reached.value <= other.value or other.value != other.value else other
-            )
+            reached = min(reached, approach.towards(approach.at_random()), key=lambda end: end.rank)
         with working(approach.precision):
             if not reached.is_feasible:
                 return self._least_violation(reached)
@@ -72,7 +69,7 @@ class Constrained:
         are = "is" if len(labels) == 1 else "are"
         doubt = f"no feasible point was found. At best, {' and '.join(labels[:4])} {are} "
         doubt += f"violated by {to_text(worst, 6)}" if worst == worst else "undefined"
-        return self._approach.end_of(site, reached.value)._replace(doubt=doubt)
+        return self._approach.ending(reached._replace(site=site))._replace(doubt=doubt)
 
     def _settled(self, verdict: End, point: Point, digits: int) -> End | list[int]:
         """The end, if the point meets every row and bound. Otherwise those that it does not."""
@@ -124,14 +121,14 @@ class Constrained:
         point = exact.at(site.x, site.precision)
         if self._probe.size and switches_at(exact, point, approach.tolerance(bits - 8)):
             return None  # a chart hides the pieces of a formula from the check
-        has_doubted = False
+        has_doubted, unbounded = False, self._probe.problem.direction.say(UNBOUNDED)
         for _ in range(_MOST_CHARTS):
             found = self._on_chart(site, gmpy2.sqrt(approach.tolerance(bits)), preferred, digits)
             if found:
                 verdict, point, is_at_edge = found
                 end = self._settled(verdict, point, digits)
                 if isinstance(end, End):
-                    if not is_at_edge and (end.is_minimum or end.doubt == UNBOUNDED):
+                    if not is_at_edge and (end.is_minimum or end.doubt == unbounded):
                         return end
                     if has_doubted and not is_at_edge:
                         break

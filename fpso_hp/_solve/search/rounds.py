@@ -55,7 +55,7 @@ class _Search:
     def _trial(self, kind: Kind, size: int, most: int, start: Result | None = None) -> Trial:
         descent = 400 * (self._dimensions + 2) * (1 + 9 * self._trials.model.needs_local_method)
         return Trial(
-            kind, self._round, next(self._numbers), size, most, descent, self.tally.value, start
+            kind, self._round, next(self._numbers), size, most, descent, self.tally.rank, start
         )
 
     def _batches(self) -> Iterator[list[Trial]]:
@@ -97,7 +97,7 @@ class _Search:
 
     def _report(self) -> None:
         if self._line and self._line.is_due():
-            value = self._plan.view.text(self.tally.value, 10)
+            value = self._plan.view.text(self.tally.rank, 10)
             self._line.show(
                 f"trial {len(self.tally):,}  {self.tally.nfev:,} evaluations  f = {value}"
             )

@@ -1,21 +1,19 @@
 """How often the lowest basin has been found."""
 
-from math import inf
-
 import gmpy2
 from gmpy2 import mpfr
 
 from fpso_hp._model import Model
 from fpso_hp._numbers import unrounded, working
-from fpso_hp._run import Result
+from fpso_hp._run import Result, rank_of
 from fpso_hp._solve.search.trials import Outcome, Trial
+from fpso_hp._swarm import WORST, Rank
 
 _SAME_PLACE = 1e-5  # of the box
 
 
-def height(result: Result) -> mpfr:
-    value = unrounded(result.fun)
-    return value if value == value else mpfr(inf)
+def height(result: Result) -> Rank:
+    return min(rank_of(result), WORST)
 
 
 class Tally:
@@ -35,8 +33,8 @@ class Tally:
         return min((outcome.end for _, outcome in self._trials[since:]), key=height)
 
     @property
-    def value(self) -> mpfr:
-        return height(self.lowest()) if self._trials else mpfr(inf)
+    def rank(self) -> Rank:
+        return height(self.lowest()) if self._trials else WORST
 
     def hits(self) -> tuple[int, int]:
         """The trials that reached the best place or value, and all that count.
@@ -44,24 +42,21 @@ class Tally:
         Equal values are taken for a symmetry. A scan that started at the best shows nothing new,
         and nor does a plateau.
         """
-        best, problem, view = self.lowest(), self._model.problem, self._model.view
+        best, problem = self.lowest(), self._model.problem
         with working(best.precision):
-            value = height(best)
-            drops = [outcome.before_descent - value for _, outcome in self._trials]
-            drops = sorted(
-                d for d in drops if gmpy2.is_finite(d) and not view.is_infeasible(d + value)
-            )
+            rank = height(best)
+            value, starts = rank.value, (outcome.before_descent for _, outcome in self._trials)
+            drops = [start.value - value for start in starts if not start.is_infeasible]
+            drops = sorted(filter(gmpy2.is_finite, drops))
             drop = drops[len(drops) // 2] if drops else mpfr(0)
             bits = 53 if best.numbers == "float" else best.precision
             margin = max(
                 1e-8 * min(abs(value), drop), 1e-14 * drop, abs(value) * gmpy2.exp2(12 - bits)
             )
-            varies = any(
-                height(o.end) != value or o.before_descent != value for _, o in self._trials
-            )
+            varies = any(height(o.end) != rank or o.before_descent != rank for _, o in self._trials)
 
             def is_hit(other: Result) -> bool:
-                return (varies and height(other) - value <= margin) or all(
+                return (varies and height(other).above(rank) <= margin) or all(
                     abs(unrounded(other.x[d]) - unrounded(best.x[d]))
                     <= (problem.high[d] - problem.low[d]) * _SAME_PLACE
                     for d in problem.free

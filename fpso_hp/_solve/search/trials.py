@@ -9,11 +9,11 @@ import numpy as np
 from gmpy2 import mpfr
 
 from fpso_hp._model import Model
-from fpso_hp._numbers import unrounded, working
+from fpso_hp._numbers import working
 from fpso_hp._problem import MAX_COORDINATES, MAX_STATE_BITS, Problem, Settings, child
 from fpso_hp._refine import Built, descend_roughly, scan_axes
-from fpso_hp._run import Plan, Result, View, run_swarm
-from fpso_hp._swarm import MOST_LEARNED_DIMENSIONS, Interval, Swarm, problem_of
+from fpso_hp._run import Plan, Result, View, rank_of, run_swarm
+from fpso_hp._swarm import MOST_LEARNED_DIMENSIONS, Interval, Rank, Swarm, local_ranks, problem_of
 from fpso_hp.stopping import Memory, Verdict
 
 _MOST_PARTICLES = 4096
@@ -31,34 +31,34 @@ class Trial(NamedTuple):
     size: int  # a scout's iterations, a swarm's particles, or a scan's points
     most: int  # evaluations before its descent
     most_in_descent: int
-    rival: mpfr  # the best value so far
+    rival: Rank  # the best so far
     start: Result | None = None  # for a scan
     total: float = inf  # what is left of `maxfev`
 
 
 class Outcome(NamedTuple):
     end: Result
-    before_descent: mpfr
+    before_descent: Rank
 
 
 @dataclass(frozen=True)
 class _Drained:
     """Fires when a swarm has converged, has stalled, or can no longer get below the rival."""
 
-    rival: mpfr
+    rival: Rank
 
     def next_look(self, nit: int) -> int:
         return nit + 5
 
     def look(self, swarm: Swarm, interval: Interval, memory: Memory) -> Verdict | None:
         problem = problem_of(swarm)
-        values = sorted(map(unrounded, swarm.local_values), key=lambda v: (v != v, v))
+        ranks = sorted(local_ranks(swarm))
         with working(64):
-            best, spread = values[0], values[len(values) // 3] - values[0]
+            best, spread = ranks[0], ranks[len(ranks) // 3].above(ranks[0])
             first = mpfr(memory.setdefault("spread", spread))
             bits = 53 if problem.settings.numbers == "float" else swarm.precision
-            is_done = spread <= max(abs(best) * mpfr(2) ** (10 - bits), first * _CONVERGED)
-            is_beaten = 30 * spread < best - self.rival
+            is_done = spread <= max(abs(best.value) * mpfr(2) ** (10 - bits), first * _CONVERGED)
+            is_beaten = 30 * spread < best.above(self.rival)
         has_stalled = swarm.nit - interval.end.improved_at > 40 + 4 * swarm.dimensions
         return (
             Verdict("The swarm has run its course.", False)
@@ -130,6 +130,6 @@ class Trials:
         )
         others = () if trial.number else self.plan.problem.starts
         end = descend_roughly(
-            found, others, self.model, plan.start_budget(), trial.rival, self.built
+            found, others, self.model, plan.start_budget(), trial.rival.value, self.built
         )
-        return Outcome(end, unrounded(found.fun))
+        return Outcome(end, rank_of(found))
