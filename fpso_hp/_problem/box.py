@@ -178,10 +178,9 @@ def warn_if_two_ends(
 ) -> None:
     """In two dimensions SciPy's (lower, upper) reads as two pairs too, with ends `low` and `high`.
 
-    Many ordinary boxes, such as [(-5, 5), (0, 10)], would make sense as (lower, upper). So the
-    warning also needs a sign of that meaning: a pair that holds its variable fixed, or the brackets
-    that SciPy's users write. In a fit, where SciPy knows no other form, those are any but the
-    manual's list of tuples.
+    SciPy's fits know only (lower, upper), so a fit warns whenever that makes a box. Its minimizers
+    take pairs, as we do. There the warning also needs a sign of the other meaning: a pair that
+    holds its variable fixed, or the brackets that people write for (lower, upper).
     """
     if len(low) != 2 or not isinstance(bounds, Sequence | np.ndarray):
         return
@@ -191,11 +190,11 @@ def warn_if_two_ends(
         return  # SciPy would refuse it
     is_table, has_tuples = isinstance(bounds, np.ndarray), all(type(p) is tuple for p in pairs)
     if (
-        low[0] == high[0]
+        is_fit
+        or low[0] == high[0]
         or low[1] == high[1]
         or (isinstance(bounds, tuple) and not has_tuples)
         or (not is_table and any(hasattr(pair, "__array__") for pair in pairs))
-        or (is_fit and not (isinstance(bounds, list) and has_tuples))
     ):
         read = " and ".join(
             f"x[{d}] from {to_text(low[d], 6)} to {to_text(high[d], 6)}" for d in range(2)

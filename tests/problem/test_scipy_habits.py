@@ -1,11 +1,13 @@
 """What people write for SciPy works here, or gets a message that says what to write."""
 
+import inspect
 import tracemalloc
 
 import numpy as np
 import pytest
 
 from fpso_hp import Swarm, jit, least_squares, maximize, minimize, repeat, scipy_method, sweep
+from fpso_hp._solve.entry import CallOptions
 from fpso_hp.functions import sphere
 
 optimize = pytest.importorskip("scipy.optimize")
@@ -42,6 +44,21 @@ def test_a_keyword_of_scipy_gets_ours(entry, theirs, ours):
     assert "ring_width" not in str(caught.value)
 
 
+@pytest.mark.parametrize(
+    "name",
+    [
+        "minimize", "differential_evolution", "least_squares", "curve_fit", "dual_annealing",
+        "basinhopping", "shgo", "direct", "brute", "fmin",
+    ],
+)  # fmt: skip
+def test_scipys_keywords_are_known(name):
+    theirs = list(inspect.signature(getattr(optimize, name)).parameters)[1:]
+    ours = {*CallOptions.__optional_keys__, "bounds", "sigma", "absolute_sigma"}
+    for keyword in set(theirs) - ours:
+        with pytest.raises(TypeError, match=f"'{keyword}' is a keyword of SciPy's"):
+            minimize(sphere, BOX, **{keyword: 1})
+
+
 @pytest.mark.parametrize("entry", [*ENTRIES.values(), through_scipy])
 @pytest.mark.parametrize(
     "bounds",
@@ -62,8 +79,8 @@ def test_lower_and_upper_warn(entry, bounds):
     assert len(caught) == 1
 
 
-@pytest.mark.parametrize("bounds", [((0, 1), (5, 10)), [[0, 1], [5, 10]]])
-def test_a_fit_warns_of_more_spellings(bounds):
+@pytest.mark.parametrize("bounds", [((0, 1), (5, 10)), [[0, 1], [5, 10]], [(-5, 5), (0, 10)]])
+def test_a_fit_warns_whenever_both_readings_make_a_box(bounds):
     assert ENTRIES["minimize"](bounds).nit == 0
     with pytest.warns(UserWarning, match=r"zip\(lower, upper\)"):
         ENTRIES["least_squares"](bounds)
@@ -75,7 +92,7 @@ def test_a_fit_warns_of_more_spellings(bounds):
     "bounds",
     [
         [(0, 1), (0, 1)],
-        [(-5, 5), (0, 10)],
+        [(0, 10), (-5, 5)],
         ([0, 1], [0, 10]),
         ([-5, 5], [0, 1]),
         [("0", "0"), ("5", "10")],
@@ -106,13 +123,21 @@ def test_a_constraints_args(fun, args):
     assert list(map(float, result.x)) == [1, 2]
 
 
+@pytest.mark.parametrize("compiled", [jit, lambda fun: fun], ids=["jit", "python"])
+def test_a_comparison_as_a_constraint_is_told_how_to_be_written(compiled):
+    given = {"type": "ineq", "fun": compiled(lambda x: x[0] + x[1] <= 2)}
+    with pytest.raises(TypeError, match=r'give the text "x\[0\] \+ x\[1\] <= 2"'):
+        minimize(sphere, BOX, constraints=given)
+
+
 def test_a_sparse_matrix_is_read_as_a_dense_one():
     matrix = np.array([[1, 0], [0.5, 2]])
     dense, other = (
         minimize(sphere, BOX, constraints=optimize.LinearConstraint(m, [1, 3]), seed=1)
         for m in (matrix, sparse.coo_matrix(matrix))
     )
-    assert dense == other and float(dense.x[1]) == 1.25
+    assert dense == other
+    assert float(dense.x[1]) == 1.25
 
 
 def linear(rows, columns):
@@ -122,7 +147,7 @@ def linear(rows, columns):
 @pytest.mark.parametrize(
     ("dimensions", "constraints", "words"),
     [
-        (20_000, lambda: linear(20_000, 20_000), "dimensions must be at most 10,000"),
+        (100_000, lambda: linear(100_000, 100_000), "dimensions must be at most 10,000"),
         (20_000, lambda: "x[0] >= 1", "dimensions must be at most 10,000"),
         (5000, lambda: linear(5000, 5000), "at most 10,000,000, got 5,000 × 5,000"),
         (5000, lambda: optimize.Bounds(0, 1), "got 5,000 × 5,000"),
