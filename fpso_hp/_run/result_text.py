@@ -10,9 +10,19 @@ from typing import cast
 import gmpy2
 import numpy as np
 
-from fpso_hp._numbers import Array, Value, exponent, rounded, to_text, unrounded, working
+from fpso_hp._numbers import (
+    Array,
+    Value,
+    exponent,
+    in_own_context,
+    rounded,
+    to_text,
+    unrounded,
+    working,
+)
 from fpso_hp._run.proof import proof_lines
 from fpso_hp._run.result_fields import ResultFields
+from fpso_hp._run.tables import NO_MATHJAX
 
 _MOST_COORDINATES = 60
 _COLUMNS = 80
@@ -96,6 +106,7 @@ def _point(result: ResultFields, texts: Mapping[int, str]) -> str:
     return f"[{', '.join([*items[:5], *gap, *items[5:]])}]"
 
 
+@in_own_context
 def _rows(result: ResultFields) -> dict[str, str]:
     count = len(result.x)
     shown = range(count) if count <= _MOST_COORDINATES else [*range(5), *range(count - 5, count)]
@@ -165,4 +176,4 @@ def as_html(result: ResultFields) -> str:
         f"<tr><th>{name}</th>{cell}{html.escape(text)}</td></tr>"
         for name, text in _rows(result).items()
     )
-    return f"<table>{''.join(rows)}</table>"
+    return f'<table class="{NO_MATHJAX}">{"".join(rows)}</table>'

@@ -7,7 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import gmpy2
 
-from fpso_hp._numbers import PrecisionWarning, is_mpmath, require, to_text, unrounded, warn
+from fpso_hp._numbers import (
+    PrecisionWarning,
+    in_own_context,
+    is_mpmath,
+    require,
+    to_text,
+    unrounded,
+    warn,
+)
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -18,12 +26,14 @@ _MOST_ROWS, _MOST_COLUMNS = 60, 20  # as in pandas, whose tables a notebook's us
 _KEPT_AT_EACH_END = 10
 _MOST_CHARACTERS = 100
 _DIGITS = 6
+NO_MATHJAX = "tex2jax_ignore mathjax_ignore"  # classes in which MathJax 2 and 3 leave $ alone
 
 
 def _is_precise(value: object) -> bool:
     return isinstance(value, gmpy2.mpfr) or is_mpmath(value)
 
 
+@in_own_context
 def data_frame(rows: Iterable[Row], *, exact: bool, shows_progress: bool = False) -> "DataFrame":
     """Unless `exact`, real numbers become floats, with a warning if one is beyond their range.
 
@@ -56,11 +66,11 @@ def data_frame(rows: Iterable[Row], *, exact: bool, shows_progress: bool = False
 
 
 def html_table(heading: str, headers: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """Every text shows as written. The classes keep MathJax 2 and 3 away from dollar signs."""
+    """Every text shows as written."""
     from tabulate import tabulate
 
     table = tabulate(rows, headers, "html", disable_numparse=True) if rows else ""
-    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{html.escape(heading)}</p>{table}</div>'
+    return f'<div class="{NO_MATHJAX}"><p>{html.escape(heading)}</p>{table}</div>'
 
 
 def _shown(count: int, most: int) -> list[int | None]:

@@ -14,7 +14,7 @@ import numpy as np
 from gmpy2 import mpfr
 
 import fpso_hp.functions as functions
-from fpso_hp._numbers import Value, rounded, to_text, unrounded, working
+from fpso_hp._numbers import Value, in_own_context, rounded, to_text, unrounded, working
 from fpso_hp._problem import SETTINGS, Settings
 from fpso_hp._run import Result, Trace, data_frame, html_table, preview
 from fpso_hp._storage import Document, PathLike
@@ -120,6 +120,7 @@ class Study(Sequence[Result]):
         return study_of(filter(None, map(stored.stored, stored.indices())), description["identity"])
 
     @property
+    @in_own_context
     def best(self) -> Result:
         """The run with the best value. Under constraints, only one that met them can be."""
         if not self:

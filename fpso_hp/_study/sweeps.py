@@ -14,7 +14,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 from typing_extensions import Unpack
 
-from fpso_hp._numbers import brief, first_items, flag, is_sequence, to_text, whole_number
+from fpso_hp._numbers import (
+    brief,
+    first_items,
+    flag,
+    in_own_context,
+    is_sequence,
+    to_text,
+    whole_number,
+)
 from fpso_hp._objective import Function, fingerprint
 from fpso_hp._parallel import MAX_RUNS, Workers, checked_workers
 from fpso_hp._problem import (
@@ -95,6 +103,7 @@ class Sweep(Sequence[Study]):
         return zip(map(_title, self._labels(texts_of)), self, strict=True)
 
     @property
+    @in_own_context
     def best(self) -> Result:
         return min((study.best for study in self if study), key=rank)
 

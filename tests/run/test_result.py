@@ -84,3 +84,9 @@ def test_a_notebook_gets_escaped_html():
             return stopping.Verdict("<b>")
 
     assert "&lt;b&gt;" in minimize(bowl, BOX, stop=Marked())._repr_html_()
+
+
+def test_a_notebook_takes_no_name_for_mathematics():
+    shown = minimize(bowl, {"cost_$_per_$": (0, 1)}, maxiter=1)._repr_html_()
+    assert shown.startswith('<table class="tex2jax_ignore mathjax_ignore">')
+    assert "cost_$_per_$ = " in shown
