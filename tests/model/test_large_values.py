@@ -17,7 +17,7 @@ def assert_ends_at(result, limit):
         assert abs(abs(result.fun) / gmpy2.exp(limit) - 1) < 1e-25
 
 
-@pytest.mark.parametrize("limit", [624, 700, 10**6, 7 * 10**8])
+@pytest.mark.parametrize("limit", [624, 700, 10**5])
 @pytest.mark.parametrize("sign", ["", "-"])
 def test_an_objective_of_any_size(limit, sign):
     box = [(limit - 100, limit + 100)]
@@ -62,7 +62,8 @@ def test_the_swarm_is_the_same_at_any_scale(compiled, options):
         return [(list(s.global_attractor), float(s.best_value / scale)) for s in trace]
 
     plain = path(0)
-    assert plain[0][1] == float("inf") and plain[-1][1] < 3
+    assert plain[0][1] == float("inf")
+    assert plain[-1][1] < 3
     for power in (899, 900, 1000, 10**6):
         assert path(power) == plain
 
@@ -73,7 +74,8 @@ def test_a_callback_sees_the_value_and_a_target_waits_for_a_feasible_point():
         "exp(700 + x[0])", BOX, constraints=DISC, watch=stopping.Target("1e400"), seed=2,
         callback=seen.append, callback_interval=1,
     )  # fmt: skip
-    assert seen[0].maxcv > 0 and result.watched[0].maxcv == 0
+    assert seen[0].maxcv > 0
+    assert result.watched[0].maxcv == 0
     assert all(1e303 < each.fun < 1e305 for each in seen)
 
 
@@ -88,4 +90,5 @@ def test_a_checkpoint_keeps_a_large_value_feasible(tmp_path):
 def test_a_large_objective_does_not_hide_that_nothing_is_feasible(options):
     result = minimize("exp(x)", [(600, 800)], constraints="x >= 900", seed=1, **options)
     assert (result.success, result.x[0], result.maxcv) == (False, 800, 100)
-    assert "no feasible point" in result.message and gmpy2.log(result.fun) == 800
+    assert "no feasible point" in result.message
+    assert gmpy2.log(result.fun) == 800

@@ -25,7 +25,8 @@ def test_a_criterions_message_stays_as_written():
 
 def test_a_variables_name_stays_as_written():
     result = maximize("lower", {"lower": (0, 1)}, constraints="lower >= 2", seed=1)
-    assert "found no maximum" in result.message and "'lower >= 2'" in result.message
+    assert "found no maximum" in result.message
+    assert "'lower >= 2'" in result.message
 
 
 @pytest.mark.parametrize(
@@ -43,10 +44,11 @@ def test_a_variables_name_stays_as_written():
         ("-x^2", {"prove": "global"}, "The global maximum is proved"),
         ("-x^2", {"prove": "local"}, "exactly one local maximiser"),
         ("-abs(x)", {"prove": "local"}, "curve downwards"),
-        ("where(x > 0, -x, -1)", {"prove": "global", "maxfev": 3000}, "no value in the box is above"),
+        ("where(x > 0, -x, -1)", {"prove": "global"}, "no value in the box is above"),
     ],
 )
 def test_our_messages_speak_of_a_maximum(fun, options, words):
     message = maximize(fun, BOX, seed=1, **options).message
     assert words in message
-    assert "minim" not in message and "{" not in message
+    assert "minim" not in message
+    assert "{" not in message
