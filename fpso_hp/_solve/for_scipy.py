@@ -21,7 +21,7 @@ from fpso_hp._numbers import (
     working,
 )
 from fpso_hp._objective import Function
-from fpso_hp._problem import OpenBox, Side, all_rounded, bound_pairs, warn_if_two_ends
+from fpso_hp._problem import OpenBox, Side, bound_pairs
 from fpso_hp._run import Callback, Result
 from fpso_hp._solve.call import read_call, read_workers, solve
 from fpso_hp._solve.entry import MinimizeOptions, minimize
@@ -52,7 +52,6 @@ def scipy_method(
     """
     optimize = require("scipy.optimize", "scipy")
     box, start = _box_around(np.ravel(x0), bounds)
-    warn_if_two_ends(bounds, *(all_rounded(side, 128) for side in zip(*box.walls, strict=True)))
 
     if "maxfun" in options:
         options.setdefault("maxfev", options.pop("maxfun"))

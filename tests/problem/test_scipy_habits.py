@@ -6,7 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from fpso_hp import Swarm, jit, least_squares, maximize, minimize, repeat, scipy_method, sweep
+from fpso_hp import Swarm, jit, least_squares, maximize, minimize, repeat, sweep
 from fpso_hp._solve.entry import CallOptions
 from fpso_hp.functions import sphere
 
@@ -22,11 +22,6 @@ ENTRIES = {
     "sweep": lambda bounds, **o: sweep(sphere, bounds, 1, {"maxiter": [0]}, **o),
     "Swarm": lambda bounds, **o: Swarm(sphere, bounds, **o),
 }
-
-
-def through_scipy(bounds):
-    options = {"maxiter": 0}
-    return optimize.minimize(sphere, [0, 5], bounds=bounds, method=scipy_method, options=options)
 
 
 @pytest.mark.parametrize("entry", ENTRIES.values(), ids=ENTRIES)
@@ -59,7 +54,7 @@ def test_scipys_keywords_are_known(name):
             minimize(sphere, BOX, **{keyword: 1})
 
 
-@pytest.mark.parametrize("entry", [*ENTRIES.values(), through_scipy])
+@pytest.mark.parametrize("entry", ENTRIES.values(), ids=ENTRIES)
 @pytest.mark.parametrize(
     "bounds",
     [
