@@ -1,5 +1,4 @@
-/* The operations of intervals.h. Above the table at the end, operands are not empty, except in the
- * section on truths. */
+/* The operations of intervals.h. The table at the end deals with empty operands, except for truths. */
 #include "intervals.h"
 
 #include "elementary.h"
@@ -62,10 +61,11 @@ static interval on_side(interval y, double level, double side)
 /* ---- Algebraic operations ---- */
 
 /* For b > 0. An infinite b stands for a limit, and a is then finite. */
-static double quotient_up(double a, double b)
+static fpso_ends quotient_up(fpso_ends a, fpso_ends b)
 {
-    const double q = a / b;
-    return fpso_above(q, a == 0 || b == INFINITE || (fpso_is_exact_product(q, b) && q * b == a));
+    const fpso_ends q = a / b;
+    const fpso_end_bits divides = fpso_is_exact_product(q, b) & FPSO_WHERE_TRUE(q * b == a);
+    return fpso_above(q, divides | FPSO_WHERE_TRUE(a == 0) | FPSO_WHERE_TRUE(b == INFINITE));
 }
 
 static interval quotient(interval a, interval b, unsigned *flags)
@@ -74,14 +74,14 @@ static interval quotient(interval a, interval b, unsigned *flags)
         a = fpso_interval_neg(a);
         b = fpso_interval_neg(b);
     }
-    if (b.low > 0)
-        return (interval){-quotient_up(-a.low, a.low >= 0 ? b.high : b.low),
-                          quotient_up(a.high, a.high <= 0 ? b.high : b.low)};
-    *flags |= UNDEFINED;
+    *flags |= b.low > 0 ? 0 : UNDEFINED;
     if (b.low < 0 || b.high == 0)
         return FPSO_ENTIRE;
-    return (interval){a.low >= 0 ? -quotient_up(-a.low, b.high) : -INFINITE,
-                      a.high <= 0 ? quotient_up(a.high, b.high) : INFINITE};
+    /* A positive end over 0 is infinite, as it should be. */
+    const fpso_ends ends = fpso_ends_of(a);
+    const double least = size_of(b.low);
+    return fpso_from_ends(quotient_up(
+        ends, (fpso_ends){ends[0] > 0 ? least : b.high, ends[1] > 0 ? least : b.high}));
 }
 
 static interval absolute(interval a, unsigned *flags)
@@ -105,18 +105,18 @@ static interval square_root(interval a, unsigned *flags)
     *flags |= a.low < 0 ? UNDEFINED : a.low == 0 ? KINK : 0;
     if (a.high < 0)
         return FPSO_EMPTY;
-    const double low = sqrt_of(at_least(a.low, 0)), high = sqrt_of(a.high);
-    return (interval){
-        -fpso_above(-low, low == 0 || (fpso_is_exact_product(low, low) && low * low == a.low)),
-        fpso_above(high, high == 0 || (fpso_is_exact_product(high, high) && high * high == a.high)),
-    };
+    const fpso_ends square = {at_least(a.low, 0), a.high};
+    const fpso_ends root = {-sqrt_of(square[0]), sqrt_of(square[1])};
+    const fpso_end_bits is_exact =
+        fpso_is_exact_product(root, root) & FPSO_WHERE_TRUE(root * root == square);
+    return fpso_from_ends(fpso_above(root, is_exact | FPSO_WHERE_TRUE(root == 0)));
 }
 
 /* It lies between the longer side and the sum of the sides, so it is exact where a side is 0. */
 static interval hypotenuse(interval a, interval b, unsigned *flags)
 {
     const interval x = fpso_interval_size(a), y = fpso_interval_size(b);
-    const interval sides = {fpso_most(x.low, y.low), fpso_sum_up(x.high, y.high)};
+    const interval sides = {fpso_most(x.low, y.low), fpso_interval_add(x, y).high};
     const interval length = {around(fpso_hypot(x.low, y.low), fpso_hypot_ulps).low,
                              around(fpso_hypot(x.high, y.high), fpso_hypot_ulps).high};
     return flagged(both(length, sides), flags, sides.low == 0 ? KINK : 0);
@@ -128,8 +128,8 @@ FPSO_INLINE interval stairs(double (*f)(double), interval a, unsigned *flags)
     const interval y = {f(a.low), f(a.high)};
     if (y.low != y.high)
         return flagged(y, flags, JUMP);
-    const double before = -fpso_sum_up(-a.low, DBL_MIN), after = fpso_sum_up(a.high, DBL_MIN);
-    return flagged(y, flags, f(before) == f(after) ? 0 : KINK);
+    const interval beyond = fpso_interval_add(a, (interval){-DBL_MIN, DBL_MIN});
+    return flagged(y, flags, f(beyond.low) == f(beyond.high) ? 0 : KINK);
 }
 
 /* a − b·floor(a/b), which lies between 0 and b. */

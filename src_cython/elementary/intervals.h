@@ -11,7 +11,6 @@
 
 #include <float.h>
 #include <stdint.h>
-#include <string.h>
 
 typedef struct {
     double low, high;
@@ -45,54 +44,76 @@ fpso_interval_op fpso_interval_named(const char *name);
 
 static inline int fpso_interval_is_empty(fpso_interval a) { return a.low != a.low; }
 
-static inline uint64_t fpso_bits_of(double x)
-{
-    uint64_t bits;
-    memcpy(&bits, &x, sizeof bits);
-    return bits;
-}
+/* Two numbers that are both rounded up. An interval is (−low, high) in this form, so that one
+ * instruction serves both ends, and no branch depends on a sign. */
+typedef double fpso_ends __attribute__((vector_size(16)));
+typedef uint64_t fpso_end_bits __attribute__((vector_size(16)));
 
-/* The next number above x if `moves` is 1, and x if it is 0. −0, +∞ and NaN must not move. */
-static inline double fpso_raised(double x, int moves)
-{
-    const uint64_t bits = fpso_bits_of(x) + (x < 0 ? -(uint64_t)moves : (uint64_t)moves);
-    memcpy(&x, &bits, sizeof x);
-    return x;
-}
+/* All ones where a comparison holds, and 0 elsewhere. */
+#define FPSO_WHERE_TRUE(comparison) ((fpso_end_bits)(comparison))
 
-/* An upper bound on a number that was rounded to x. One that was rounded to −0 is at most 0. */
-static inline double fpso_above(double x, int is_exact)
-{
-    return fpso_raised(x, !is_exact & (x <= DBL_MAX) & (fpso_bits_of(x) != fpso_bits_of(-0.0)));
-}
-
-/* a + b rounded up. The sum less the larger term is exact (Dekker 1971), so one of the two tests
- * tells whether it was rounded down. Rounding is monotone, so the other never errs that way. */
-static inline double fpso_sum_up(double a, double b)
-{
-    const double sum = a + b;
-    return fpso_raised(sum, (sum - a < b) | (sum - b < a));
-}
-
-/* Certainly so if it is a normal number, and a factor is a power of two or both have 26 bits. */
-static inline int fpso_is_exact_product(double a, double b)
-{
-    const uint64_t x = fpso_bits_of(a), y = fpso_bits_of(b);
-    const double size = __builtin_fabs(a * b);
-    return (!(x << 12) | !(y << 12) | !((x | y) << 37)) && size > DBL_MIN && size <= DBL_MAX;
-}
-
-/* At least a·b, and within 1.5 ulps of it. 0 times an infinite end is 0. */
-static inline double fpso_product_up(double a, double b)
-{
-    return a == 0 || b == 0 ? 0 : fpso_above(a * b, fpso_is_exact_product(a, b));
-}
-
-static inline double fpso_product_down(double a, double b) { return -fpso_product_up(-a, b); }
+static inline fpso_ends fpso_ends_of(fpso_interval a) { return (fpso_ends){-a.low, a.high}; }
+static inline fpso_interval fpso_from_ends(fpso_ends e) { return (fpso_interval){-e[0], e[1]}; }
 static inline double fpso_least(double a, double b) { return a < b ? a : b; }
 static inline double fpso_most(double a, double b) { return a > b ? a : b; }
 
-/* The operations below are smooth, so they have no flags. They pass the empty set on. */
+static inline fpso_ends fpso_masked(fpso_ends x, uint64_t mask)
+{
+    return (fpso_ends)((fpso_end_bits)x & mask);
+}
+
+/* The next number above x where it `moves`, which −0, +∞ and NaN must not. */
+static inline fpso_ends fpso_raised(fpso_ends x, fpso_end_bits moves)
+{
+    return (fpso_ends)((fpso_end_bits)x + (moves & (FPSO_WHERE_TRUE(x < 0) | 1)));
+}
+
+/* Upper bounds on numbers that were rounded to x. One that was rounded to −0 is at most 0. */
+static inline fpso_ends fpso_above(fpso_ends x, fpso_end_bits is_exact)
+{
+    const fpso_end_bits is_minus_zero = FPSO_WHERE_TRUE(x == 0) & -((fpso_end_bits)x >> 63);
+    return fpso_raised(x, FPSO_WHERE_TRUE(x <= DBL_MAX) & ~(is_exact | is_minus_zero));
+}
+
+/* a + b rounded up. The sum less the larger term is exact (Dekker 1971), so one of the two tests
+ * tells whether it was rounded down. Rounding is monotone, so the other never says so wrongly. */
+static inline fpso_ends fpso_sum_up(fpso_ends a, fpso_ends b)
+{
+    const fpso_ends sum = a + b;
+    return fpso_raised(sum, FPSO_WHERE_TRUE(sum - a < b) | FPSO_WHERE_TRUE(sum - b < a));
+}
+
+/* Where x has at most that many significant bits. */
+static inline fpso_end_bits fpso_fits(fpso_ends x, int bits)
+{
+    return FPSO_WHERE_TRUE(fpso_masked(x, UINT64_MAX << (53 - bits)) == x);
+}
+
+/* Certainly so if it is a normal number, and a factor is a power of two or both have 26 bits. */
+static inline fpso_end_bits fpso_is_exact_product(fpso_ends a, fpso_ends b)
+{
+    const fpso_ends size = fpso_masked(a * b, INT64_MAX);
+    return (fpso_fits(a, 1) | fpso_fits(b, 1) | (fpso_fits(a, 26) & fpso_fits(b, 26))) &
+           FPSO_WHERE_TRUE(size > DBL_MIN) & FPSO_WHERE_TRUE(size <= DBL_MAX);
+}
+
+/* At least a·b, and within 1.5 ulps of it. 0 times an infinite end is 0. */
+static inline fpso_ends fpso_product_up(fpso_ends a, fpso_ends b)
+{
+    const fpso_end_bits bound = (fpso_end_bits)fpso_above(a * b, fpso_is_exact_product(a, b));
+    return (fpso_ends)(bound & FPSO_WHERE_TRUE(a != 0) & FPSO_WHERE_TRUE(b != 0));
+}
+
+/* The ends of a·y. A negative y swaps them. */
+static inline fpso_ends fpso_ends_times(fpso_interval a, double y)
+{
+    const fpso_ends ends = fpso_ends_of(a), swapped = {ends[1], ends[0]}, factor = {y, y};
+    const fpso_end_bits swaps = FPSO_WHERE_TRUE(factor < 0);
+    const fpso_end_bits chosen = (swaps & (fpso_end_bits)swapped) | (~swaps & (fpso_end_bits)ends);
+    return fpso_product_up((fpso_ends)chosen, fpso_masked(factor, INT64_MAX));
+}
+
+/* The operations below pass the empty set on, and set no flags. */
 
 static inline fpso_interval fpso_interval_neg(fpso_interval a)
 {
@@ -101,7 +122,7 @@ static inline fpso_interval fpso_interval_neg(fpso_interval a)
 
 static inline fpso_interval fpso_interval_add(fpso_interval a, fpso_interval b)
 {
-    return (fpso_interval){-fpso_sum_up(-a.low, -b.low), fpso_sum_up(a.high, b.high)};
+    return fpso_from_ends(fpso_sum_up(fpso_ends_of(a), fpso_ends_of(b)));
 }
 
 static inline fpso_interval fpso_interval_sub(fpso_interval a, fpso_interval b)
@@ -109,25 +130,18 @@ static inline fpso_interval fpso_interval_sub(fpso_interval a, fpso_interval b)
     return fpso_interval_add(a, fpso_interval_neg(b));
 }
 
-/* For a ≥ 0. */
-static inline fpso_interval fpso_unsigned_times(fpso_interval a, fpso_interval b)
-{
-    return (fpso_interval){fpso_product_down(b.low < 0 ? a.high : a.low, b.low),
-                           fpso_product_up(b.high < 0 ? a.low : a.high, b.high)};
-}
-
 static inline fpso_interval fpso_interval_mul(fpso_interval a, fpso_interval b)
 {
     if (__builtin_isunordered(a.low, b.low))
         return FPSO_EMPTY;
-    if (a.low >= 0)
-        return fpso_unsigned_times(a, b);
-    if (a.high <= 0)
-        return fpso_unsigned_times(fpso_interval_neg(a), fpso_interval_neg(b));
-    return (fpso_interval){
-        fpso_least(fpso_product_down(a.low, b.high), fpso_product_down(a.high, b.low)),
-        fpso_most(fpso_product_up(a.low, b.low), fpso_product_up(a.high, b.high)),
-    };
+    const fpso_ends x = fpso_ends_times(a, b.low), y = fpso_ends_times(a, b.high);
+    return fpso_from_ends((fpso_ends){fpso_most(x[0], y[0]), fpso_most(x[1], y[1])});
+}
+
+/* For a ≥ 0 and b ≥ 0. */
+static inline fpso_interval fpso_unsigned_times(fpso_interval a, fpso_interval b)
+{
+    return fpso_from_ends(fpso_product_up(fpso_ends_of(a), (fpso_ends){b.low, b.high}));
 }
 
 /* The range of |a|, without the flag for its kink. */
