@@ -10,7 +10,8 @@
 
 /* Each function under a tape's name for it, with the bound on its error in units in the last place
  * (ulps) of the true value. The bound is derived beside the function. An infinity stands for any
- * value from 2^1024 on. `rint` takes halves to the even side, and `mod` is Python's % on floats. */
+ * value from 2^1024 on. `rint` takes halves to the even side, and `mod` is Python's % on floats.
+ * Functions that share their code share a bound, and balls.h and intervals.c rely on that. */
 #define FPSO_UNARY_FUNCTIONS(X)                                                                 \
     X(exp, 0.85) X(exp2, 0.85) X(exp10, 0.85) X(expm1, 1.3)                                     \
     X(log, 1.4) X(log2, 0.51) X(log10, 0.51) X(log1p, 1.4)                                      \

@@ -14,6 +14,8 @@ typedef struct {
  * 0.01u. |l| is at most 2u·|r| + 2^-79. */
 FPSO_INLINE angle reduced_angle(reals size)
 {
+    if (WIDTH == 1 && any(size < 0.785)) /* k is 0 */
+        return (angle){(words){0}, size, all(0)};
     const reals shifted = size * TWO_OVER_PI + SHIFTER, k = shifted - SHIFTER;
     const pair first = fast_two_sum(size - k * HALF_PI[0], k * -HALF_PI[1]);
     const pair second = fast_two_sum(first.high, k * -HALF_PI[2]);

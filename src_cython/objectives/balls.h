@@ -3,9 +3,9 @@
  * Where nothing is known the radius is NaN or infinite, and stays so through every operation. So a
  * finite ball also proves that the p-bit value is no NaN and no infinity.
  *
- * The bounds on elementary functions take the C library to be within 1 unit in the last place for
- * sin, cos and exp, and within 8 for the others. Functions for which libraries promise no such
- * thing are left unknown. */
+ * Most elementary functions are those of elementary.h, with their derived bounds. The C library serves
+ * where it is about as fast or faster, and is taken to be within 8 units in the last place. Functions
+ * for which libraries promise no such thing are left unknown. */
 #ifndef FPSO_BALLS_H
 #define FPSO_BALLS_H
 
@@ -14,6 +14,8 @@
 #include <stdint.h>
 #include <string.h>
 
+#include "elementary/elementary.h"
+
 typedef struct {
     double mid, radius;
 } fpso_ball;
@@ -21,7 +23,7 @@ typedef struct {
 typedef enum {
     FPSO_ADD, FPSO_SUB, FPSO_MUL, FPSO_DIV, FPSO_POW, FPSO_HYPOT, FPSO_ATAN2, /* MPFR's, binary */
     FPSO_SQR, FPSO_NEG, FPSO_ABS, FPSO_SET, FPSO_MONOTONE, FPSO_WAVE, FPSO_TAN, FPSO_COSH,
-    FPSO_UNBOUNDED, /* MPFR's, unary */
+    FPSO_GROWTH, FPSO_LOGARITHM, FPSO_UNBOUNDED, /* MPFR's, unary */
     FPSO_SLOPE, FPSO_POW_INT, FPSO_MOD, FPSO_MINIMUM, FPSO_MAXIMUM, FPSO_WHERE,
     FPSO_LESS, FPSO_LESS_EQUAL, FPSO_EQUAL, FPSO_UNEQUAL, FPSO_AND, FPSO_OR,
 } fpso_code;
@@ -30,10 +32,8 @@ typedef struct {
     fpso_code code;
     int32_t a, b, c;            /* registers */
     int32_t is_unsigned;        /* a is known to be 0 or more, whatever its ball says */
-    double (*binary64)(double); /* for FPSO_MONOTONE and FPSO_WAVE */
+    double (*binary64)(double); /* where one code serves several functions */
 } fpso_step;
-
-static double fpso_ten_to(double x) { return pow(10, x); }
 
 /* Sets the code and the function of an operation. Any other name is MPFR's, and unbounded. */
 static void fpso_look_up(fpso_step *step, const char *name)
@@ -44,7 +44,8 @@ static void fpso_look_up(fpso_step *step, const char *name)
         double (*binary64)(double);
     } table[] = {
 #define PLAIN(name, code) {#name, FPSO_##code, NULL}
-#define MONOTONE(name) {#name, FPSO_MONOTONE, name}
+#define OWN(name, code) {#name, FPSO_##code, fpso_##name}
+#define LIBM(name) {#name, FPSO_MONOTONE, name}
         PLAIN(add, ADD), PLAIN(sub, SUB), PLAIN(mul, MUL), PLAIN(div, DIV), PLAIN(pow, POW),
         PLAIN(hypot, HYPOT), PLAIN(atan2, ATAN2), PLAIN(sqr, SQR), PLAIN(neg, NEG),
         PLAIN(abs, ABS), PLAIN(set, SET), PLAIN(tan, TAN), PLAIN(cosh, COSH),
@@ -52,15 +53,15 @@ static void fpso_look_up(fpso_step *step, const char *name)
         PLAIN(maximum, MAXIMUM), PLAIN(where, WHERE), PLAIN(less, LESS),
         PLAIN(less_equal, LESS_EQUAL), PLAIN(equal, EQUAL), PLAIN(unequal, UNEQUAL),
         PLAIN(and, AND), PLAIN(or, OR),
-        MONOTONE(exp), MONOTONE(exp2), MONOTONE(expm1), MONOTONE(log), MONOTONE(log2),
-        MONOTONE(log10), MONOTONE(log1p), MONOTONE(sqrt), MONOTONE(cbrt), MONOTONE(asin),
-        MONOTONE(acos), MONOTONE(atan), MONOTONE(sinh), MONOTONE(tanh), MONOTONE(asinh),
-        MONOTONE(acosh), MONOTONE(atanh), MONOTONE(erf), MONOTONE(erfc),
-        {"exp10", FPSO_MONOTONE, fpso_ten_to}, {"rint_floor", FPSO_MONOTONE, floor},
+        OWN(exp, GROWTH), OWN(exp2, GROWTH), OWN(exp10, GROWTH), OWN(log, LOGARITHM),
+        OWN(log2, LOGARITHM), OWN(log10, LOGARITHM), OWN(log1p, LOGARITHM), OWN(sin, WAVE),
+        OWN(cos, WAVE), OWN(atan, MONOTONE), OWN(sinh, MONOTONE), OWN(tanh, MONOTONE),
+        LIBM(expm1), LIBM(cbrt), LIBM(asin), LIBM(acos), LIBM(asinh), LIBM(acosh), LIBM(atanh),
+        LIBM(erf), LIBM(erfc), LIBM(sqrt), LIBM(rint), {"rint_floor", FPSO_MONOTONE, floor},
         {"rint_ceil", FPSO_MONOTONE, ceil}, {"rint_trunc", FPSO_MONOTONE, trunc},
-        MONOTONE(rint), {"sin", FPSO_WAVE, sin}, {"cos", FPSO_WAVE, cos},
 #undef PLAIN
-#undef MONOTONE
+#undef OWN
+#undef LIBM
     };
     step->code = FPSO_UNBOUNDED;
     for (size_t i = 0; i < sizeof table / sizeof *table; i++)
@@ -70,8 +71,12 @@ static void fpso_look_up(fpso_step *step, const char *name)
         }
 }
 
+#define FPSO_LN2 0.6931471805599453
+#define FPSO_LN10 2.302585092994046
 #define FPSO_NO_BALL ((fpso_ball){NAN, NAN})
-#define FPSO_LIBM_ERROR(f) ((f) == sin || (f) == cos || (f) == exp ? 0x1p-52 : 0x1p-49)
+/* Relative errors: of one function in elementary.h, and of any there or in the C library. */
+#define FPSO_ERROR(name) (fpso_##name##_ulps * 0x1p-52)
+#define FPSO_ANY_ERROR 0x1p-49
 
 /* `mid` is rounded, and the exact result is within `spread` of the unrounded mid. The rounding of
  * mid and the one to p bits are each 2^-53 of the result; the last factor covers the roundings of
@@ -111,7 +116,7 @@ static inline fpso_ball fpso_between(double (*f)(double), double low, double hig
     if (!isfinite(high - low))
         return FPSO_NO_BALL;
     const double a = f(low), b = f(high);
-    return fpso_rounded((a + b) / 2, (fabs(b - a) + FPSO_LIBM_ERROR(f) * (fabs(a) + fabs(b))) / 2);
+    return fpso_rounded((a + b) / 2, (fabs(b - a) + FPSO_ANY_ERROR * (fabs(a) + fabs(b))) / 2);
 }
 
 static inline fpso_ball fpso_monotone(double (*f)(double), fpso_ball x)
@@ -119,18 +124,67 @@ static inline fpso_ball fpso_monotone(double (*f)(double), fpso_ball x)
     return fpso_between(f, x.mid - fpso_reach(x), x.mid + fpso_reach(x));
 }
 
-/* Sine or cosine. The slope at the middle is √(1 − f²), and changes by at most the radius. */
+/* Below this t, the bound t + t² on e^t − 1 and on −ln(1 − t) is sharp to 0.1%. One value of the
+ * function then serves as well as two. */
+#define FPSO_NARROW 0x1p-10
+
+/* exp, exp2 or exp10, which share one bound. Each is e^(rate·x). */
+static inline fpso_ball fpso_growth(double (*f)(double), fpso_ball x)
+{
+    const double t = x.radius * (f == fpso_exp ? 1 : f == fpso_exp2 ? FPSO_LN2 : FPSO_LN10);
+    if (!(t < FPSO_NARROW))
+        return fpso_monotone(f, x);
+    const double value = f(x.mid);
+    return fpso_rounded(value, (t + t * t + FPSO_ERROR(exp)) * value);
+}
+
+/* Any logarithm, as a multiple of log or log1p, which share one bound. `scale` is within 2^-52. */
+static inline fpso_ball fpso_logarithm(double (*f)(double), fpso_ball x)
+{
+    const double argument = f == fpso_log1p ? 1 + x.mid : x.mid, t = x.radius / argument;
+    if (!(argument > 0 && t < FPSO_NARROW))
+        return fpso_monotone(f, x);
+    const double scale = f == fpso_log2 ? 1 / FPSO_LN2 : f == fpso_log10 ? 1 / FPSO_LN10 : 1;
+    const double value = scale * (f == fpso_log1p ? fpso_log1p(x.mid) : fpso_log(x.mid));
+    return fpso_rounded(value, (t + t * t) * scale + (FPSO_ERROR(log) + 0x1p-52) * fabs(value));
+}
+
+static inline fpso_ball fpso_ball_exp(fpso_ball x) { return fpso_growth(fpso_exp, x); }
+static inline fpso_ball fpso_ball_log(fpso_ball x) { return fpso_logarithm(fpso_log, x); }
+
+/* Sine or cosine, which share one bound. The slope at the middle is √(1 − f²), and changes by at
+ * most the radius. */
 static inline fpso_ball fpso_wave(double (*f)(double), fpso_ball x)
 {
     const double value = f(x.mid), slope = sqrt(1 - value * value + 0x1p-48) + x.radius;
-    return fpso_rounded(value, slope * x.radius + FPSO_LIBM_ERROR(f) * fabs(value));
+    return fpso_rounded(value, slope * x.radius + FPSO_ERROR(sin) * fabs(value));
+}
+
+/* tan(m + d) − tan m = (1 + tan²m)·tan d / (1 − tan m·tan d), and t bounds both d and d·tan m. */
+static inline fpso_ball fpso_ball_tan(fpso_ball x)
+{
+    const double value = fpso_tan(x.mid), t = x.radius * (1 + fabs(value));
+    if (!(t < FPSO_NARROW))
+        return fpso_div(fpso_wave(fpso_sin, x), fpso_wave(fpso_cos, x));
+    const double slope = (1 + value * value) * (1 + 4 * FPSO_NARROW);
+    return fpso_rounded(value, slope * x.radius + FPSO_ERROR(tan) * fabs(value));
+}
+
+/* Its slope is at most its value, so it changes no faster than exp does. */
+static inline fpso_ball fpso_ball_cosh(fpso_ball x)
+{
+    if (!(x.radius < FPSO_NARROW))
+        return fpso_between(fpso_cosh, fmax(0, fabs(x.mid) - fpso_reach(x)),
+                            fabs(x.mid) + fpso_reach(x));
+    const double value = fpso_cosh(x.mid), t = x.radius;
+    return fpso_rounded(value, (t + t * t + FPSO_ERROR(cosh)) * value);
 }
 
 /* Its slope in each argument is at most 1. */
 static inline fpso_ball fpso_ball_hypot(fpso_ball x, fpso_ball y)
 {
-    const double value = hypot(x.mid, y.mid);
-    return fpso_rounded(value, x.radius + y.radius + 0x1p-49 * value);
+    const double value = fpso_hypot(x.mid, y.mid);
+    return fpso_rounded(value, x.radius + y.radius + FPSO_ERROR(hypot) * value);
 }
 
 static inline int fpso_is_positive(fpso_ball x) { return x.mid > fpso_reach(x); }
@@ -142,7 +196,7 @@ static fpso_ball fpso_power_from_zero(fpso_ball x, fpso_ball y)
     if (x.mid == 0 && x.radius == 0)
         return x;
     const fpso_ball top = {x.mid + fpso_reach(x) + 0x1p-490, 0};
-    const fpso_ball power = fpso_monotone(exp, fpso_mul(y, fpso_monotone(log, top)));
+    const fpso_ball power = fpso_ball_exp(fpso_mul(y, fpso_ball_log(top)));
     return fpso_rounded(0, power.mid + power.radius);
 }
 
@@ -154,7 +208,7 @@ static inline fpso_ball fpso_ball_pow(fpso_ball x, fpso_ball y, int is_unsigned)
     if (y.radius != 0 || y.mid != floor(y.mid) || !(fabs(y.mid) >= 1 && fabs(y.mid) <= 4096)) {
         if (is_unsigned && !fpso_is_positive(x) && fpso_is_positive(y))
             return fpso_power_from_zero(x, y);
-        return fpso_monotone(exp, fpso_mul(y, fpso_monotone(log, x)));
+        return fpso_ball_exp(fpso_mul(y, fpso_ball_log(x)));
     }
     fpso_ball power = {1, 0};
     for (int n = (int)fabs(y.mid); n; n >>= 1, x = fpso_mul(x, x))
@@ -187,9 +241,9 @@ static inline fpso_ball fpso_order(fpso_ball x, fpso_ball y, int if_less, int if
 static fpso_ball fpso_ball_atan2(fpso_ball x, fpso_ball y)
 {
     if (y.mid > fabs(x.mid))
-        return fpso_monotone(atan, fpso_div(x, y));
+        return fpso_monotone(fpso_atan, fpso_div(x, y));
     const fpso_ball quarter = fpso_rounded(copysign(1.5707963267948966, x.mid), 0);
-    return fpso_add(quarter, fpso_monotone(atan, fpso_div(y, x)), -1);
+    return fpso_add(quarter, fpso_monotone(fpso_atan, fpso_div(y, x)), -1);
 }
 
 /* The smaller is within the larger radius of the smaller middle. One that certainly is the smaller
@@ -216,11 +270,12 @@ static inline fpso_ball fpso_step_ball(const fpso_step *step, fpso_ball x, fpso_
         if (step->is_unsigned && step->binary64 == sqrt && x.mid < fpso_reach(x))
             return fpso_between(sqrt, 0, x.mid + fpso_reach(x));
         return fpso_monotone(step->binary64, x);
+    case FPSO_GROWTH: return fpso_growth(step->binary64, x);
+    case FPSO_LOGARITHM: return fpso_logarithm(step->binary64, x);
     case FPSO_WAVE: return fpso_wave(step->binary64, x);
     case FPSO_HYPOT: return fpso_ball_hypot(x, y);
-    case FPSO_TAN: return fpso_div(fpso_wave(sin, x), fpso_wave(cos, x));
-    case FPSO_COSH:
-        return fpso_between(cosh, fmax(0, fabs(x.mid) - fpso_reach(x)), fabs(x.mid) + fpso_reach(x));
+    case FPSO_TAN: return fpso_ball_tan(x);
+    case FPSO_COSH: return fpso_ball_cosh(x);
     case FPSO_ATAN2: return fpso_ball_atan2(x, y);
     case FPSO_MINIMUM: return fpso_minimum(x, y);
     case FPSO_MAXIMUM: return fpso_minus(fpso_minimum(fpso_minus(x), fpso_minus(y)));

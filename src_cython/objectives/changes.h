@@ -75,43 +75,45 @@ static fpso_slopes fpso_slopes_times(fpso_slopes s, double k)
 /* g′ and g″ over the ball of the operand that varies. The other one, if any, is constant. */
 static fpso_slopes fpso_slopes_of(const fpso_step *step, fpso_ball x, fpso_ball y, int in_exponent)
 {
-    const double ln2 = 0.6931471805599453, ln10 = 2.302585092994046;
+    const double ln2 = FPSO_LN2, ln10 = FPSO_LN10;
     double (*const f)(double) = step->binary64;
     const fpso_ball g = fpso_step_ball(step, x, y, y), one = fpso_exactly(1);
     if (step->code == FPSO_POW || step->code == FPSO_POW_INT)
-        return in_exponent ? fpso_growth_slopes(fpso_monotone(log, x), g)
+        return in_exponent ? fpso_growth_slopes(fpso_ball_log(x), g)
                            : fpso_power_slopes(x, y, g);
     if (f == sqrt || f == cbrt)
         return fpso_power_slopes(x, fpso_rounded(f == sqrt ? 0.5 : 1 / 3., 0), g);
-    if (f == exp || f == expm1)
-        return fpso_growth_slopes(one, fpso_monotone(exp, x));
-    if (f == exp2 || f == fpso_ten_to)
-        return fpso_growth_slopes(fpso_rounded(f == exp2 ? ln2 : ln10, 0), g);
-    if (f == log || f == log2 || f == log10 || f == log1p) {
-        const fpso_ball first = fpso_div(one, f == log1p ? fpso_add(x, one, 1) : x);
+    if (f == fpso_exp || f == expm1)
+        return fpso_growth_slopes(one, fpso_ball_exp(x));
+    if (f == fpso_exp2 || f == fpso_exp10)
+        return fpso_growth_slopes(fpso_rounded(f == fpso_exp2 ? ln2 : ln10, 0), g);
+    if (step->code == FPSO_LOGARITHM) {
+        const fpso_ball first = fpso_div(one, f == fpso_log1p ? fpso_add(x, one, 1) : x);
         const fpso_slopes natural = {first, fpso_minus(fpso_mul(first, first))};
-        return fpso_slopes_times(natural, f == log2 ? 1 / ln2 : f == log10 ? 1 / ln10 : 1);
+        return fpso_slopes_times(natural, 1 / (f == fpso_log2 ? ln2 : f == fpso_log10 ? ln10 : 1));
     }
-    if (f == sin || f == cos)
-        return (fpso_slopes){f == sin ? fpso_wave(cos, x) : fpso_minus(fpso_wave(sin, x)),
-                             fpso_minus(g)};
+    if (step->code == FPSO_WAVE)
+        return (fpso_slopes){
+            f == fpso_sin ? fpso_wave(fpso_cos, x) : fpso_minus(fpso_wave(fpso_sin, x)),
+            fpso_minus(g),
+        };
     if (step->code == FPSO_COSH)
-        return (fpso_slopes){fpso_monotone(sinh, x), g};
-    if (f == sinh)
+        return (fpso_slopes){fpso_monotone(fpso_sinh, x), g};
+    if (f == fpso_sinh)
         return (fpso_slopes){fpso_monotone(sqrt, fpso_quadratic(1, 1, g)), g};
-    if (step->code == FPSO_TAN || f == tanh) { /* g′ = 1 ± g² */
-        const double sign = f == tanh ? -1 : 1;
+    if (step->code == FPSO_TAN || f == fpso_tanh) { /* g′ = 1 ± g² */
+        const double sign = f == fpso_tanh ? -1 : 1;
         const fpso_ball first = fpso_quadratic(1, sign, g);
         return (fpso_slopes){first, fpso_scaled(fpso_mul(g, first), 2 * sign)};
     }
-    if (f == atan || f == atanh)
-        return fpso_arc_slopes(x, 1, f == atan ? 1 : -1, 0);
+    if (f == fpso_atan || f == atanh)
+        return fpso_arc_slopes(x, 1, f == fpso_atan ? 1 : -1, 0);
     if (f == asin || f == acos)
         return fpso_slopes_times(fpso_arc_slopes(x, 1, -1, 1), f == asin ? 1 : -1);
     if (f == asinh || f == acosh)
         return fpso_arc_slopes(x, f == asinh ? 1 : -1, 1, 1);
     if (f == erf || f == erfc) { /* 1.128… is 2/√π */
-        const fpso_ball bell = fpso_monotone(exp, fpso_quadratic(0, -1, x));
+        const fpso_ball bell = fpso_ball_exp(fpso_quadratic(0, -1, x));
         const fpso_slopes plain = {bell, fpso_scaled(fpso_mul(x, bell), -2)};
         return fpso_slopes_times(plain, f == erf ? 1.1283791670955126 : -1.1283791670955126);
     }
@@ -124,7 +126,7 @@ static void fpso_expand(fpso_expansion *e, const fpso_step *step, const fpso_bal
     double (*const f)(double) = step->binary64;
     const int is_power = step->code == FPSO_POW || step->code == FPSO_POW_INT;
     const int is_singular_at_zero = is_power ? !in_exponent
-        : f == sqrt || f == cbrt || f == log || f == log2 || f == log10;
+        : f == sqrt || f == cbrt || f == fpso_log || f == fpso_log2 || f == fpso_log10;
     fpso_ball x = at[step->a], y = at[step->b], *const varying = in_exponent ? &y : &x;
     e->operand = in_exponent ? step->b : step->a;
     e->reach = FPSO_REACH * (is_singular_at_zero ? fabs(x.mid) : 1);

@@ -26,6 +26,7 @@ UNARY = [getattr(hp, name) for name in hp.__all__ if getattr(getattr(hp, name), 
 # These take MPFR very long for huge arguments, or cannot be reduced at all.
 NEED_MODERATE = {hp.sin, hp.cos, hp.tan, hp.gamma, hp.lgamma, hp.digamma, hp.zeta, hp.airy_ai,
                  hp.j0, hp.j1, hp.y0, hp.y1, hp.expi, hp.erfc}  # fmt: skip
+UNBOUNDED = NEED_MODERATE - {hp.sin, hp.cos, hp.tan, hp.erfc}
 BINARY = [
     *[operator.add, operator.sub, operator.mul, operator.truediv] * 4,
     *[operator.pow, operator.floordiv, hp.power, hp.hypot, hp.atan2, hp.minimum, hp.maximum],
@@ -110,6 +111,25 @@ def test_the_tape_gives_the_functions_bits_within_the_filters_bounds(seed):
             assert math.isnan(low) or low <= expected <= high
             bounded += high - low <= 1e-9 * abs(low)
     assert bounded > 200
+
+
+@pytest.mark.parametrize("function", UNARY, ids=repr)
+def test_the_bounds_of_each_function_hold_at_the_edge_of_its_operands_ball(function):
+    """The filter only knows that floor(1) is 0 or 1, so the operand is at one end of its ball."""
+    choose, bounded = random.Random(1), 0
+    traced = record(
+        lambda x: function(x[0] + x[1] * hp.floor(x[2])), 3, (), Inspector(100, "mpfr")
+    ).tape(100)
+    for _ in range(1000):
+        centre = choose.choice([1e-9, 0.01, 1, 1, 12, 400]) * choose.uniform(-2, 2)
+        width = choose.uniform(-1, 1) * 2.0 ** choose.choice([0, -8, -9, -12, -30, -52, -80])
+        with gmpy2.context(precision=100):
+            x = list(hp.number([centre, width * choose.choice([1, centre]), 1]))
+        low, high = traced.bounds_at(x)
+        if not math.isnan(low):
+            assert low <= traced.value(x) <= high
+            bounded += 1
+    assert bounded > 50 or function in UNBOUNDED
 
 
 def width_of_change(fun, origin, choose, precision, scale):
