@@ -9,7 +9,7 @@ from typing import Any
 from tabulate import tabulate
 from tqdm import tqdm
 
-from benchmarks import cliffs, digits, report
+from benchmarks import cliffs, digits, elementary, report
 from benchmarks.cases import SIZES, Size, cases
 from benchmarks.contenders import available
 from benchmarks.overheads import OVERHEADS
@@ -57,6 +57,7 @@ def main() -> None:
         "cases": rows,
         "overheads": overheads,
         "cliffs": cliffs.measure(size),
+        "elementary": elementary.measure(size),
     }
 
     ratios = [[name, *values.values()] for name, values in overheads.items()]
@@ -65,6 +66,7 @@ def main() -> None:
         report.tables(rows),
         cliffs.table(figures["cliffs"]),
         tabulate(ratios, ["ratio", "median", "least", "most"], "github", floatfmt=".2f"),
+        elementary.table(figures["elementary"]),
     ]
     if not options.no_digits:
         figures["digits"] = digits.measure(size)

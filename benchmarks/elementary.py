@@ -1,6 +1,6 @@
 """The kernel's binary64 functions beside NumPy's and the C library's, in ns for each element.
 
-Run it as `python -m benchmarks.elementary`. It compiles a loop over the C library with `cc`.
+It compiles a loop over the C library with `cc`.
 """
 
 import ctypes
@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from tabulate import tabulate
 
+from benchmarks.cases import SIZES, Size
 from fpso_hp import _kernel
 
 SIZE = 16_000  # the arrays stay in the second cache, and the call's own cost is small
@@ -40,7 +41,7 @@ def compiled_loops() -> ctypes.CDLL:
         return ctypes.CDLL(command[-1])
 
 
-def nanoseconds(call: Callable[[], object]) -> float:
+def nanoseconds(call: Callable[[], object], turns: int) -> float:
     """The best of several turns, in CPU time."""
 
     def turn() -> int:
@@ -49,7 +50,7 @@ def nanoseconds(call: Callable[[], object]) -> float:
             call()
         return time.process_time_ns() - start
 
-    return min(turn() for _ in range(15)) / (10 * SIZE)
+    return min(turn() for _ in range(turns)) / (10 * SIZE)
 
 
 def on_intervals(name: str) -> Callable[[], None]:
@@ -59,7 +60,7 @@ def on_intervals(name: str) -> Callable[[], None]:
     return partial(_kernel.interval_map, name, np.empty((SIZE, 2)), operands, flags)
 
 
-def row(name: str, loops: ctypes.CDLL) -> dict[str, object]:
+def row(name: str, loops: ctypes.CDLL, turns: int) -> dict[str, object]:
     arity = 2 if name in ("pow", "atan2", "hypot", "mod") else 1
     low, high = RANGES.get(name, (-5, 5))
     columns: NDArray[np.float64] = np.random.default_rng(1).uniform(low, high, (arity, SIZE))
@@ -75,14 +76,20 @@ def row(name: str, loops: ctypes.CDLL) -> dict[str, object]:
     if ufunc := getattr(np, NUMPY_NAMES.get(name, plain_name), None):
         calls["NumPy"] = partial(ufunc, *columns, out=out)
     calls["intervals"] = on_intervals(name)
-    return {"function": name} | {title: nanoseconds(call) for title, call in calls.items()}
+    return {"function": name} | {title: nanoseconds(call, turns) for title, call in calls.items()}
+
+
+def measure(size: Size) -> list[dict[str, object]]:
+    loops, turns = compiled_loops(), 3 * size.rounds
+    return [row(name, loops, turns) for name in _kernel.elementary_ulps()] + [
+        {"function": name, "intervals": nanoseconds(on_intervals(name), turns)}
+        for name in ("set", "add", "mul", "sqr", "div")
+    ]
+
+
+def table(rows: list[dict[str, object]]) -> str:
+    return "ns for each element:\n\n" + tabulate(rows, "keys", "github", floatfmt=".2f")
 
 
 if __name__ == "__main__":
-    loops = compiled_loops()
-    rows = [row(name, loops) for name in _kernel.elementary_ulps()]
-    rows += [
-        {"function": name, "intervals": nanoseconds(on_intervals(name))}
-        for name in ("set", "add", "mul", "sqr", "div")
-    ]
-    print(tabulate(rows, headers="keys", floatfmt=".2f"))
+    print(table(measure(SIZES["full"])))
