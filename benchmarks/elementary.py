@@ -65,7 +65,7 @@ def row(name: str, loops: ctypes.CDLL, turns: int) -> dict[str, object]:
     low, high = RANGES.get(name, (-5, 5))
     columns: NDArray[np.float64] = np.random.default_rng(1).uniform(low, high, (arity, SIZE))
     out = np.empty(SIZE)
-    calls = {
+    calls: dict[str, Callable[[], object]] = {
         build: partial(_kernel.elementary_map, name, out, *columns, build=build)
         for build in _kernel.elementary_builds()
     }

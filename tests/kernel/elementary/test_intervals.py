@@ -62,7 +62,7 @@ def interval(choose):
 
 
 def points_of(name, ends, choose):
-    """They include every point at which one of the functions has an extreme or leaves its domain."""
+    """They include every point at which a function has an extreme or leaves its domain."""
     low, high = (mpfr(min(max(x, -LARGEST), LARGEST)) for x in ends)
     inner = low + (high - low) * choose.random()
     points = [low, high, inner, gmpy2.rint(inner), mpfr(0), mpfr(1), mpfr(-1)]
