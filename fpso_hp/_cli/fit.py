@@ -1,119 +1,128 @@
 """Fit a formula to the columns of a data file, by least squares."""
 
+import json
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from fpso_hp._cli.data_file import MAX_BYTES, MAX_ROWS, read_columns
+import fpso_hp.plots as plots
+from fpso_hp._cli.fit_problem import FitProblem, read_problem
 from fpso_hp._cli.options import (
     add_model,
     add_search,
     keywords,
     model_keywords,
-    named_pairs,
     picture,
     save_picture,
 )
+from fpso_hp._cli.tables import MAX_BYTES, MAX_LINES
 from fpso_hp._cli.workers import add_workers, workers
-from fpso_hp._numbers import Array, new_figure, object_array, unrounded, working
-from fpso_hp._objective import DataFit, names_in_formula, split_relation
+from fpso_hp._numbers import Array, new_figure, object_array, unrounded, warn, working
 from fpso_hp._run import Interrupted, Result
 from fpso_hp._solve import least_squares
 from fpso_hp._storage import require_distinct
 
-_CURVE_POINTS = 400
-
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("equation", metavar="EQUATION", help='in parameters and columns, as in "y = a*exp(-b*t)"')
+    add("equation", metavar="EQUATION",
+        help='in parameters and columns, as in "y = a*exp(-b*t)"; a column is a name, a label in '
+        "quotes, or $2 for the second")  # fmt: skip
     add("data", metavar="FILE",
-        help=f"a table with a header, of up to {MAX_ROWS:,} rows and {MAX_BYTES // 10**6} MB; "
+        help=f"a table as text or xlsx, of up to {MAX_LINES:,} lines and {MAX_BYTES // 10**6} MB; "
         "- is standard input")  # fmt: skip
     add("--bounds", metavar="[NAME=]LO:HI", action="append", required=True,
         help="one for each parameter, or one without a name for all")  # fmt: skip
+
+    add = parser.add_argument_group("the data").add_argument
+    add("--column", metavar="NAME=NUMBER|LABEL", action="append",
+        help="the column that a name stands for, counted from 1; repeat it for more")  # fmt: skip
+    add("--sigma", metavar="FORMULA",
+        help="the data's standard deviation: a column, a number, or as in 0.05*y")  # fmt: skip
+    add("--absolute-sigma", action="store_true",
+        help="take --sigma at its word, and do not scale the errors to the scatter")  # fmt: skip
+    add("--where", metavar="CONDITION", action="append",
+        help="fit only the rows that meet it, as in \"t < 5 and group == 'A'\"")  # fmt: skip
+    add("--skip-missing", action="store_true", help="leave out rows with an empty cell, NA or NaN")
+    add("--skip-lines", metavar="N,M-K", action="append", help="leave out these lines")
+    add("--keep-lines", metavar="N,M-K", action="append",
+        help="fit these lines, though they look like a summary or a comment")  # fmt: skip
+    add(
+        "--sheet", metavar="TITLE|NUMBER", type=str.strip, help="of a workbook (default: the first)"
+    )
     add("--decimal", choices=[".", ","], help="the decimal mark, if the file leaves it open")
     add_model(parser)
     add_search(parser)
     add_workers(parser, default=1)
     add = parser.add_argument_group("output").add_argument
-    add("--json", action="store_true", help="print the result with every bit")
-    add("--plot", metavar="FILE", help="draw the data, the fit and the residuals")
+    add("--json", action="store_true", help="print the result with every bit, and what was read")
+    add("--plot", metavar="FILE", help="draw the data, the fit with its band, and the residuals")
 
 
-def _problem(options: Namespace) -> tuple[DataFit, dict[str, tuple[str, str]]]:
-    sides, signs = split_relation(options.equation.replace("~", "="))
-    if signs != ["="]:
-        raise ValueError('EQUATION must have one =, as in "y = a*exp(-b*t)"')
-    parameters, pairs = named_pairs(options)
-    mentioned, constants = names_in_formula(sides, parameters)
-    if unused := [name for name in parameters if name not in mentioned]:
-        raise ValueError(f"--bounds names {unused[0]}, which the equation does not have")
-    others = [name for name in mentioned if name not in parameters]
-    needed = others if parameters else []
-    columns = read_columns(options.data.strip(), others + constants, needed, options.decimal)
-    if not parameters:
-        parameters = [name for name in others if name not in columns]
-        if (
-            len(pairs) != 1
-            or not parameters
-            or not set(columns) & set(names_in_formula(sides[:1], [])[0])
-        ):
-            example = " ".join(f"{name}=0:10" for name in parameters or ["a"])
-            raise ValueError(
-                f"the file has the columns {', '.join(columns)}; name the parameters, as in "
-                f"--bounds {example}"
-            )
-        pairs *= len(parameters)
-    return DataFit(sides[0], sides[1], parameters, columns), dict(
-        zip(parameters, pairs, strict=True)
-    )
+def _draw(problem: FitProblem, result: Result, is_absolute: bool, path: Path) -> None:
+    """Against the one column that only the right side has, or else against the fitted value."""
+    fit, references, count = problem.fit, problem.references, len(problem.account.rows)
+    on_the_left, on_the_right = fit.names_in(fit.left), fit.names_in(fit.right)
+    inputs = [name for name in on_the_right if name in fit.columns] or [*fit.columns][:1]
+    own = [name for name in inputs if name not in on_the_left and name in on_the_right]
+    against = inputs.index(own[0]) if len(own) == 1 else None
+    if len(inputs) == 1:
+        against = 0
 
+    def label(text: str) -> str:
+        """A column's label has its unit."""
+        written = references.restored(text)
+        return problem.account.columns.get(written, (0, ""))[1] or written
 
-def _floats(values: Any, count: int) -> Array:
-    return np.broadcast_to(np.asarray(values, dtype=object), count).astype(float)
+    def model(x: Array, t: Array) -> Array:
+        columns = dict(zip(inputs, np.atleast_2d(t), strict=True))
+        right = replace(fit, left="0", columns=columns).sides(object_array(map(unrounded, x)))[1]
+        return np.asarray(right)
 
-
-def _draw(fit: DataFit, result: Result, path: Path) -> None:
-    """Against the one column on the right, or else against the fitted value."""
-    figure = new_figure(7, 6)
-    upper, lower = figure.subplots(2, sharex=True, height_ratios=[3, 1])
-    x, count = object_array(map(unrounded, result.x)), len(next(iter(fit.columns.values())))
     with working(result.precision):
-        left, right = (_floats(side, count) for side in fit.sides(x))
-        label, across, curve = fit.right.strip(), right, (np.sort(right), np.sort(right))
-        if len(inputs := fit.inputs) == 1:
-            label, across = inputs[0], _floats(fit.columns[inputs[0]], count)
-            grid = np.linspace(across.min(), across.max(), _CURVE_POINTS)
-            on_grid = replace(fit, columns=dict.fromkeys(fit.columns, grid.tolist()))
-            curve = grid, _floats(on_grid.sides(x)[1], _CURVE_POINTS)
-    upper.plot(across, left, "o", markersize=4, label="data")
-    upper.plot(*curve, label="fit")
-    upper.set(title=f"{fit.left.strip()} = {fit.right.strip()}", ylabel=fit.left.strip())
-    upper.legend()
-    lower.axhline(0, color="C1")
-    lower.plot(across, left - right, "o", markersize=4)
-    lower.set(xlabel=label, ylabel="residual")
+        y = replace(fit, right="0").sides(object_array(map(unrounded, result.x)))[0]
+    t = np.array([fit.columns[name] for name in inputs])
+    figure = plots.fit(
+        result,
+        model,
+        t[0] if len(t) == 1 else t,
+        np.broadcast_to(np.asarray(y, object), count),
+        problem.sigma,
+        absolute_sigma=is_absolute,
+        against=against,
+        xlabel=None if against is None else label(references.written(inputs[against])),
+        ylabel=label(fit.left),
+        title=f"{references.restored(fit.left)} = {references.restored(fit.right)}",
+        figure=new_figure(7, 6),
+    )
     save_picture(figure, path)
 
 
 def execute(options: Namespace) -> None:
     plot = options.plot and picture(options.plot)
     require_distinct({"FILE": Path(options.data), "--plot": plot})
-    fit, bounds = _problem(options)
+    problem = read_problem(options)
+    bounds, account = problem.bounds, problem.account
     chosen = keywords(options, len(bounds)) | model_keywords(options, list(bounds), len(bounds))
+    chosen |= {"sigma": problem.sigma, "absolute_sigma": options.absolute_sigma}
+    for doubt in account.doubts:
+        warn(doubt)
 
     def show(result: Result) -> None:
-        print(result.to_json() if options.json else result, flush=True)
+        if options.json:
+            print(
+                json.dumps(json.loads(result.to_json()) | {"data": account.to_plain()}), flush=True
+            )
+        else:
+            print(f"{account}\n\n{result}", flush=True)
         if plot and result.nfev:
-            _draw(fit, result, plot)
+            _draw(problem, result, options.absolute_sigma, plot)
 
     try:
         with workers(options) as pool:
-            result = least_squares(fit, bounds, workers=pool, **chosen)
+            result = least_squares(problem.fit, bounds, workers=pool, **chosen)
     except Interrupted as interrupt:
         show(interrupt.result)
         raise

@@ -3,7 +3,14 @@
 from fpso_hp._objective import library
 from fpso_hp._objective.composition import Composed, Reader, choose, larger
 from fpso_hp._objective.derivatives import gradient_entries
-from fpso_hp._objective.formulas.data_fit import DataFit, names_in_formula
+from fpso_hp._objective.formulas.data_fit import (
+    DataFit,
+    Mentions,
+    names_in_formula,
+    on_columns,
+    where_true,
+)
+from fpso_hp._objective.formulas.program import natural_order
 from fpso_hp._objective.formulas.relations import Expression, relation_text, split_relation
 from fpso_hp._objective.formulas.text_objective import (
     Formula,
@@ -41,10 +48,11 @@ from fpso_hp._objective.vectors import Vector
 
 __all__ = [
     "FLOAT_CODE", "Compiled", "Composed", "DataFit", "Differentiable", "Expression", "Formula",
-    "Function", "Graph", "Inspector", "Objective", "Reader", "Switch", "SympyExpression", "Vector",
-    "answer_in_kind", "as_function", "choose", "differs_on_floats", "exact_recording", "exactly_on",
-    "fingerprint", "formula", "gradient_entries", "has_value", "hiding_switches", "in_given_order",
-    "jit", "larger", "least_dimensions", "library", "misplaced", "names_in_formula", "piece_of",
-    "read_constant", "read_objective", "read_point", "record_exactly", "relation_text",
-    "require_same_objective", "sample_points", "split_relation", "warn_of_order",
+    "Function", "Graph", "Inspector", "Mentions", "Objective", "Reader", "Switch",
+    "SympyExpression", "Vector", "answer_in_kind", "as_function", "choose", "differs_on_floats",
+    "exact_recording", "exactly_on", "fingerprint", "formula", "gradient_entries", "has_value",
+    "hiding_switches", "in_given_order", "jit", "larger", "least_dimensions", "library",
+    "misplaced", "names_in_formula", "natural_order", "on_columns", "piece_of", "read_constant",
+    "read_objective", "read_point", "record_exactly", "relation_text", "require_same_objective",
+    "sample_points", "split_relation", "warn_of_order", "where_true",
 ]  # fmt: skip

@@ -5,9 +5,8 @@ import random
 from decimal import Decimal
 
 import pytest
-from gmpy2 import mpq
-
 from fpso_hp._cli.data_file import MAX_ROWS, read_columns
+from gmpy2 import mpq
 
 TABLE = "t,y\n0,5.02\n0.5,3.91\n1,3.05\n1.5,-2.33\n2,1860.1\n"
 COLUMNS = {

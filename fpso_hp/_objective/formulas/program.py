@@ -26,11 +26,11 @@ _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Div: operator.truediv, ast.FloorDiv: operator.floordiv, ast.Pow: operator.pow,
     ast.USub: operator.neg, ast.UAdd: operator.pos,
 }  # fmt: skip
-_COMPARISONS: dict[type[ast.AST], Callable[..., Any]] = {
+COMPARISONS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge,
     ast.Eq: operator.eq, ast.NotEq: operator.ne,
 }  # fmt: skip
-_JOINS: dict[type[ast.AST], Callable[..., Any]] = {
+JOINS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.And: operator.and_, ast.BitAnd: operator.and_,
     ast.Or: operator.or_, ast.BitOr: operator.or_,
 }  # fmt: skip
@@ -68,7 +68,7 @@ def _chain(comparisons: list[Callable[..., Any]], *values: Any) -> Any:
 
 
 def _is_condition(node: ast.expr) -> bool:
-    return isinstance(node, ast.Compare) or type(getattr(node, "op", None)) in _JOINS
+    return isinstance(node, ast.Compare) or type(getattr(node, "op", None)) in JOINS
 
 
 def _require_reach(function: object, constant: mpfr) -> None:
@@ -139,14 +139,12 @@ class Program:
                 return [left, right], functools.partial(_arithmetic, _OPERATORS[type(op)])
             case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
                 return [operand], functools.partial(_arithmetic, _OPERATORS[type(sign)])
-            case ast.BinOp(left, op, right) if type(op) in _JOINS:
-                return [left, right], _JOINS[type(op)]
+            case ast.BinOp(left, op, right) if type(op) in JOINS:
+                return [left, right], JOINS[type(op)]
             case ast.BoolOp(join, values):
-                return values, lambda *truths: functools.reduce(_JOINS[type(join)], truths)
-            case ast.Compare(left, ops, rest) if all(type(op) in _COMPARISONS for op in ops):
-                return [left, *rest], functools.partial(
-                    _chain, [_COMPARISONS[type(o)] for o in ops]
-                )
+                return values, lambda *truths: functools.reduce(JOINS[type(join)], truths)
+            case ast.Compare(left, ops, rest) if all(type(op) in COMPARISONS for op in ops):
+                return [left, *rest], functools.partial(_chain, [COMPARISONS[type(o)] for o in ops])
             case ast.IfExp(test, body, orelse):
                 return [test, body, orelse], library.where
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):

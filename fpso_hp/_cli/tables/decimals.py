@@ -1,0 +1,157 @@
+"""Cells as exact decimal texts: with a decimal point or a decimal comma, or as times."""
+
+import re
+from collections.abc import Mapping
+from itertools import repeat
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from fpso_hp._cli.tables.account import Account, fail, how_to_skip
+from fpso_hp._cli.tables.limits import MAX_NUMBER_LENGTH
+from fpso_hp._cli.tables.lines import truths
+from fpso_hp._numbers import Array, brief, exact, object_array
+
+_PLAIN = str.maketrans("−–－．０１２３４５６７８９\t\xa0\u2007\u2009\u202f", "---.0123456789     ")
+_OTHER_MARK = {".": ",", ",": "."}
+_GROUPING = " '’"
+_TIME = re.compile(r"([+-]?)(?:([0-9]{1,9}):)?([0-9]{1,9}):([0-5][0-9])(?:[.,]([0-9]{1,99}))?")
+_MISSING = re.compile(
+    r"[-–—−.?]*|n[./]?[ad]\.?|<na>|-?nan|nat|null|none|missing|#n/?[av]|#[\w/]+[!?]|#{3,}",
+    re.IGNORECASE,
+)
+_LONG_POWER = re.compile(r"[eE][+-]?[0-9]{5}")  # only this can take a number out of range
+_HALF_A_DAY = 12 * 3600
+
+
+def _style(mark: str, other: str) -> re.Pattern[str]:
+    gap = f"(?P<gap>[{other}{_GROUPING}])"
+    whole = rf"[0-9]+|[1-9][0-9]{{0,2}}{gap}[0-9]{{3}}(?:(?P=gap)[0-9]{{3}})*"
+    return re.compile(
+        rf"[+-]?(?=[{mark}]?[0-9])(?:{whole})?(?:[{mark}][0-9]*)?(?:[eEdD][+-]?[0-9]+)?"
+    )
+
+
+_STYLES = {mark: _style(mark, other) for mark, other in _OTHER_MARK.items()}
+is_missing = _MISSING.fullmatch
+
+
+def is_number(cell: str) -> bool:
+    """With either decimal mark, or as a time."""
+    text = cell[:MAX_NUMBER_LENGTH].translate(_PLAIN)
+    return any(pattern.fullmatch(text) for pattern in (*_STYLES.values(), _TIME))
+
+
+class Column(NamedTuple):
+    name: str
+    cells: Array
+    lines: Array
+
+    def show(self, row: int) -> str:
+        return f"line {self.lines[row]}: {self.name} = {brief(self.cells[row])}"
+
+    def refuse(self, row: int, mark: str | None) -> NoReturn:
+        """Says why a cell gave no number. `mark` is the one that the user gave."""
+        cell, line = self.cells[row], self.lines[row]
+        if len(cell) > MAX_NUMBER_LENGTH:
+            fail(line, f"a number must have at most {MAX_NUMBER_LENGTH:,} characters")
+        if not cell:
+            fail(line, f"the value of {self.name} is missing: fill it in, or give --skip-missing")
+        if _TIME.fullmatch(cell):
+            fail(line, f"{self.name} = {cell!r} is a time, but not written as the other cells are")
+        if mark and is_number(cell):
+            raise ValueError(f"{self.show(row)} is no number with --decimal {mark}")
+        cure = "give --skip-missing" if is_missing(cell) else how_to_skip(line)
+        raise ValueError(f"{self.show(row)} is no number: mend it, or {cure}")
+
+
+def _in_ascii(cells: Array) -> Array:
+    """The cells in ordinary signs, with an empty one for any that is too long for a number."""
+    texts = np.where(np.fromiter(map(len, cells), int) > MAX_NUMBER_LENGTH, "", cells)
+    unusual = ~truths(str.isascii, texts)
+    texts[unusual] = object_array(map(str.translate, texts[unusual], repeat(_PLAIN)))
+    return texts
+
+
+def _decimal_mark(columns: list[Column], fits: list[Mapping[str, Array]], separator: str) -> str:
+    """One number that can be read in only one way decides for all."""
+    sure: dict[str, str] = {}
+    for column, fit in zip(columns, fits, strict=True):
+        for mark, other in _OTHER_MARK.items():
+            if (only := fit[mark] & ~fit[other]).any():
+                sure.setdefault(mark, column.show(only.argmax()))
+    if len(sure) > 1:
+        raise ValueError(f"{sure[',']} has a decimal comma, but {sure['.']} has a decimal point")
+    if sure:
+        return next(iter(sure))
+    # Semicolons part the columns where points part the thousands.
+    doubtful = re.compile("[.,]" if separator == ";" else ",")
+    for column, fit in zip(columns, fits, strict=True):
+        if (is_open := fit["."] & truths(doubtful.search, column.cells)).any():
+            raise ValueError(
+                f"{column.show(is_open.argmax())} may have decimals or thousands: say which with "
+                "--decimal . or --decimal ,"
+            )
+    return "."
+
+
+def _fits(texts: Array) -> dict[str, Array]:
+    """For each decimal mark, the cells that are numbers with it."""
+    return {mark: truths(style.fullmatch, texts) for mark, style in _STYLES.items()}
+
+
+def _decimals(column: Column, texts: Array, is_valid: Array, mark: str) -> Array:
+    joined = "\n".join(texts[is_valid])
+    for sign in _OTHER_MARK[mark] + _GROUPING:
+        joined = joined.replace(sign, "")
+    joined = joined.replace(",", ".").replace("d", "e").replace("D", "e")
+    numbers = np.full(len(texts), "", object)
+    numbers[is_valid] = object_array(joined.splitlines())
+    if _LONG_POWER.search(joined):
+        for row in np.flatnonzero(truths(_LONG_POWER.search, numbers)):
+            try:
+                exact(numbers[row], "it")
+            except ValueError as error:
+                raise ValueError(f"{column.show(row)}: {error}") from None
+    return numbers
+
+
+def _seconds(time: re.Match[str]) -> str:
+    sign, hours, minutes, seconds, fraction = time.groups("")
+    whole = (int(hours or 0) * 60 + int(minutes)) * 60 + int(seconds)
+    return f"{sign}{whole}.{fraction}" if fraction else f"{sign}{whole}"
+
+
+def _times(column: Column, texts: Array, account: Account) -> Array:
+    """In the unit of their last field. 1:30 beside 1:30:00 could be either, and is left out."""
+    times = list(map(_TIME.fullmatch, texts))
+    has_hours = any(time[2] for time in times if time)
+    numbers = object_array(
+        _seconds(time) if time and bool(time[2]) == has_hours else "" for time in times
+    )
+    unit = "seconds" if has_hours else "the unit of the last field, so 1:30 is 90"
+    account.notes.append(f"The times in {column.name} are read in {unit}.")
+    steps = np.diff(numbers[numbers != ""].astype(float)) * (1 if has_hours else 60)
+    if (steps < -_HALF_A_DAY).any():
+        line = column.lines[numbers != ""][1 + (steps < -_HALF_A_DAY).argmax()]
+        account.doubts.append(
+            f"line {line}: {column.name} steps back, and is read so; if that is the next day, "
+            "count the hours on from 24"
+        )
+    return numbers
+
+
+def read_decimals(
+    columns: list[Column], mark: str | None, separator: str, account: Account
+) -> list[Array]:
+    """Each column as texts such as "-1234.5e3", with "" where a cell is no number."""
+    texts = [_in_ascii(column.cells) for column in columns]
+    fits: list[Mapping[str, Array]] = list(map(_fits, texts))
+    mark = mark or _decimal_mark(columns, fits, separator)
+    numbers = []
+    for column, each, fit in zip(columns, texts, fits, strict=True):
+        if np.count_nonzero(truths(_TIME.fullmatch, each[~fit[mark]])) > fit[mark].sum():
+            numbers.append(_times(column, each, account))
+        else:
+            numbers.append(_decimals(column, each, fit[mark], mark))
+    return numbers

@@ -1,0 +1,222 @@
+"""Where a table starts, what separates its cells, and which column each name means."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import pairwise
+from typing import NoReturn
+
+import numpy as np
+
+from fpso_hp._cli.tables.account import Account, fail
+from fpso_hp._cli.tables.cells import SEPARATORS, Dialect
+from fpso_hp._cli.tables.decimals import is_number
+from fpso_hp._cli.tables.labels import Request, spellings
+from fpso_hp._cli.tables.limits import MAX_HEADER_LINE, MAX_LINE_BYTES
+from fpso_hp._cli.tables.lines import Lines
+from fpso_hp._numbers import brief
+
+_SEARCHED = 10 * MAX_LINE_BYTES  # characters at the top of the file
+_TRIED = 2 * MAX_LINE_BYTES  # characters of lines that are tried as the header
+_COST_OF_A_LINE = 500  # what trying a short line costs, in such characters
+_RIVALS = 200  # lines below a good header, in which a better one is sought
+_TEXT_BELOW = 20  # lines of units or notes, which may stand between a header and its numbers
+_FIRST_ROWS = 3  # that speak for a header; the very first may have a gap
+_SAMPLE = 30  # rows that show the shape of all
+_LABELS_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class Layout:
+    dialect: Dialect
+    header: int | None  # the index of its line
+    start: int  # the index of the first line that may be a row
+    labels: list[str]  # one for each column, empty where there is none
+    matches: dict[str, list[int]]  # the places from 0 of the columns that each name may mean
+
+    def describe(self, places: Sequence[int] | None = None) -> str:
+        """Some columns or all, with their numbers."""
+        places = range(len(self.labels)) if places is None else places
+        shown = ", ".join(f"{k + 1} {brief(self.labels[k])}" for k in places[:_LABELS_SHOWN])
+        return shown + ", ..." * (len(places) > _LABELS_SHOWN)
+
+
+def numbers_at(cells: Sequence[str], places: Collection[int]) -> int:
+    """How many of these cells are numbers."""
+    return sum(k < len(cells) and is_number(cells[k]) for k in places)
+
+
+def _leading(texts: Sequence[str], characters: int) -> Sequence[str]:
+    """The first lines, up to about so many characters."""
+    sizes = np.cumsum(np.fromiter(map(len, texts), int))
+    return texts[: int(np.searchsorted(sizes, characters)) + 1]
+
+
+class _Search:
+    """Weighs lines as the header. A title may have the names too, but has no numbers below it."""
+
+    def __init__(self, texts: Sequence[str], request: Request) -> None:
+        self._texts, self._request = texts, request
+        self._numeric = set(request.needed).difference(request.textual)
+        self._cells = lru_cache(_TEXT_BELOW * len(SEPARATORS) * 2)(Dialect.cells)
+
+    def _merit(self, layout: Layout) -> tuple[int, ...]:
+        """Larger is better. Of two lines above the same numbers, the nearer one is the header."""
+        matches, width = layout.matches, len(layout.labels)
+        places = {at[0] for at in matches.values()}
+        numeric = {at[0] for name, at in matches.items() if name in self._numeric}
+        first, shape, rows = len(self._texts), (False, False, False), 0
+        below = self._texts[layout.start : layout.start + _TEXT_BELOW + _FIRST_ROWS]
+        for index, text in enumerate(_leading(below, MAX_LINE_BYTES // 10), layout.start):
+            cells = self._cells(layout.dialect, text)
+            has_names = len(cells) == width + 1  # see _with_row_names
+            for row in (cells, cells[1:])[: 1 + has_names]:
+                if numbers_at(row, places):
+                    is_whole = numbers_at(row, numeric) == len(numeric)
+                    shape = max(shape, (is_whole, len(row) == width, len(cells) == width))
+                    first = min(first, index)
+            if (rows := rows + (first <= index)) == _FIRST_ROWS:
+                break
+        has_all = all(name in matches for name in self._request.needed)
+        nearness = layout.start if rows else -layout.start
+        return has_all, *shape[:2], len(matches), shape[2], -first, nearness
+
+    def best(self, end: int) -> Layout | None:
+        """Among the lines before `end`."""
+        best: tuple[int, ...] = (False,)
+        layout, spent = None, 0
+        for index, text in enumerate(_leading(self._texts[:end], _SEARCHED)):
+            if spent > _TRIED or index >= end:
+                break
+            if not self._request.is_mentioned(text):
+                continue
+            spent += len(text) + _COST_OF_A_LINE
+            for dialect, labels in spellings(text):
+                matches = self._request.matches(labels)
+                if matches.keys() - self._request.numbered.keys():
+                    each = Layout(dialect, index, index + 1, labels, matches)
+                    if (merit := self._merit(each)) > best:
+                        best, layout = merit, each
+            if all(best[:3]):
+                end = min(end, index + _RIVALS)
+        return layout
+
+
+def _by_numbers(texts: Sequence[str], request: Request) -> Layout | None:
+    """The table starts where the numbered columns start to hold numbers."""
+    places = {k for name, k in request.numbered.items() if name not in request.textual}
+    sample = _leading(texts[:: -max(1, len(texts) // _SAMPLE)], MAX_LINE_BYTES)
+
+    def widths(dialect: Dialect) -> list[int]:
+        """Of the lines that fit. In "1,5 200,5", the cell "5 200" would pass for a number."""
+        rows = [row for row in map(dialect.cells, sample) if numbers_at(row, places) == len(places)]
+        is_comma = dialect.separator == ","
+        return [len(row) for row in rows if not (is_comma and any(" " in row[k] for k in places))]
+
+    dialects = [Dialect(separator, wraps) for wraps in (False, True) for separator in SEPARATORS]
+    dialect = max(dialects, key=lambda each: len(widths(each)))
+    if not places or not (counts := Counter(widths(dialect))):
+        return None
+    width = counts.most_common(1)[0][0]
+    rows = map(dialect.cells, _leading(texts[:MAX_HEADER_LINE], _SEARCHED))
+    start = next((k for k, row in enumerate(rows) if numbers_at(row, places) == len(places)), 0)
+    while (
+        start and len(row := dialect.cells(texts[start - 1])) == width and numbers_at(row, places)
+    ):
+        start -= 1  # a row with a gap
+    return Layout(dialect, None, start, [""] * width, request.matches([]))
+
+
+def _with_labels(layout: Layout, texts: Sequence[str]) -> Layout:
+    """The topmost of the lines of the table's width above it gives the labels."""
+    for index in range(layout.start - 1, -1, -1)[:_TEXT_BELOW]:
+        fitting = [
+            labels
+            for dialect, labels in spellings(texts[index])
+            if (dialect.separator, len(labels)) == (layout.dialect.separator, len(layout.labels))
+        ]
+        if not fitting:
+            break
+        layout = replace(layout, header=index, labels=fitting[0])
+    return layout
+
+
+def _with_row_names(layout: Layout, lines: Lines, request: Request, account: Account) -> Layout:
+    """R and pandas start each row with a name, for which the header has no label.
+
+    Decimal commas, or a last column without a label, also make the rows wider than the header.
+    """
+    below = _leading(lines.texts[layout.start : layout.start + _SAMPLE], MAX_LINE_BYTES)
+    texts = [text for text in below if not text.lstrip().startswith("#")]
+    rows = list(map(layout.dialect.cells, texts))
+    if {*map(len, rows)} != {len(layout.labels) + 1} or not any(row[-1] for row in rows):
+        return layout
+    names = [row[0] for row in rows]
+    if len(set(names)) < len(names):
+        return layout
+    header, separator = lines.texts[layout.start - 1], layout.dialect.separator
+    places = {at[0] for at in layout.matches.values()}
+    shifted = {k + (name not in request.numbered) for name, (k, *_) in layout.matches.items()}
+    counts = [int(name) for name in names if re.fullmatch("[0-9]{1,9}", name)]
+    is_rising = len(counts) == len(names) and all(a < b for a, b in pairwise(counts))
+    is_quoted = all(text.lstrip().startswith('"') for text in texts)
+    is_quoted &= not all(text.rstrip().endswith('"') for text in texts)
+    is_indented = separator == " " and header.startswith("  ")
+    may_be_commas = separator == "," and not any("." in text for text in texts)
+    gains = sum(numbers_at(row, shifted) - numbers_at(row, places) for row in rows) > len(rows) / 2
+    if not (gains or (is_rising and (is_quoted or is_indented))):
+        if not (is_quoted or (counts == [*range(1, len(rows) + 1)] and not may_be_commas)):
+            return layout
+        account.doubts.append(
+            "the rows have one cell more than the header, and the first is taken for the row's "
+            "name; if it is the last that has no label, choose the columns with --column"
+        )
+    account.notes.append("Column 1 holds the names of the rows, and has no label.")
+    labels = ["", *layout.labels]
+    return replace(layout, labels=labels, matches=request.matches(labels))
+
+
+def _refuse_without_header(lines: Lines, request: Request) -> NoReturn:
+    names = list(request.needed or request.optional)
+    first = f"Line {lines.numbers[0]} is {brief(lines.texts[0])}"
+    if request.numbered.keys() >= set(names):
+        numbers = ", ".join(str(k + 1) for k in request.numbered.values())
+        raise ValueError(f"no line has numbers in the columns {numbers}. {first}")
+    labels = ", ".join(request.labelled[name] for name in names if name in request.labelled)
+    example = "NAME=NUMBER"
+    if request.needed and not request.chosen:
+        example = " --column ".join(f"{name}={k}" for k, name in enumerate(names, 1))
+    raise ValueError(
+        f"no line names the columns {labels}. {first}. Say which column each name is, as in "
+        f"--column {example}"
+    )
+
+
+def find_layout(lines: Lines, request: Request, account: Account) -> Layout:
+    if not lines.texts:
+        raise ValueError("there is no table: the file is empty")
+    end, layout = int(np.searchsorted(lines.numbers, MAX_HEADER_LINE, "right")), None
+    if request.numbered and request.numbered.keys() >= set(request.needed):
+        layout = _by_numbers(lines.texts, request)
+        end = layout.start if layout else end
+    named = _Search(lines.texts, request).best(end)
+    if named and (not layout or len(named.labels) == len(layout.labels)):
+        layout = _with_row_names(named, lines, request, account)
+    elif layout:
+        layout = _with_labels(layout, lines.texts)
+    else:
+        _refuse_without_header(lines, request)
+    line = lines.numbers[layout.start if layout.header is None else layout.header]
+    for name in request.needed:
+        if name not in layout.matches:
+            fail(
+                line,
+                f"{request.labelled[name]} is neither among the columns, {layout.describe()}, "
+                "nor in --bounds; --column NAME=NUMBER chooses a column",
+            )
+    for name, place in request.numbered.items():
+        if place >= len(layout.labels):
+            fail(line, f"{name} is to be column {place + 1}, but there are {len(layout.labels)}")
+    return layout

@@ -1,0 +1,147 @@
+"""Rows that sum up other rows. They are known by their place and their arithmetic, not by name."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property, partial
+
+import numpy as np
+
+from fpso_hp._cli.tables.decimals import is_missing
+from fpso_hp._cli.tables.lines import truths
+from fpso_hp._numbers import Array, brief
+
+_TELLING: dict[str, Callable[[Array], Array]] = {
+    "sum": partial(np.sum, axis=1),
+    "mean": partial(np.mean, axis=1),
+    "standard deviation": partial(np.std, axis=1, ddof=1),
+    "population standard deviation": partial(np.std, axis=1),
+    "variance": partial(np.var, axis=1, ddof=1),
+    "population variance": partial(np.var, axis=1),
+    "standard error": lambda rows: np.std(rows, axis=1, ddof=1) / np.sqrt(rows.shape[1]),
+}
+# A repeated measurement can equal these, so they count only in a row with a label.
+_WITH_A_LABEL: dict[str, Callable[[Array], Array]] = {
+    "median": partial(np.median, axis=1),
+    "minimum": partial(np.min, axis=1),
+    "maximum": partial(np.max, axis=1),
+    "range": partial(np.ptp, axis=1),
+    "count": lambda rows: np.full(len(rows), rows.shape[1]),
+}
+_MOST_IN_A_BLOCK = 10  # rows of statistics at the end of a table
+_MOST_LABELS = 6  # that are tested from each end of a column
+# A statistic is rounded as it is written, but a coarse one would match ordinary rows by chance.
+# Within this share of a column's standard deviation, under 1 in 100 of its values match a number.
+_CLOSE = 0.012
+_CLOSE_WITH_A_LABEL = 0.1
+_ROUNDING = 1e-9  # of the arithmetic in floats, here and in the spreadsheet
+_DIGIT, _WORD = re.compile(r"\d"), re.compile(r"^\D+$|[^\W\d_]{3}")
+
+
+@dataclass(frozen=True)
+class Rows:
+    numbers: Sequence[Array]  # the columns that are used, as decimal texts
+    left: Sequence[Array]  # the cells of some other columns, where a row's label may stand
+    right: Sequence[Array]  # and of some beyond the first used one, where notes stand too
+    lines: Array
+
+    @cached_property
+    def _values(self) -> Array:
+        return np.array([np.fromiter(map(float, column), float) for column in self.numbers])
+
+    def _half_units(self, row: int) -> Array:
+        """Of the last written digit of each of a row's numbers."""
+        powers = [Decimal(column[row]).as_tuple().exponent for column in self.numbers]
+        return np.asarray(10.0 ** np.array(powers, float) / 2)
+
+    def _goes_on(self, row: int) -> bool:
+        """Whether a column's even steps lead to this row, as 0, 1, 2 lead to their sum, 3."""
+        if row < 2:
+            return False
+        steps = np.diff(self._values[:, max(0, row - 3) : row + 1])
+        return bool((np.isclose(steps, steps[:, :1], _ROUNDING, 0) & (steps != 0)).all(1).any())
+
+    def _statistic(self, row: int, others: slice, has_label: bool) -> str | None:
+        """The name of the statistic of some other rows that a row holds in every column."""
+        values, body = self._values[:, row], self._values[:, others]
+        if body.shape[1] < 2:
+            return None
+        spread = body.std(axis=1, ddof=1)
+        if np.count_nonzero(spread) < 2 - has_label:
+            return None
+        close = spread * (_CLOSE_WITH_A_LABEL if has_label else _CLOSE)
+        tolerance = np.minimum(self._half_units(row), close) + _ROUNDING * abs(values)
+        for name, statistic in (_TELLING | _WITH_A_LABEL if has_label else _TELLING).items():
+            if (abs(statistic(body) - values) <= tolerance).all():
+                return name
+        return None
+
+    def _holds_a_total(self, row: int) -> bool:
+        """One column's sum is proof enough if it has 3 digits, and lies far beyond the values."""
+        values, body = self._values[:, row], self._values[:, :row]
+        digits = np.array(
+            [len(Decimal(c[row]).normalize().as_tuple().digits) for c in self.numbers]
+        )
+        is_sum = abs(body.sum(axis=1) - values) <= self._half_units(row) + _ROUNDING * abs(values)
+        is_far = abs(values) > 2 * abs(body).max(axis=1)
+        return bool((is_sum & is_far & (digits >= 3)).any())
+
+    def _has_label(self, row: int) -> bool:
+        """Whether it starts with a text without digits, which no other row has."""
+        return any(
+            cells[row] and not _DIGIT.search(cells[row]) and (cells == cells[row]).sum() == 1
+            for cells in self.left
+        )
+
+    def _at_the_end(self) -> Iterator[tuple[int, str]]:
+        """The last rows, if each holds a statistic of the rows above them all."""
+        count = len(self.lines)
+        for first in range(max(2, count - _MOST_IN_A_BLOCK), count):
+            if self._goes_on(first):
+                continue
+            name = self._statistic(first, slice(first), self._has_label(first) and first > 2)
+            name = name or ("sum" if self._holds_a_total(first) else None)
+            rest = range(first + 1, count)
+            if name and all(
+                self._has_label(row) or self._statistic(row, slice(first), True) for row in rest
+            ):
+                yield first, f"it holds the {name} of the rows above it"
+
+    def _among_numbers(self) -> Iterator[tuple[int, str]]:
+        """The last rows, if they start with a word where all others have a number or nothing."""
+        for cells in self.left:
+            first = len(cells)
+            while first and _WORD.search(cells[first - 1]) and not is_missing(cells[first - 1]):
+                first -= 1
+                if len(cells) - first > _MOST_IN_A_BLOCK:
+                    break
+            above = {*cells[:first]} if 2 <= first < len(cells) else None
+            if above and all(map(is_missing, filter(_WORD.search, above))):
+                yield first, f"it has {brief(cells[first])} where the rows above have no text"
+
+    def _singled_out(self) -> Iterator[tuple[int, str]]:
+        """Rows anywhere whose text stands out, if they hold a statistic of their neighbours."""
+        # A subtotal covers the rows since the last line that was skipped or empty.
+        starts = np.append(0, np.flatnonzero(np.diff(self.lines) > 1) + 1)
+        for cells in (*self.left, *self.right):
+            differs = np.concatenate([[True], cells[1:] != cells[:-1], [True]])
+            rows = np.flatnonzero(differs[:-1] & differs[1:] & (cells != ""))
+            rows = rows[~truths(_DIGIT.search, cells[rows])].tolist()
+            if 2 * len(rows) > len(cells):
+                continue
+            for row in sorted({*rows[:_MOST_LABELS], *rows[-_MOST_LABELS:]}):
+                start = starts[np.searchsorted(starts, max(row - 1, 0), "right") - 1]
+                sides = [slice(k, row) for k in {0, start}] if row else [slice(1, None)]
+                for others in [] if self._goes_on(row) else sides:
+                    if name := self._statistic(row, others, True):
+                        yield (
+                            row,
+                            f"it holds the {name} of the rows {'above' if row else 'below'} it",
+                        )
+
+    def summaries(self) -> list[tuple[int, str]]:
+        """The line of each row that seems to be one, and the reason."""
+        with np.errstate(all="ignore"):
+            found = [*self._at_the_end(), *self._singled_out(), *self._among_numbers()]
+        return sorted(((int(self.lines[row]), why) for row, why in found), key=lambda each: each[0])

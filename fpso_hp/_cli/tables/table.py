@@ -1,0 +1,171 @@
+"""A data file, from its lines to the chosen rows of the chosen columns."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fpso_hp._cli.tables.account import Account, fail, how_to_skip
+from fpso_hp._cli.tables.decimals import Column, is_missing, read_decimals
+from fpso_hp._cli.tables.labels import Request
+from fpso_hp._cli.tables.layout import find_layout
+from fpso_hp._cli.tables.lines import read_lines, truths
+from fpso_hp._cli.tables.rows import body, cells_of
+from fpso_hp._cli.tables.summaries import Rows
+from fpso_hp._numbers import Array
+
+Columns: TypeAlias = dict[str, Array]  # by name; each is an object array of str
+
+_CONTENT = re.compile(r'[^\s,;|"]')
+_LABEL_COLUMNS = 3  # of the unused ones at the left, and as many at the right
+
+
+class Condition(NamedTuple):
+    """`holds` takes the columns of `numbers` as decimals, and those of `texts` as they stand."""
+
+    numbers: Sequence[str]
+    texts: Sequence[str]
+    holds: Callable[[Columns, Columns], Array]
+
+
+class Table:
+    """Opening it finds the `layout`. The caller then says which names are columns, and reads."""
+
+    def __init__(
+        self, path: str, request: Request, sheet: str | None = None, skipped: ArrayLike = ()
+    ) -> None:
+        self._path, self._request, self.account = path, request, Account()
+        with self.blamed():
+            lines = read_lines(path, sheet, self.account)
+            lines = lines.without(~truths(_CONTENT.search, lines.texts), "empty", self.account)
+            self._lines = lines.without(np.isin(lines.numbers, skipped), "as asked", self.account)
+            self.layout = find_layout(self._lines, request, self.account)
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """An error names the file."""
+        try:
+            yield
+        except ValueError as error:
+            notes = "" if hasattr(self, "layout") else "".join(f". {n}" for n in self.account.notes)
+            raise ValueError(f"in '{self._path}', {error}{notes}") from None
+
+    def _place(self, name: str) -> int:
+        first, *others = places = self.layout.matches[name]
+        if others:
+            fail(
+                self._lines.numbers[self.layout.header],
+                f"{len(places)} columns are named {self._request.labelled[name]}: "
+                f"{self.layout.describe(places)}; choose one, as in --column {name}={first + 1}",
+            )
+        self.account.columns[name] = first + 1, self.layout.labels[first]
+        return first
+
+    def read(
+        self,
+        names: Sequence[str],
+        *,
+        decimal: str | None = None,
+        condition: Condition | None = None,
+        skips_missing: bool = False,
+        kept: ArrayLike = (),
+    ) -> Columns:
+        """The columns as exact decimal texts. `kept` lines are rows, whatever they look like."""
+        account, layout = self.account, self.layout
+        numeric = list(dict.fromkeys([*names, *(condition.numbers if condition else ())]))
+        with self.blamed():
+            places = {
+                n: self._place(n) for n in [*numeric, *(condition.texts if condition else ())]
+            }
+            used = {places[name] for name in numeric}
+            lines = body(self._lines, layout, used, np.array(kept, int), account)
+            if not lines.texts:
+                raise ValueError("no rows follow the header")
+            unused = [k for k in range(len(layout.labels)) if k not in used]
+            left = [k for k in unused if k < min(used)][:_LABEL_COLUMNS]
+            right = [k for k in unused if k > min(used)][-_LABEL_COLUMNS:]
+            cells = cells_of(lines, layout, {*places.values(), *left, *right})
+            columns = [Column(name, cells[places[name]], lines.numbers) for name in numeric]
+            decimals = read_decimals(columns, decimal, layout.dialect.separator, account)
+            numbers = dict(zip(numeric, decimals, strict=True))
+            choice = _Choice(columns, numbers, decimal, skips_missing, account)
+            if condition:
+                choice.require_condition(condition, {n: cells[places[n]] for n in condition.texts})
+            choice.require_numbers(names)
+            chosen = choice.rows
+            if not chosen.any():
+                raise ValueError(f"none of the {len(chosen):,} rows is left to fit")
+            account.rows = lines.numbers[chosen]
+
+            def rows(which: Array) -> Rows:
+                return Rows(
+                    [numbers[name][which] for name in {places[n]: n for n in names}.values()],
+                    [cells[k][which] for k in left],
+                    [cells[k][which] for k in right],
+                    lines.numbers[which],
+                )
+
+            # A total covers all rows, and a subtotal may cover just those that were chosen.
+            whole = np.all([numbers[name] != "" for name in names], axis=0)
+            for which in [chosen] if (whole == chosen).all() else [whole, chosen]:
+                _refuse_summaries(rows(which), account.rows, kept)
+        return {name: numbers[name][chosen] for name in names}
+
+
+def _refuse_summaries(rows: Rows, chosen: Array, kept: ArrayLike) -> None:
+    for line, reason in rows.summaries():
+        if line in chosen and not np.isin(line, kept):
+            fail(
+                line,
+                f"this is a summary and no measurement, as {reason}: {how_to_skip(line)}, or fit "
+                f"it with --keep-lines {line}",
+            )
+
+
+class _Choice:
+    """Narrows down the `rows` that are fitted."""
+
+    def __init__(
+        self,
+        columns: Sequence[Column],
+        numbers: Mapping[str, Array],
+        mark: str | None,
+        skips_missing: bool,
+        account: Account,
+    ) -> None:
+        self._columns = {column.name: column for column in columns}
+        self._numbers, self._mark, self._skips_missing = numbers, mark, skips_missing
+        self._account, self._lines = account, columns[0].lines
+        self.rows = np.ones(len(self._lines), bool)
+
+    def _drop(self, rows: Array, reason: str) -> None:
+        self._account.skip(reason, self._lines[rows].tolist())
+        self.rows[rows] = False
+
+    def require_numbers(self, names: Sequence[str]) -> None:
+        faults = []
+        for name in names:
+            column, rows = (
+                self._columns[name],
+                np.flatnonzero(self.rows & (self._numbers[name] == "")),
+            )
+            if self._skips_missing:
+                is_gap = truths(is_missing, column.cells[rows])
+                self._drop(rows[is_gap], f"{name} is missing")
+                rows = rows[~is_gap]
+            faults += [(row, name) for row in rows[:1]]
+        if faults:
+            row, name = min(faults)
+            self._columns[name].refuse(row, self._mark)
+
+    def require_condition(self, condition: Condition, texts: Columns) -> None:
+        self.require_numbers(condition.numbers)
+        rows = np.flatnonzero(self.rows)
+        holds = condition.holds(
+            {name: self._numbers[name][rows] for name in condition.numbers},
+            {name: cells[rows] for name, cells in texts.items()},
+        )
+        self._drop(rows[~np.broadcast_to(holds, rows.shape)], "the condition is false")
