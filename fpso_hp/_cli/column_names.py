@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from typing import NamedTuple, NoReturn
+from typing import Literal, NamedTuple, NoReturn
 
 from fpso_hp._cli.tables import Request, Table
 from fpso_hp._numbers import brief
@@ -51,9 +51,7 @@ class References:
                 if name in self.chosen:
                     raise ValueError(f"--column names {name} twice")
                 self.chosen[name] = _choice(column)
-        self.tests: dict[
-            str, TextTest
-        ] = {}  # by their stand-ins, which are 1 where the texts agree
+        self.tests: dict[str, TextTest] = {}  # by their stand-ins, which are 1 where they hold
         self._written: dict[str, str] = {}
         self._prefix = "_"
         while any(re.search(rf"{self._prefix}[0-9]", text) for text in texts):
@@ -97,8 +95,11 @@ class References:
 
 
 class Roles:
-    """Decides what each name is. A column's label never silently takes a name that may be meant
-    otherwise: the doubt is an error that says how to settle it."""
+    """Decides what each name is.
+
+    Where a label takes a name that may be meant otherwise, there is a warning. If the label is in
+    another case too, there is an error. Both say how to settle it.
+    """
 
     def __init__(self, table: Table, request: Request, references: References) -> None:
         self._table, self._request, self._written = table, request, references.written
@@ -111,9 +112,8 @@ class Roles:
         is_free = not self._taken.issuperset(self._matches.get(written, ()))
         return written in self._request.needed or is_free
 
-    def _is_exact(self, name: str) -> bool:
-        labels = (self._table.layout.labels[k] for k in self._matches[name])
-        return any(self._request.is_exact(name, label) for label in labels)
+    def _label(self, name: str) -> str:
+        return self._table.layout.labels[self._matches[name][0]]
 
     def _column(self, name: str) -> str:
         return f"column {self._table.layout.describe(self._matches[name][:1])}"
@@ -129,17 +129,26 @@ class Roles:
             f"{name}={self._matches[name][0] + 1}"
         )
 
+    def _take(self, name: str, other: str, cure: str) -> None:
+        if not self._request.has_same_case(name, self._label(name)):
+            self._refuse(name, other, cure)
+        self._table.account.doubts.append(
+            f"{name} is read from {self._column(name)}; if it is {other}, {cure}"
+        )
+
     def parameters(self, sides: Sequence[Mentions]) -> list[str]:
         """The names that are no columns, if --bounds does not name the parameters.
 
-        A label such as "K (mM)" takes the name k only if its side needs a variable.
+        A label such as "K (mM)" takes the name K without a doubt only if its side needs a variable.
         """
         for side in sides:
             candidates = self._candidates(side, ())
             for name in candidates if len(candidates) > 1 else ():
                 is_settled = self._written(name) in self._request.needed
-                if not (is_settled or _USUAL_VARIABLE.fullmatch(name) or self._is_exact(name)):
-                    self._refuse(name, "a parameter", "name the parameters in --bounds")
+                if is_settled or _USUAL_VARIABLE.fullmatch(name):
+                    continue
+                if not self._request.is_exact(name, self._label(name)):
+                    self._take(name, "a parameter", "name the parameters in --bounds")
         names = {name for side in sides for name in side.variables}
         return sorted((name for name in names if not self._has_column(name)), key=natural_order)
 
@@ -149,23 +158,23 @@ class Roles:
         for name in dict.fromkeys(name for side in sides for name in side.constants):
             if not self._has_column(name):
                 continue
-            verdicts = {
-                self._is_column(name, side, parameters) for side in sides if name in side.constants
-            }
-            if verdicts == {True}:
-                names.append(name)
-            elif verdicts == {False}:
-                self._table.account.notes.append(
-                    f"{name} is the constant, and not {self._column(name)}."
-                )
-            else:
-                self._refuse(name, "the constant", f"write {name}() for the constant")
+            verdicts = {self._use(name, s, parameters) for s in sides if name in s.constants}
+            cure = f"write {name}() for the constant"
+            if verdicts == {"power"} and not self._request.has_same_case(name, self._label(name)):
+                note = f"{name} is the constant, and not {self._column(name)}."
+                self._table.account.notes.append(note)
+                continue
+            if "power" in verdicts:
+                self._refuse(name, "the constant", cure)
+            if "open" in verdicts:
+                self._take(name, "the constant", cure)
+            names.append(name)
         return list(dict.fromkeys(names))
 
-    def _is_column(self, name: str, side: Mentions, parameters: Collection[str]) -> bool | None:
-        """Of a constant's name that a label matches. None if it may be either."""
+    def _use(
+        self, name: str, side: Mentions, parameters: Collection[str]
+    ) -> Literal["column", "power", "open"]:
+        """How a side uses a constant's name that a label matches. A power is as in e^(-k*t)."""
         if name in self._request.chosen or not self._candidates(side, parameters):
-            return True
-        if self._is_exact(name):
-            return None if name in side.bases else True
-        return False if name in side.bases else None
+            return "column"
+        return "power" if name in side.bases else "open"

@@ -49,9 +49,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--skip-lines", metavar="N,M-K", action="append", help="leave out these lines")
     add("--keep-lines", metavar="N,M-K", action="append",
         help="fit these lines, though they look like a summary or a comment")  # fmt: skip
-    add(
-        "--sheet", metavar="TITLE|NUMBER", type=str.strip, help="of a workbook (default: the first)"
-    )
+    add("--sheet", metavar="TITLE|NUMBER", type=str.strip,
+        help="of a workbook (default: the first that is not empty)")  # fmt: skip
     add("--decimal", choices=[".", ","], help="the decimal mark, if the file leaves it open")
     add_model(parser)
     add_search(parser)
@@ -62,14 +61,15 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def _draw(problem: FitProblem, result: Result, is_absolute: bool, path: Path) -> None:
-    """Against the one column that only the right side has, or else against the fitted value."""
+    """Against the one column that only the model has, or else against the fitted value."""
     fit, references, count = problem.fit, problem.references, len(problem.account.rows)
+    title = f"{references.restored(fit.left)} = {references.restored(fit.right)}"
+    if set(fit.variables).isdisjoint(fit.names_in(fit.right)):  # the model is on the left
+        fit = replace(fit, left=fit.right, right=fit.left)
     on_the_left, on_the_right = fit.names_in(fit.left), fit.names_in(fit.right)
     inputs = [name for name in on_the_right if name in fit.columns] or [*fit.columns][:1]
-    own = [name for name in inputs if name not in on_the_left and name in on_the_right]
+    own = [name for name in inputs if name not in on_the_left or len(inputs) == 1]
     against = inputs.index(own[0]) if len(own) == 1 else None
-    if len(inputs) == 1:
-        against = 0
 
     def label(text: str) -> str:
         """A column's label has its unit."""
@@ -94,7 +94,7 @@ def _draw(problem: FitProblem, result: Result, is_absolute: bool, path: Path) ->
         against=against,
         xlabel=None if against is None else label(references.written(inputs[against])),
         ylabel=label(fit.left),
-        title=f"{references.restored(fit.left)} = {references.restored(fit.right)}",
+        title=title,
         figure=new_figure(7, 6),
     )
     save_picture(figure, path)

@@ -107,6 +107,8 @@ def _data(t: ArrayLike, y: ArrayLike, sigma: ArrayLike | None) -> tuple[Array, A
         raise ValueError(
             f"sigma must be one number or one for each y, got the shape {errors.shape}"
         )
+    if (errors <= 0).any():
+        raise ValueError(f"sigma must be positive, got {np.nanmin(errors)}")
     errors = np.broadcast_to(errors, values.shape)
     is_kept = ~np.isnan(np.vstack([inputs, values, errors]).astype(float)).any(axis=0)
     if not is_kept.any():
@@ -145,6 +147,8 @@ def fit(
         raise ValueError(f"confidence must lie between 0 and 1, got {brief(confidence)}")
     with working(max(result.precision, 128)), np.errstate(all="ignore"):
         (inputs, values, errors), call = _data(t, y, sigma), _Model(model, result)
+        if against not in (None, *range(rows := len(np.atleast_2d(inputs)))):
+            raise ValueError(f"against must be a row of t, below {rows}, got {brief(against)}")
         p = _numbers(result.x)
         fitted = call(p, inputs)
         residuals = (values - fitted).astype(float)

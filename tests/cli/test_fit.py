@@ -1,19 +1,21 @@
-"""The command's constraints, integers, maxima and fits, and the forms of a data file."""
+"""The command's fits, constraints, integers and maxima."""
 
 import json
-import random
+import shlex
 from decimal import Decimal
+from pathlib import Path
 
+import numpy as np
 import pytest
-from fpso_hp._cli.data_file import MAX_ROWS, read_columns
-from gmpy2 import mpq
+from scipy.optimize import curve_fit
 
-TABLE = "t,y\n0,5.02\n0.5,3.91\n1,3.05\n1.5,-2.33\n2,1860.1\n"
-COLUMNS = {
-    "t": [mpq(k, 2) for k in range(5)],
-    "y": [mpq(k, 100) for k in (502, 391, 305, -233, 186010)],
-}
-GERMAN = TABLE.replace(",", ";").replace(".", ",")
+from fpso_hp import Result
+from fpso_hp._cli import fit, main
+
+T, Y = np.arange(6), np.array([10.1, 6.0, 3.7, 2.2, 1.4, 0.8])
+S = np.array([0.3, 0.2, 0.2, 0.15, 0.1, 0.12])
+DECAY = pytest.approx([10.07034, 0.505041], rel=1e-6)
+MODEL, NAMED, UNNAMED = "y = a*exp(-k*t)", "--bounds a=0:20 k=0:5", "--bounds 0:100"
 
 
 @pytest.fixture(autouse=True)
@@ -22,83 +24,15 @@ def _in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
 
 
-def read(content, decimal=None):
-    with open("data.csv", "wb") as file:
-        file.write(content.encode() if isinstance(content, str) else content)
-    return read_columns("data.csv", ["t", "y"], ["t", "y"], decimal)
+def command(header, equation=MODEL, flags=NAMED, row="{t},{y},{s}", below=""):
+    """Writes the decay to a file, and returns the line that fits it."""
+    rows = [row.format(t=t, y=y, s=s) for t, y, s in zip(T, Y, S, strict=True)]
+    Path("data.csv").write_text("\n".join([header, *rows, below]), encoding="utf-8")
+    return f"fit {shlex.quote(equation)} data.csv {flags} --seed 1"
 
 
-SAME = {
-    **{name: TABLE.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")},
-    "a code page": f"Messung bei 20 °C\n{TABLE}".encode("cp1252"),
-    "line ends": TABLE.replace("\n", "\r"),
-    "tabs": TABLE.replace(",", "\t"),
-    "aligned": "# " + TABLE.replace(",", "    "),
-    "decimal commas": GERMAN,
-    "thousands": "sep=;\n" + GERMAN.replace("1860", "1.860"),
-    "quoted commas": "".join(f'"{row}"\n' for row in GERMAN.replace(";", '","').split()),
-    "a title with the names": f"y against t\n,,\n\n{TABLE}",
-    "empty rows and remarks": TABLE.replace("\n1,", "\n\n,\n# again\n1,"),
-    "units and case": TABLE.replace("t,y", "T (s), y [mV]"),
-    "more columns": "".join(f"note,{row},\n" for row in TABLE.split()),
-    "breaks in labels": TABLE.replace("t,y", '"t\r\n(s)","y\n[mV]"'),
-    "breaks in notes": "".join(f'"a, ""b""\n\nrun 2",{row},5" pipe\n' for row in TABLE.split()),
-    "other spellings": TABLE.replace("-2.33", "−233D-2").replace("0.5", "+.5"),
-}
-
-
-@pytest.mark.parametrize("form", SAME)
-def test_forms_of_one_table(form):
-    assert read(SAME[form]) == COLUMNS
-
-
-@pytest.mark.parametrize("seed", range(20))
-def test_any_decimal_is_read_exactly(seed):
-    choose = random.Random(seed)
-    numbers = [
-        Decimal(choose.randint(-(10**25), 10**25)).scaleb(-choose.randint(4, 30)) for _ in "ty" * 4
-    ]
-    texts = [format(number, choose.choice(["f", "e", ",f"])) for number in numbers]
-    if seed % 2:
-        texts = [text.translate(str.maketrans(".,", ",.")) for text in texts]
-    separator = choose.choice(";\t|")
-    rows = map(separator.join, ["ty", *zip(texts[::2], texts[1::2], strict=True)])
-    assert read("\n".join(rows)) == {
-        "t": [*map(mpq, numbers[::2])],
-        "y": [*map(mpq, numbers[1::2])],
-    }
-
-
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        (TABLE.replace("3.91", ""), "line 3: the value of y is missing"),
-        (TABLE.replace("3.91", "n/a"), "line 3: y = 'n/a' is no number"),
-        (TABLE.replace("0.5", "#DIV/0!"), "line 3: t = '#DIV/0!' is no number"),
-        (TABLE.replace(".", ","), "line 2: it has 3 columns.*decimal commas"),
-        (GERMAN.replace("3,05", "3.05"), "line 2.*comma, but line 4.*point"),
-        ("t;y\n1;1.234\n2;999\n", "line 2: y = '1.234' may have decimals or thousands"),
-        ("run,t,y\na,1,2\nTotal,1,2\n", "line 3: 'Total' marks a summary"),
-        (TABLE.replace("t,y", "time,y"), "line 1: t is neither among the columns"),
-        ("t,y,y\n1,2,3\n", "line 1: 2 columns are named y"),
-        ("t,y\n1,1e999999\n", "line 2.*size"),
-        ('t,y,note\n1,2,"a\nb"\n3,,c\n', "line 4: the value of y is missing"),
-        ('t,y,note\n1,2,a\n3,4,"\n5,6,"\n', "line 3: a quoted cell runs over lines"),
-        (TABLE[4:], "no line names the columns t, y"),
-        ("", "empty"),
-        (b"PK\x03\x04", "save the sheet as CSV"),
-        ("t,y\n" + "1,2\n" * (MAX_ROWS + 1), "1 to 20,000 rows"),
-    ],
-    ids=range(16),
-)
-def test_a_message_names_the_line_and_the_cause(content, message):
-    with pytest.raises(ValueError, match=message):
-        read(content)
-
-
-def test_the_decimal_mark_can_be_given():
-    assert read("t;y\n1;1.234\n", ",")["y"] == [1234]
-    assert read("t;y\n1;1.234\n", ".")["y"] == [mpq(1234, 1000)]
+def floats(output, field="x"):
+    return [float(text) for text in json.loads(output)[field]]
 
 
 def test_fit(cli, cli_error, tmp_path):
@@ -113,6 +47,147 @@ def test_fit(cli, cli_error, tmp_path):
     assert "names c" in cli_error(f"{line} --bounds a=0:1 b=0:1 c=0:1")
     assert "one =" in cli_error('fit "a + b*e" line.csv --bounds 0:1')
     assert "No such file" in cli_error('fit "y = a*t" none.csv --bounds 0:1')
+
+
+@pytest.mark.parametrize(
+    ("header", "equation", "flags"),
+    [
+        ("t,I,E (V)", "I = a*e^(-k*t)", NAMED),
+        ("t,I,E", "I = a*e^(-k*t)", UNNAMED),
+        ("t,I,e", "I = a*e()^(-k*t)", NAMED),
+        ("t,y,K (mM)", MODEL, NAMED),
+        ("t,Im,Im(Y)", "Im = a*exp(-k*t)", NAMED),
+        ("t,Z' (Ω),Z'' (Ω)", "Z' = a*exp(-k*t)", UNNAMED),
+        ("t,Z″,Z′", "Z'' = a*exp(-k*t)", NAMED),
+        ("Time [s],Abs. 600,t", '"Abs. 600" = a*exp(-k*"Time [s]")', NAMED),
+        ("Time [s],Abs. 600,t", MODEL, f"{NAMED} --column t=1 --column 'y=Abs. 600'"),
+        ("", "$2 = a*exp(-k*$1)", UNNAMED),
+        ("", MODEL, f"{UNNAMED} --column t=1,y=2"),
+    ],
+)
+def test_names_find_their_columns(cli, header, equation, flags):
+    assert floats(cli(command(header, equation, f"{flags} --json"))) == DECAY
+
+
+@pytest.mark.parametrize(
+    ("header", "equation", "flags", "message"),
+    [
+        ("t,y,K (mM)", MODEL, UNNAMED, "k may be a parameter or column 3 'K (mM)'"),
+        ("t,y,e (V)", "y = a*e^(-k*t)", NAMED, "e may be the constant or column 3 'e (V)'"),
+        ("t,y,PI", "y = a*exp(-k*pi*t)", NAMED, "pi may be the constant or column 3 'PI'"),
+        ("t,Im(Y),-Im(Z)", "Im = a*exp(-k*t)", NAMED, "2 'Im(Y)', 3 '-Im(Z)'"),
+        ("t,y,s", MODEL, f"{NAMED} --column t=0", "counted from 1"),
+        ("t,y,s", MODEL, f"{NAMED} --column k=3", "--bounds makes a parameter"),
+        ("t,y,s", MODEL, f"{NAMED} --column u=3", "no formula has"),
+        ("t,y,s", MODEL, f"{NAMED} --sigma t", "line 2: --sigma must be positive, got 0"),
+        ("t,y,s", MODEL, f"{NAMED} --sigma a*s", "a is a parameter"),
+        ("t,y,s", MODEL, f"{NAMED} --absolute-sigma", "needs --sigma"),
+        ("t,y,s", MODEL, f"{NAMED} --where t", "expected a comparison"),
+        ("t,y,s", MODEL, f"{NAMED} --where t>9", "none of the 6 rows is left"),
+        ("t,y,s", MODEL, f"{NAMED} --skip-lines 5-3", "takes line numbers"),
+        ("t,y,s", MODEL, f"{NAMED} --sheet 1", "it is a text file"),
+    ],
+)
+def test_refusals(cli_error, header, equation, flags, message):
+    assert message in cli_error(command(header, equation, flags))
+
+
+@pytest.mark.parametrize(("label", "name"), [("u (V)", "u"), ("e", "e")])
+def test_a_name_that_may_be_no_column_gets_a_warning(capsys, label, name):
+    line = command(f"t,y,{label}", f"y = a*t + b*{name}", "--bounds -99:99 --json")
+    assert main(shlex.split(line)) == 0
+    out, err = capsys.readouterr()
+    assert floats(out) == pytest.approx(np.linalg.lstsq(np.c_[T, S], Y, rcond=None)[0])
+    assert f"warning: {name} is read from column 3 '{label}'" in err
+
+
+def test_a_summary_is_refused_until_its_line_is_skipped(cli, cli_error):
+    line = command("id,t,y", row="A,{t},{y}", below="StDev,1.87,3.52")
+    assert "--skip-lines 8" in cli_error(line)
+    assert floats(cli(f"{line} --skip-lines 8 --json")) == DECAY
+    assert json.loads(cli(f"{line} --keep-lines 8- --json"))["dof"] == 5
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--where \"group == 'A' and t < 6\"",
+        "--where \"group != 'B'\" --where '0 <= $2 <= 5'",
+        "--where 'not (t > 5 or \"y (V)\" == 0.1 + 0.2)' --skip-missing",
+        "--skip-lines 8 --skip-missing",
+    ],
+)
+def test_choosing_rows(cli, flags):
+    line = command("group,t,y (V)", row="A,{t},{y}", below="B,2,0.3\nA,6,NA")
+    assert floats(cli(f"{line} {flags} --json")) == DECAY
+
+
+def test_it_says_what_it_read(cli):
+    line = command("Run 7\n\nT (s),y,s\ns,V,V", below="# late\n6,,1\n7,0.3,1")
+    line += " --skip-missing --where t<7"
+    assert cli(line).partition("\n\n")[0].split("\n  ") == [
+        "Read 6 rows, on lines 5-10.",
+        "y is column 2, 'y'.",
+        "t is column 1, 'T (s)'.",
+        "Skipped lines 1, 4: text above the rows.",
+        "Skipped line 2: empty.",
+        "Skipped line 3: the header.",
+        "Skipped line 11: a comment.",
+        "Skipped line 12: y is missing.",
+        "Skipped line 13: the condition is false.",
+    ]
+    output = cli(f"{line} --json")
+    data = json.loads(output)["data"]
+    assert (data["rows"], data["columns"]["t"]) == (6, {"number": 1, "label": "T (s)"})
+    assert data["skipped"]["text above the rows"] == [[1, 1], [4, 4]]
+    assert Result.from_json(output).dof == 4
+
+
+@pytest.mark.parametrize("is_absolute", [False, True])
+@pytest.mark.parametrize(
+    ("text", "sigma"), [("s", S), ("$3", S), ("0.05*y", 0.05 * Y), ("0.2", np.full(6, 0.2))]
+)
+def test_sigma_agrees_with_scipy(cli, text, sigma, is_absolute):
+    flags = f"{NAMED} --json --sigma '{text}'" + " --absolute-sigma" * is_absolute
+    output = cli(command("t,y,s", flags=flags))
+    x, covariance = curve_fit(lambda t, a, k: a * np.exp(-k * t), T, Y, [10, 1], sigma, is_absolute)
+    assert floats(output) == pytest.approx(x, rel=1e-6)
+    assert floats(output, "stderr") == pytest.approx(np.sqrt(covariance.diagonal()), rel=1e-4)
+
+
+@pytest.fixture
+def drawn(cli, monkeypatch):
+    """Runs a command line with --plot, and returns the upper and the lower axes."""
+
+    def run(line):
+        figures = []
+        monkeypatch.setattr(fit, "save_picture", lambda figure, _: figures.append(figure))
+        cli(f"{line} --plot fit.png")
+        return figures[0].axes
+
+    return run
+
+
+def test_the_picture_has_the_labels_and_the_error_bars(drawn):
+    upper, lower = drawn(command("t (s),y ($),s", flags=f"{NAMED} --sigma s"))
+    assert (lower.get_xlabel(), upper.get_ylabel()) == ("t (s)", r"y (\$)")
+    bars = np.array(upper.containers[0].lines[2][0].get_segments())
+    assert bars[:, :, 1] == pytest.approx(np.c_[Y - S, Y + S])
+
+
+@pytest.mark.parametrize(
+    ("equation", "label", "y"),
+    [
+        ("y/s = a*exp(-k*t)/s", "t", Y / S),
+        ("log(y) = log(a) - k*t", "t", np.log(Y)),
+        ("y = a*s - k*t", "fitted value", Y),
+        ("a*exp(-k*t) = y", "t", Y),
+    ],
+)
+def test_the_pictures_axes(drawn, equation, label, y):
+    upper, lower = drawn(command("t,y,s", equation, "--bounds a=1:50 k=0:5"))
+    assert lower.get_xlabel() == label
+    assert upper.lines[0].get_ydata().tolist() == pytest.approx(y)
 
 
 def test_run_and_repeat_take_the_whole_problem(cli, cli_error, tmp_path):

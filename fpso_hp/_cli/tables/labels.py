@@ -75,6 +75,10 @@ class Request:
     def is_exact(self, name: str, label: str) -> bool:
         return _plain(label) == self.labelled[name]
 
+    def has_same_case(self, name: str, label: str) -> bool:
+        """Whether the label is the name, with or without a unit."""
+        return self.labelled[name] in (_plain(label), _stem(_plain(label)))
+
     def matches(self, labels: Sequence[str]) -> dict[str, list[int]]:
         """The places of the columns that each name may mean.
 

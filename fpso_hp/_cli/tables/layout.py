@@ -214,7 +214,8 @@ def find_layout(lines: Lines, request: Request, account: Account) -> Layout:
             fail(
                 line,
                 f"{request.labelled[name]} is neither among the columns, {layout.describe()}, "
-                "nor in --bounds; --column NAME=NUMBER chooses a column",
+                "nor in --bounds; choose a column with --column NAME=NUMBER, and put a whole label "
+                "or a cell's text in quotes that the shell keeps",
             )
     for name, place in request.numbered.items():
         if place >= len(layout.labels):

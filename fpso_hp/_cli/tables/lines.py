@@ -11,7 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fpso_hp._cli.tables.account import Account, fail
-from fpso_hp._cli.tables.limits import MAX_BYTES, MAX_LINE_BYTES, MAX_LINES, require_at_most
+from fpso_hp._cli.tables.limits import (
+    MAX_BYTES,
+    MAX_COLUMNS,
+    MAX_LINE_BYTES,
+    MAX_LINES,
+    require_at_most,
+)
 from fpso_hp._cli.tables.workbook import sheet_lines
 from fpso_hp._numbers import Array
 from fpso_hp._storage import blaming
@@ -56,9 +62,13 @@ def _as_utf8(data: bytes) -> bytes:
 
 
 def _require_short(lines: Sequence[bytes], numbers: Array) -> None:
-    is_long = np.fromiter(map(len, lines), int, len(lines)) > MAX_LINE_BYTES
-    if is_long.any():
-        fail(numbers[is_long][0], f"a line must have at most {MAX_LINE_BYTES:,} bytes")
+    for index in np.flatnonzero(np.fromiter(map(len, lines), int, len(lines)) >= MAX_COLUMNS):
+        if len(line := lines[index]) > MAX_LINE_BYTES:
+            fail(numbers[index], f"a line must have at most {MAX_LINE_BYTES:,} bytes")
+        is_gap = np.frombuffer(line, np.uint8) <= ord(" ")
+        gaps = np.count_nonzero(is_gap[:-1] > is_gap[1:]) - is_gap[0]  # between words
+        if max(gaps, *map(line.count, b",;\t|")) >= MAX_COLUMNS:
+            fail(numbers[index], f"a line must have at most {MAX_COLUMNS:,} columns")
 
 
 def _unbroken(cell: re.Match[bytes]) -> bytes:

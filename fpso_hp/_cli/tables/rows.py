@@ -16,6 +16,7 @@ from fpso_hp._numbers import Array, object_array
 _MARKED = re.compile(r"\s*(?:#|%|//)")
 _RULE = re.compile(r"\s*```|[-=:|+\s]+$")
 _ID = re.compile(r"(?:#|%|//)(?![0-9]*[-+.,:/][0-9])\S")  # #3 or #ff00aa; no #0.5, #2024-01-05
+_COUNTED = re.compile(r"#[0-9]+")
 _MEASURED = re.compile(r"\W?(?!1/|10\^)[0-9]")  # as in "5 s"; 1/s and 10^3 are units
 
 
@@ -24,7 +25,7 @@ def _without_comments(
 ) -> Lines:
     """A line that starts with # is a row if it has a row's cells, and the # is part of an id."""
     marked = np.flatnonzero(truths(_MARKED.match, lines.texts) & ~np.isin(lines.numbers, kept))
-    is_comment, is_rowlike, is_id = (np.zeros(len(lines.texts), bool) for _ in range(3))
+    is_comment, is_rowlike, is_id, is_counted = np.zeros((4, len(lines.texts)), bool)
     is_comment[marked] = True
     for start, rows in layout.dialect.batches([lines.texts[index] for index in marked.tolist()]):
         for index, row in zip(marked[start : start + len(rows)].tolist(), rows, strict=True):
@@ -34,8 +35,10 @@ def _without_comments(
             elif 0 not in places and not any(cells[len(layout.labels) :]):
                 is_rowlike[index] = any(numbers_at(cells, [k]) for k in places)
                 is_id[index] = is_rowlike[index] and bool(_ID.match(cells[0]))
+                is_counted[index] = is_id[index] and bool(_COUNTED.fullmatch(cells[0]))
     is_usual = is_rowlike.sum() >= np.count_nonzero(~is_comment)
-    is_row = is_rowlike if is_usual and is_comment.all() else is_id
+    # Among rows without the sign, #7 is an id, but #s7 is more likely a row that was struck out.
+    is_row = (is_rowlike if is_comment.all() else is_id) if is_usual else is_counted
     if is_row.any():
         said = f"{spell_lines(lines.numbers[is_row])}: the first cell is read as an id"
         if is_usual:

@@ -1,6 +1,7 @@
 """Rows that sum up other rows. They are known by their place and their arithmetic, not by name."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -27,6 +28,10 @@ _WITH_A_LABEL: dict[str, Callable[[Array], Array]] = {
     "minimum": partial(np.min, axis=1),
     "maximum": partial(np.max, axis=1),
     "range": partial(np.ptp, axis=1),
+    "interquartile range": lambda rows: np.ptp(np.percentile(rows, [25, 75], axis=1), axis=0),
+    "geometric mean": lambda rows: np.exp(np.log(rows).mean(axis=1)),
+    "coefficient of variation": lambda rows: rows.std(axis=1, ddof=1) / rows.mean(axis=1),
+    "coefficient of variation in %": lambda rows: 100 * rows.std(1, ddof=1) / rows.mean(axis=1),
     "count": lambda rows: np.full(len(rows), rows.shape[1]),
 }
 _MOST_IN_A_BLOCK = 10  # rows of statistics at the end of a table
@@ -37,6 +42,14 @@ _CLOSE = 0.012
 _CLOSE_WITH_A_LABEL = 0.1
 _ROUNDING = 1e-9  # of the arithmetic in floats, here and in the spreadsheet
 _DIGIT, _WORD = re.compile(r"\d"), re.compile(r"^\D+$|[^\W\d_]{3}")
+
+
+def _is_name(cell: str) -> bool:
+    return bool(_WORD.search(cell)) and not is_missing(cell)
+
+
+def _is_alone(cell: str, cells: Array) -> bool:
+    return np.count_nonzero(cells == cell) == 1
 
 
 @dataclass(frozen=True)
@@ -72,8 +85,11 @@ class Rows:
             return None
         close = spread * (_CLOSE_WITH_A_LABEL if has_label else _CLOSE)
         tolerance = np.minimum(self._half_units(row), close) + _ROUNDING * abs(values)
+        # With a label, a statistic that was cut short or is slightly out of date is still one.
+        lenient = np.maximum(tolerance, _CLOSE * np.minimum(spread, abs(values)) * has_label)
         for name, statistic in (_TELLING | _WITH_A_LABEL if has_label else _TELLING).items():
-            if (abs(statistic(body) - values) <= tolerance).all():
+            allowed = lenient if name in _TELLING else tolerance
+            if (abs(statistic(body) - values) <= allowed).all():
                 return name
         return None
 
@@ -90,7 +106,7 @@ class Rows:
     def _has_label(self, row: int) -> bool:
         """Whether it starts with a text without digits, which no other row has."""
         return any(
-            cells[row] and not _DIGIT.search(cells[row]) and (cells == cells[row]).sum() == 1
+            cells[row] and not _DIGIT.search(cells[row]) and _is_alone(cells[row], cells)
             for cells in self.left
         )
 
@@ -108,17 +124,19 @@ class Rows:
             ):
                 yield first, f"it holds the {name} of the rows above it"
 
-    def _among_numbers(self) -> Iterator[tuple[int, str]]:
-        """The last rows, if they start with a word where all others have a number or nothing."""
+    def unlike_the_rest(self) -> tuple[int, str] | None:
+        """The line and label of the first of the last rows, if only these have names of their own.
+
+        Such a row may hold a rare statistic, but also a measurement, such as that of a blank.
+        """
         for cells in self.left:
-            first = len(cells)
-            while first and _WORD.search(cells[first - 1]) and not is_missing(cells[first - 1]):
+            first, least = len(cells), max(2, len(cells) - _MOST_IN_A_BLOCK)
+            while first > least and _is_name(cell := cells[first - 1]) and _is_alone(cell, cells):
                 first -= 1
-                if len(cells) - first > _MOST_IN_A_BLOCK:
-                    break
-            above = {*cells[:first]} if 2 <= first < len(cells) else None
-            if above and all(map(is_missing, filter(_WORD.search, above))):
-                yield first, f"it has {brief(cells[first])} where the rows above have no text"
+            counts = Counter(cells[:first].tolist()) if first < len(cells) else None
+            if counts and not any(_is_name(cell) for cell, n in counts.items() if n == 1):
+                return int(self.lines[first]), cells[first]
+        return None
 
     def _singled_out(self) -> Iterator[tuple[int, str]]:
         """Rows anywhere whose text stands out, if they hold a statistic of their neighbours."""
@@ -143,5 +161,5 @@ class Rows:
     def summaries(self) -> list[tuple[int, str]]:
         """The line of each row that seems to be one, and the reason."""
         with np.errstate(all="ignore"):
-            found = [*self._at_the_end(), *self._singled_out(), *self._among_numbers()]
+            found = [*self._at_the_end(), *self._singled_out()]
         return sorted(((int(self.lines[row]), why) for row, why in found), key=lambda each: each[0])

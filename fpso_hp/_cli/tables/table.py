@@ -15,7 +15,7 @@ from fpso_hp._cli.tables.layout import find_layout
 from fpso_hp._cli.tables.lines import read_lines, truths
 from fpso_hp._cli.tables.rows import body, cells_of
 from fpso_hp._cli.tables.summaries import Rows
-from fpso_hp._numbers import Array
+from fpso_hp._numbers import Array, brief
 
 Columns: TypeAlias = dict[str, Array]  # by name; each is an object array of str
 
@@ -61,7 +61,17 @@ class Table:
                 f"{len(places)} columns are named {self._request.labelled[name]}: "
                 f"{self.layout.describe(places)}; choose one, as in --column {name}={first + 1}",
             )
-        self.account.columns[name] = first + 1, self.layout.labels[first]
+        labels, wanted = self.layout.labels, self._request.labelled.get(name)
+        self.account.columns[name] = first + 1, labels[first]
+        if wanted and labels[first].startswith(wanted[0].swapcase()) and wanted[0].isalpha():
+            # As for t, with the labels "T (K)" and "time (s)".
+            taken = {places[0] for places in self.layout.matches.values()}
+            rivals = [k for k, text in enumerate(labels) if text.startswith(wanted)]
+            if rivals := [k for k in rivals if k not in taken]:
+                self.account.doubts.append(
+                    f"{name} is read from column {self.layout.describe([first])}; if it is column "
+                    f"{self.layout.describe(rivals[:1])}, give --column {name}={rivals[0] + 1}"
+                )
         return first
 
     def read(
@@ -112,6 +122,11 @@ class Table:
             whole = np.all([numbers[name] != "" for name in names], axis=0)
             for which in [chosen] if (whole == chosen).all() else [whole, chosen]:
                 _refuse_summaries(rows(which), account.rows, kept)
+            if (odd := rows(chosen).unlike_the_rest()) and not np.isin(odd[0], kept):
+                account.doubts.append(
+                    f"line {odd[0]}: {brief(odd[1])} is fitted as a measurement; if it is a "
+                    f"summary, {how_to_skip(odd[0])}"
+                )
         return {name: numbers[name][chosen] for name in names}
 
 
