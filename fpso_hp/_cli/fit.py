@@ -50,7 +50,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--keep-lines", metavar="N,M-K", action="append",
         help="fit these lines, though they look like a summary or a comment")  # fmt: skip
     add("--sheet", metavar="TITLE|NUMBER", type=str.strip,
-        help="of a workbook (default: the first that is not empty)")  # fmt: skip
+        help="of a workbook (default: the first that has the columns)")  # fmt: skip
     add("--decimal", choices=[".", ","], help="the decimal mark, if the file leaves it open")
     add_model(parser)
     add_search(parser)

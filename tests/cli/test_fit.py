@@ -92,6 +92,7 @@ def test_refusals(cli_error, header, equation, flags, message):
     assert message in cli_error(command(header, equation, flags))
 
 
+@pytest.mark.filterwarnings("default")
 @pytest.mark.parametrize(("label", "name"), [("u (V)", "u"), ("e", "e")])
 def test_a_name_that_may_be_no_column_gets_a_warning(capsys, label, name):
     line = command(f"t,y,{label}", f"y = a*t + b*{name}", "--bounds -99:99 --json")

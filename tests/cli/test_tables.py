@@ -140,8 +140,9 @@ def test_any_decimal_is_read_exactly(seed):
         ("", "empty"),
         (b"PK\x03\x04", "save the sheet as CSV"),
         ("t,y\n", "no rows follow"),
+        ("t (s)\ty (V)\tn\n1 s\t2\t3\n2 s\t5\t3\n", "line 2: t = '1 s' is no number"),
     ],
-    ids=range(18),
+    ids=range(19),
 )
 def test_a_message_names_the_line_and_the_cause(content, message):
     with pytest.raises(ValueError, match=message):
@@ -182,8 +183,9 @@ def test_times():
         (rewritten("id,t,y", "ctrl,{t},{y}") + "skew,0,2.2\n", 6, "line 7: 'skew' is fitted"),
         (rewritten("t\ty", "{n}\t{t}\t{y}"), 5, "the first is taken for the row's name"),
         (rewritten("T (K),time (s),y", "{n},{t},{y}"), 5, "if it is column 2 'time (s)'"),
+        ("t\ty\n1\t950\n2\t1.200\n", 2, "line 3: y = '1.200' is read with decimals"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_choice_between_two_readings_raises_a_doubt(content, rows, doubt):
     columns, account = read_with_account(content)
@@ -269,6 +271,8 @@ def test_a_workbook():
     assert (columns, account.rows.tolist()) == (COLUMNS, [4, 5, 6, 7, 8])
     assert "'decay'" in account.notes[0]
     assert read(content, sheet="clock")["t"] == read(content, sheet="3")["t"] == [60, 90_000.5]
+    covered = workbook(cover=[["y against t"]], data=[["t", "y"], [1, 1.234]])
+    assert read(covered)["y"] == [mpq(1234, 1000)]
     with pytest.raises(ValueError, match="no sheet 'none'.*'decay', 'clock'"):
         read(content, sheet="none")
     with pytest.raises(ValueError, match="damaged"):

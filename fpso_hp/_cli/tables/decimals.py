@@ -73,25 +73,33 @@ def _in_ascii(cells: Array) -> Array:
     return texts
 
 
-def _decimal_mark(columns: list[Column], fits: list[Mapping[str, Array]], separator: str) -> str:
+def _decimal_mark(
+    columns: list[Column], fits: list[Mapping[str, Array]], separator: str | None, account: Account
+) -> str:
     """One number that can be read in only one way decides for all."""
-    sure: dict[str, str] = {}
+    sure: dict[str, list[tuple[int, str]]] = {}
     for column, fit in zip(columns, fits, strict=True):
         for mark, other in _OTHER_MARK.items():
             if (only := fit[mark] & ~fit[other]).any():
-                sure.setdefault(mark, column.show(only.argmax()))
+                sure.setdefault(mark, []).append((only.argmax(), column.show(only.argmax())))
     if len(sure) > 1:
-        raise ValueError(f"{sure[',']} has a decimal comma, but {sure['.']} has a decimal point")
+        comma, point = (min(sure[mark])[1] for mark in ",.")
+        raise ValueError(f"{comma} has a decimal comma, but {point} has a decimal point")
     if sure:
         return next(iter(sure))
-    # Semicolons part the columns where points part the thousands.
-    doubtful = re.compile("[.,]" if separator == ";" else ",")
-    for column, fit in zip(columns, fits, strict=True):
-        if (is_open := fit["."] & truths(doubtful.search, column.cells)).any():
-            raise ValueError(
-                f"{column.show(is_open.argmax())} may have decimals or thousands: say which with "
-                "--decimal . or --decimal ,"
-            )
+
+    def first_with(signs: str) -> str | None:
+        for column, fit in zip(columns, fits, strict=True):
+            if (is_open := fit["."] & truths(re.compile(signs).search, column.cells)).any():
+                return column.show(is_open.argmax())
+        return None
+
+    cure = "say which with --decimal . or --decimal ,"
+    # Where points part the thousands, the columns are mostly parted by semicolons, never by commas.
+    if cell := first_with("[.,]" if separator == ";" else ","):
+        raise ValueError(f"{cell} may have decimals or thousands: {cure}")
+    if separator not in (",", None) and (cell := first_with("[.]")):
+        account.doubts.append(f"{cell} is read with decimals, but may have thousands: {cure}")
     return "."
 
 
@@ -142,12 +150,15 @@ def _times(column: Column, texts: Array, account: Account) -> Array:
 
 
 def read_decimals(
-    columns: list[Column], mark: str | None, separator: str, account: Account
+    columns: list[Column], mark: str | None, separator: str | None, account: Account
 ) -> list[Array]:
-    """Each column as texts such as "-1234.5e3", with "" where a cell is no number."""
+    """Each column as texts such as "-1234.5e3", with "" where a cell is no number.
+
+    `separator` is None for a workbook, whose numbers have a decimal point.
+    """
     texts = [_in_ascii(column.cells) for column in columns]
     fits: list[Mapping[str, Array]] = list(map(_fits, texts))
-    mark = mark or _decimal_mark(columns, fits, separator)
+    mark = mark or _decimal_mark(columns, fits, separator, account)
     numbers = []
     for column, each, fit in zip(columns, texts, fits, strict=True):
         if np.count_nonzero(truths(_TIME.fullmatch, each[~fit[mark]])) > fit[mark].sum():

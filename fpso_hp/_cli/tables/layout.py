@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
@@ -83,6 +83,20 @@ class _Search:
         nearness = layout.start if rows else -layout.start
         return has_all, *shape[:2], len(matches), shape[2], -first, nearness
 
+    def _readings(self, index: int) -> Iterator[Layout]:
+        """Of a line as the header. Where tabs part it and the next line alike, spaces do not."""
+        text, *below = self._texts[index : index + 2]
+        tabbed: Collection[str] = ()
+        for dialect, labels in spellings(text):
+            matches = self._request.matches(labels)
+            if dialect.separator == "\t" and len(labels) > 1 and all(labels) and below:
+                cells = dialect.cells(below[0])
+                tabbed = matches if len(cells) == len(labels) and all(cells) else ()
+            if dialect.separator == " " and matches.keys() <= set(tabbed):
+                continue
+            if matches.keys() - self._request.numbered.keys():
+                yield Layout(dialect, index, index + 1, labels, matches)
+
     def best(self, end: int) -> Layout | None:
         """Among the lines before `end`."""
         best: tuple[int, ...] = (False,)
@@ -93,12 +107,9 @@ class _Search:
             if not self._request.is_mentioned(text):
                 continue
             spent += len(text) + _COST_OF_A_LINE
-            for dialect, labels in spellings(text):
-                matches = self._request.matches(labels)
-                if matches.keys() - self._request.numbered.keys():
-                    each = Layout(dialect, index, index + 1, labels, matches)
-                    if (merit := self._merit(each)) > best:
-                        best, layout = merit, each
+            for each in self._readings(index):
+                if (merit := self._merit(each)) > best:
+                    best, layout = merit, each
             if all(best[:3]):
                 end = min(end, index + _RIVALS)
         return layout

@@ -42,9 +42,11 @@ def truths(test: Callable[[str], object], texts: Sequence[str] | Array) -> Array
 class Lines(NamedTuple):
     texts: list[str]
     numbers: Array  # from 1, as an editor counts
+    is_sheet: bool = False
 
     def where(self, chosen: Array) -> "Lines":
-        return Lines(list(compress(self.texts, chosen.tolist())), self.numbers[chosen])
+        texts = list(compress(self.texts, chosen.tolist()))
+        return Lines(texts, self.numbers[chosen], self.is_sheet)
 
     def without(self, unwanted: Array, reason: str, account: Account) -> "Lines":
         account.skip(reason, self.numbers[unwanted].tolist())
@@ -106,14 +108,19 @@ def _decode(lines: list[bytes]) -> list[str]:
         return list(map(bytes.decode, lines, repeat("cp1252"), repeat("replace")))
 
 
-def read_lines(path: str, sheet: str | None, account: Account) -> Lines:
-    """`-` is standard input."""
+def _of_a_sheet(texts: list[str]) -> Lines:
+    return Lines(texts, np.arange(1, len(texts) + 1), is_sheet=True)
+
+
+def read_lines(
+    path: str, sheet: str | None, has_table: Callable[[Lines], bool], account: Account
+) -> Lines:
+    """`-` is standard input. Without `sheet`, `has_table` chooses among those of a workbook."""
     with blaming(Path(path)), sys.stdin.buffer if path == "-" else open(path, "rb") as file:
         data = file.read(MAX_BYTES + 1)
     require_at_most(len(data), MAX_BYTES, "bytes")
     if data.startswith(_ZIP):
-        texts = sheet_lines(data, sheet, account)
-        return Lines(texts, np.arange(1, len(texts) + 1))
+        return _of_a_sheet(sheet_lines(data, sheet, lambda t: has_table(_of_a_sheet(t)), account))
     if data.startswith(_NO_TEXT):
         raise ValueError("it is neither text nor xlsx: unpack it, or save the sheet as CSV")
     if sheet is not None:

@@ -17,6 +17,7 @@ _MARKED = re.compile(r"\s*(?:#|%|//)")
 _RULE = re.compile(r"\s*```|[-=:|+\s]+$")
 _ID = re.compile(r"(?:#|%|//)(?![0-9]*[-+.,:/][0-9])\S")  # #3 or #ff00aa; no #0.5, #2024-01-05
 _COUNTED = re.compile(r"#[0-9]+")
+_GLIMPSE = itemgetter(slice(40))  # enough to tell labels apart; long notes would double the memory
 _MEASURED = re.compile(r"\W?(?!1/|10\^)[0-9]")  # as in "5 s"; 1/s and 10^3 are units
 
 
@@ -105,18 +106,20 @@ def _require_harmless(row: list[str], line: int, text: str, layout: Layout) -> N
         )
 
 
-def cells_of(lines: Lines, layout: Layout, places: Collection[int]) -> dict[int, Array]:
-    """The cells of some columns, which are empty where a row ends early."""
-    columns: dict[int, list[str]] = {k: [] for k in places}
-    width, reach = len(layout.labels), max(places) + 1
+def cells_of(
+    lines: Lines, layout: Layout, whole: Collection[int], glimpsed: Collection[int]
+) -> dict[int, Array]:
+    """The cells of some columns, and their starts in others. They are empty where a row ends."""
+    columns: dict[int, list[str]] = {k: [] for k in (*whole, *glimpsed)}
+    width = len(layout.labels)
     for start, rows in layout.dialect.batches(lines.texts):
         if {*map(len, rows)} != {width}:
             for index, row in enumerate(rows, start):
                 if len(row) != width:
                     _require_harmless(row, lines.numbers[index], lines.texts[index], layout)
+        is_ragged = min(map(len, rows)) <= max(columns)
         for k, column in columns.items():
-            if min(map(len, rows)) >= reach:
-                column += map(str.strip, map(itemgetter(k), rows))
-            else:
-                column += [row[k].strip() if k < len(row) else "" for row in rows]
+            raw = ("".join(r[k : k + 1]) for r in rows) if is_ragged else map(itemgetter(k), rows)
+            cells = map(str.strip, raw)
+            column += cells if k in whole else map(_GLIMPSE, cells)
     return {k: object_array(column) for k, column in columns.items()}

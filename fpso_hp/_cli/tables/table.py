@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from fpso_hp._cli.tables.account import Account, fail, how_to_skip
 from fpso_hp._cli.tables.decimals import Column, is_missing, read_decimals
 from fpso_hp._cli.tables.labels import Request
-from fpso_hp._cli.tables.layout import find_layout
-from fpso_hp._cli.tables.lines import read_lines, truths
+from fpso_hp._cli.tables.layout import Layout, find_layout
+from fpso_hp._cli.tables.lines import Lines, read_lines, truths
 from fpso_hp._cli.tables.rows import body, cells_of
 from fpso_hp._cli.tables.summaries import Rows
 from fpso_hp._numbers import Array, brief
@@ -38,11 +38,22 @@ class Table:
         self, path: str, request: Request, sheet: str | None = None, skipped: ArrayLike = ()
     ) -> None:
         self._path, self._request, self.account = path, request, Account()
+        self._skipped = skipped
         with self.blamed():
-            lines = read_lines(path, sheet, self.account)
-            lines = lines.without(~truths(_CONTENT.search, lines.texts), "empty", self.account)
-            self._lines = lines.without(np.isin(lines.numbers, skipped), "as asked", self.account)
-            self.layout = find_layout(self._lines, request, self.account)
+            lines = read_lines(path, sheet, self._has_table, self.account)
+            self._lines, self.layout = self._laid_out(lines, self.account)
+
+    def _laid_out(self, lines: Lines, account: Account) -> tuple[Lines, Layout]:
+        lines = lines.without(~truths(_CONTENT.search, lines.texts), "empty", account)
+        lines = lines.without(np.isin(lines.numbers, self._skipped), "as asked", account)
+        return lines, find_layout(lines, self._request, account)
+
+    def _has_table(self, lines: Lines) -> bool:
+        try:
+            lines, layout = self._laid_out(lines, Account())
+        except ValueError:
+            return False
+        return layout.start < len(lines.texts)
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -97,9 +108,11 @@ class Table:
             unused = [k for k in range(len(layout.labels)) if k not in used]
             left = [k for k in unused if k < min(used)][:_LABEL_COLUMNS]
             right = [k for k in unused if k > min(used)][-_LABEL_COLUMNS:]
-            cells = cells_of(lines, layout, {*places.values(), *left, *right})
+            cells = cells_of(lines, layout, set(places.values()), [*left, *right])
             columns = [Column(name, cells[places[name]], lines.numbers) for name in numeric]
-            decimals = read_decimals(columns, decimal, layout.dialect.separator, account)
+            separator = layout.dialect.separator
+            is_native = lines.is_sheet and separator == "\t"  # not text pasted into one column
+            decimals = read_decimals(columns, decimal, None if is_native else separator, account)
             numbers = dict(zip(numeric, decimals, strict=True))
             choice = _Choice(columns, numbers, decimal, skips_missing, account)
             if condition:
@@ -163,10 +176,8 @@ class _Choice:
     def require_numbers(self, names: Sequence[str]) -> None:
         faults = []
         for name in names:
-            column, rows = (
-                self._columns[name],
-                np.flatnonzero(self.rows & (self._numbers[name] == "")),
-            )
+            column = self._columns[name]
+            rows = np.flatnonzero(self.rows & (self._numbers[name] == ""))
             if self._skips_missing:
                 is_gap = truths(is_missing, column.cells[rows])
                 self._drop(rows[is_gap], f"{name} is missing")

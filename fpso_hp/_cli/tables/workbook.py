@@ -3,7 +3,7 @@
 import io
 import warnings
 import zipfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import timedelta
 from typing import Any
 
@@ -89,30 +89,37 @@ def _candidates(book: Any, wanted: str | None) -> list[Any]:
     return named[:1]
 
 
-def _read(data: bytes, wanted: str | None, account: Account) -> list[str]:
+def _read(
+    data: bytes, wanted: str | None, has_table: Callable[[list[str]], bool], account: Account
+) -> list[str]:
     _require_modest(data)
     openpyxl = require("openpyxl", "xlsx")
     book = openpyxl.load_workbook(
         io.BytesIO(data), read_only=True, data_only=True, keep_links=False
     )
+    title, chosen = None, []
     for sheet in _candidates(book, wanted):
         sheet.reset_dimensions()  # some programs state too small a size, which would cut the sheet
         lines = _lines(sheet.iter_rows(values_only=True))
-        if any(map(str.strip, lines)):
-            if (count := len(book.worksheets)) > 1:
-                account.notes.append(
-                    f"The sheet is {brief(sheet.title)}, one of {count}; --sheet chooses another."
-                )
-            return lines
-    return []
+        if has_table(lines):
+            title, chosen = sheet.title, lines
+            break
+        if title is None and any(map(str.strip, lines)):  # its faults are told if none has a table
+            title, chosen = sheet.title, lines
+    if title is not None and (count := len(book.worksheets)) > 1:
+        note = f"The sheet is {brief(title)}, one of {count}; --sheet chooses another."
+        account.notes.append(note)
+    return chosen
 
 
-def sheet_lines(data: bytes, wanted: str | None, account: Account) -> list[str]:
-    """Of the sheet with this title or number, or of the first visible one that holds anything."""
+def sheet_lines(
+    data: bytes, wanted: str | None, has_table: Callable[[list[str]], bool], account: Account
+) -> list[str]:
+    """Of the sheet with this title or number, or of the first visible one that has the table."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # they speak of styles that saving would lose
-            return _read(data, wanted, account)
+            return _read(data, wanted, has_table, account)
     except Exception as error:  # a damaged workbook raises a dozen kinds, from zlib to the XML
         if isinstance(error, ImportError | MemoryError) or type(error) is ValueError:
             raise
