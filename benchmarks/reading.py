@@ -2,6 +2,8 @@
 
 import argparse
 import tempfile
+import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -10,7 +12,6 @@ import numpy as np
 from tabulate import tabulate
 
 from benchmarks import report
-from benchmarks.contenders import timed
 from fpso_hp._cli.tables import Request, Table
 
 ROUNDS = 3
@@ -20,12 +21,18 @@ def _read(path: str) -> None:
     Table(path, Request(["t", "y"])).read(["t", "y"])
 
 
+def _cpu_seconds(run: Callable[[], object]) -> float:
+    start = time.process_time()
+    run()
+    return time.process_time() - start
+
+
 def measure(rows: int, path: str) -> tuple[float, float]:
     """The microseconds for a row of two numbers of 8 digits, and the ratio to `loadtxt`."""
     values = np.random.default_rng(1).normal(size=(rows, 2))
     np.savetxt(path, values, "%.8g", ",", header="t,y", comments="")
     readers = partial(_read, path), partial(np.loadtxt, path, delimiter=",", skiprows=1)
-    rounds = [[timed(reader) for reader in readers] for _ in range(ROUNDS)]
+    rounds = [[_cpu_seconds(reader) for reader in readers] for _ in range(ROUNDS)]
     return median(1e6 * ours / rows for ours, _ in rounds), median(a / b for a, b in rounds)
 
 

@@ -70,6 +70,8 @@ SAME = {
     "thousands": "sep=;\n" + GERMAN.replace("1860", "1.860"),
     "quoted commas": "".join(f'"{row}"\n' for row in GERMAN.replace(";", '","').split()),
     "a title with the names": f"y against t\n,,\n\n{TABLE}",
+    "titles like a table": "y vs t\nT = 300 K\n" + rewritten("t\tn\ty", "{t}\t{n}\t{y}"),
+    "remarks like rows": rewritten("t/s, y\n#run 3 4\n# 1 2", "{t}, {y}"),
     "empty rows and remarks": TABLE.replace("\n1,", "\n\n,\n# again\n1,"),
     "units and case": TABLE.replace("t,y", "T (s), y [mV]"),
     "more columns": "".join(f"note,{row},\n" for row in TABLE.split()),
@@ -140,9 +142,10 @@ def test_any_decimal_is_read_exactly(seed):
         ("", "empty"),
         (b"PK\x03\x04", "save the sheet as CSV"),
         ("t,y\n", "no rows follow"),
+        ("a b t y\n1 2\np q 3 4\n", "line 2: it has 2 columns"),
         ("t (s)\ty (V)\tn\n1 s\t2\t3\n2 s\t5\t3\n", "line 2: t = '1 s' is no number"),
     ],
-    ids=range(19),
+    ids=range(20),
 )
 def test_a_message_names_the_line_and_the_cause(content, message):
     with pytest.raises(ValueError, match=message):
@@ -179,13 +182,14 @@ def test_times():
         ("t,y\n23:59:00,1\n0:01:00,2\n", 2, "line 3: t steps back"),
         (rewritten("id,t,y", "{n},{t},{y}") + "#6,2.5,7\n", 6, "line 7: the first cell is read as"),
         (rewritten("id,t,y", "s{n},{t},{y}") + "#s6,2.5,7\n", 5, "line 7: skipped as a comment"),
-        (rewritten("id,t,y", "{n},{t},{y}") + "blank,0,0.02\n", 6, "line 7: 'blank' is fitted"),
-        (rewritten("id,t,y", "ctrl,{t},{y}") + "skew,0,2.2\n", 6, "line 7: 'skew' is fitted"),
+        (rewritten("id,t,y", "{n},{t},{y}") + "blank,0,0.02\n", 6, "it is named 'blank'"),
+        (rewritten("id,t,y", "ctrl,{t},{y}") + "skew,0,2.2\n", 6, "it is named 'skew'"),
         (rewritten("t\ty", "{n}\t{t}\t{y}"), 5, "the first is taken for the row's name"),
         (rewritten("T (K),time (s),y", "{n},{t},{y}"), 5, "if it is column 2 'time (s)'"),
         ("t\ty\n1\t950\n2\t1.200\n", 2, "line 3: y = '1.200' is read with decimals"),
+        ("t,y\n0,0.3\n1,2.2\n2,3.9\n3,6.4\n", 4, "line 5 is fitted, but may be a summary"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_choice_between_two_readings_raises_a_doubt(content, rows, doubt):
     columns, account = read_with_account(content)
@@ -239,8 +243,9 @@ def test_measurements_are_no_summary(seed):
     assert len(read("\n".join(["name,t,y", *lines]))["y"]) == len(rows)
 
 
-def test_even_steps_may_reach_their_sum():
-    assert read("t,y\n0,0\n1,2\n2,4\n3,6\n")["y"] == [0, 2, 4, 6]
+@pytest.mark.parametrize("times", [range(4), [0, 0, 1, 1], [0, 0, 1, 1, 2], [1, 1, 2, 4, 8]])
+def test_a_series_may_reach_its_sum(times):
+    assert read("t,y\n" + "".join(f"{t},{2 * t}\n" for t in times))["t"] == list(times)
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -13,6 +13,7 @@ from fpso_hp._cli.tables.lines import truths
 from fpso_hp._numbers import Array, brief, exact, object_array
 
 _PLAIN = str.maketrans("−–－．０１２３４５６７８９\t\xa0\u2007\u2009\u202f", "---.0123456789     ")
+_AS_ONES = str.maketrans("23456789", "1" * 8)
 _OTHER_MARK = {".": ",", ",": "."}
 _GROUPING = " '’"
 _TIME = re.compile(r"([+-]?)(?:([0-9]{1,9}):)?([0-9]{1,9}):([0-5][0-9])(?:[.,]([0-9]{1,99}))?")
@@ -105,7 +106,11 @@ def _decimal_mark(
 
 def _fits(texts: Array) -> dict[str, Array]:
     """For each decimal mark, the cells that are numbers with it."""
-    return {mark: truths(style.fullmatch, texts) for mark, style in _STYLES.items()}
+    # The patterns tell only 0 from the other digits, so a long column has few shapes to match.
+    shapes = "\n".join(texts).translate(_AS_ONES).split("\n")
+    distinct = set(shapes)
+    fitting = {mark: set(filter(style.fullmatch, distinct)) for mark, style in _STYLES.items()}
+    return {mark: truths(each.__contains__, shapes) for mark, each in fitting.items()}
 
 
 def _decimals(column: Column, texts: Array, is_valid: Array, mark: str) -> Array:

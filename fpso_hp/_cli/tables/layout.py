@@ -18,6 +18,7 @@ from fpso_hp._cli.tables.limits import MAX_HEADER_LINE, MAX_LINE_BYTES
 from fpso_hp._cli.tables.lines import Lines
 from fpso_hp._numbers import brief
 
+_REMARK = re.compile(r"\s*#\s")
 _SEARCHED = 10 * MAX_LINE_BYTES  # characters at the top of the file
 _TRIED = 2 * MAX_LINE_BYTES  # characters of lines that are tried as the header
 _COST_OF_A_LINE = 500  # what trying a short line costs, in such characters
@@ -70,14 +71,16 @@ class _Search:
         first, shape, rows = len(self._texts), (False, False, False), 0
         below = self._texts[layout.start : layout.start + _TEXT_BELOW + _FIRST_ROWS]
         for index, text in enumerate(_leading(below, MAX_LINE_BYTES // 10), layout.start):
+            if _REMARK.match(text):
+                continue
             cells = self._cells(layout.dialect, text)
             has_names = len(cells) == width + 1  # see _with_row_names
             for row in (cells, cells[1:])[: 1 + has_names]:
                 if numbers_at(row, places):
                     is_whole = numbers_at(row, numeric) == len(numeric)
                     shape = max(shape, (is_whole, len(row) == width, len(cells) == width))
-                    first = min(first, index)
-            if (rows := rows + (first <= index)) == _FIRST_ROWS:
+                    first, rows = min(first, index) if is_whole else first, rows or 1
+            if (rows := rows + (first < index)) == _FIRST_ROWS:
                 break
         has_all = all(name in matches for name in self._request.needed)
         nearness = layout.start if rows else -layout.start

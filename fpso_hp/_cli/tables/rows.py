@@ -7,7 +7,7 @@ from operator import itemgetter
 import numpy as np
 
 from fpso_hp._cli.tables.account import Account, fail, how_to_skip, spell_lines
-from fpso_hp._cli.tables.decimals import is_missing
+from fpso_hp._cli.tables.decimals import is_missing, is_number
 from fpso_hp._cli.tables.layout import Layout, numbers_at
 from fpso_hp._cli.tables.limits import MAX_HEADER_LINE
 from fpso_hp._cli.tables.lines import Lines, truths
@@ -68,6 +68,7 @@ def _text_at_the_edge(
         is_sentence = layout.dialect.separator == " " and len(cells) > len(layout.labels) + 1
         if is_sentence and numbers < len(places):
             continue
+        is_measured |= all(map(is_number, filter(None, cells)))  # a row that has slipped
         if numbers or is_measured or (is_wide and not is_top) or (is_lost and "-" not in cells):
             return count
     return 0

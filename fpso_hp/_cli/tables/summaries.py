@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,6 +36,7 @@ _WITH_A_LABEL: dict[str, Callable[[Array], Array]] = {
     "count": lambda rows: np.full(len(rows), rows.shape[1]),
 }
 _MOST_IN_A_BLOCK = 10  # rows of statistics at the end of a table
+_LOOKED_BACK = 30  # rows that show a series, with room for three steps of ten replicates
 _MOST_LABELS = 6  # that are tested from each end of a column
 # A statistic is rounded as it is written, but a coarse one would match ordinary rows by chance.
 # Within this share of a column's standard deviation, under 1 in 100 of its values match a number.
@@ -42,6 +44,21 @@ _CLOSE = 0.012
 _CLOSE_WITH_A_LABEL = 0.1
 _ROUNDING = 1e-9  # of the arithmetic in floats, here and in the spreadsheet
 _DIGIT, _WORD = re.compile(r"\d"), re.compile(r"^\D+$|[^\W\d_]{3}")
+
+
+class Suspect(NamedTuple):
+    line: int
+    reason: str
+    is_sure: bool
+
+
+def _follows(values: Array) -> bool:
+    """Whether the last value repeats the one before it, or keeps up an even step or ratio."""
+    if len(values) > 1 and values[-1] == values[-2]:
+        return True
+    last = values[np.append(np.diff(values) != 0, True)][-4:]
+    changes = np.diff(last), last[1:] / last[:-1]
+    return len(last) > 2 and any(np.allclose(each, each[0], _ROUNDING, 0) for each in changes)
 
 
 def _is_name(cell: str) -> bool:
@@ -68,12 +85,9 @@ class Rows:
         powers = [Decimal(column[row]).as_tuple().exponent for column in self.numbers]
         return np.asarray(10.0 ** np.array(powers, float) / 2)
 
-    def _goes_on(self, row: int) -> bool:
-        """Whether a column's even steps lead to this row, as 0, 1, 2 lead to their sum, 3."""
-        if row < 2:
-            return False
-        steps = np.diff(self._values[:, max(0, row - 3) : row + 1])
-        return bool((np.isclose(steps, steps[:, :1], _ROUNDING, 0) & (steps != 0)).all(1).any())
+    def _goes_on(self, row: int) -> list[bool]:
+        """For each column, whether the values above lead to this row's, as 0, 1, 2 lead to 3."""
+        return [_follows(column[max(0, row - _LOOKED_BACK) : row + 1]) for column in self._values]
 
     def _statistic(self, row: int, others: slice, has_label: bool) -> str | None:
         """The name of the statistic of some other rows that a row holds in every column."""
@@ -83,10 +97,11 @@ class Rows:
         spread = body.std(axis=1, ddof=1)
         if np.count_nonzero(spread) < 2 - has_label:
             return None
+        is_named = row >= self._named[0]
         close = spread * (_CLOSE_WITH_A_LABEL if has_label else _CLOSE)
         tolerance = np.minimum(self._half_units(row), close) + _ROUNDING * abs(values)
-        # With a label, a statistic that was cut short or is slightly out of date is still one.
-        lenient = np.maximum(tolerance, _CLOSE * np.minimum(spread, abs(values)) * has_label)
+        # Under such a label, a statistic that was cut short or is slightly out of date is still one.
+        lenient = np.maximum(tolerance, _CLOSE * np.minimum(spread, abs(values)) * is_named)
         for name, statistic in (_TELLING | _WITH_A_LABEL if has_label else _TELLING).items():
             allowed = lenient if name in _TELLING else tolerance
             if (abs(statistic(body) - values) <= allowed).all():
@@ -110,35 +125,44 @@ class Rows:
             for cells in self.left
         )
 
-    def _at_the_end(self) -> Iterator[tuple[int, str]]:
-        """The last rows, if each holds a statistic of the rows above them all."""
-        count = len(self.lines)
-        for first in range(max(2, count - _MOST_IN_A_BLOCK), count):
-            if self._goes_on(first):
-                continue
-            name = self._statistic(first, slice(first), self._has_label(first) and first > 2)
-            name = name or ("sum" if self._holds_a_total(first) else None)
-            rest = range(first + 1, count)
-            if name and all(
-                self._has_label(row) or self._statistic(row, slice(first), True) for row in rest
-            ):
-                yield first, f"it holds the {name} of the rows above it"
-
-    def unlike_the_rest(self) -> tuple[int, str] | None:
-        """The line and label of the first of the last rows, if only these have names of their own.
-
-        Such a row may hold a rare statistic, but also a measurement, such as that of a blank.
-        """
+    @cached_property
+    def _named(self) -> tuple[int, str]:
+        """The first of the last rows and its name, if only these rows have names of their own."""
         for cells in self.left:
             first, least = len(cells), max(2, len(cells) - _MOST_IN_A_BLOCK)
             while first > least and _is_name(cell := cells[first - 1]) and _is_alone(cell, cells):
                 first -= 1
             counts = Counter(cells[:first].tolist()) if first < len(cells) else None
             if counts and not any(_is_name(cell) for cell, n in counts.items() if n == 1):
-                return int(self.lines[first]), cells[first]
-        return None
+                return first, cells[first]
+        return len(self.lines), ""
 
-    def _singled_out(self) -> Iterator[tuple[int, str]]:
+    def _judged(self, row: int, statistic: str) -> Iterator[Suspect]:
+        """A row that holds a statistic may also continue a series, or repeat a measurement."""
+        goes_on, is_named = self._goes_on(row), row >= self._named[0]
+        if is_named or not all(goes_on):
+            reason = f"it holds the {statistic} of the rows {'above' if row else 'below'} it"
+            is_sure = is_named or (statistic in _TELLING and not any(goes_on))
+            yield Suspect(int(self.lines[row]), reason, is_sure)
+
+    def _at_the_end(self) -> Iterator[Suspect]:
+        """The last rows, if each holds a statistic of the rows above them all, or has a name."""
+        count = len(self.lines)
+        for first in range(max(2, count - _MOST_IN_A_BLOCK), count):
+            has_label = self._has_label(first) and first > 2
+            name = self._statistic(first, slice(first), has_label)
+            name = name or ("sum" if self._holds_a_total(first) else None)
+            rest = range(first + 1, count)
+            if name and all(
+                self._has_label(row) or self._statistic(row, slice(first), True) for row in rest
+            ):
+                yield from self._judged(first, name)
+        # That may be a rare statistic, but also a measurement, such as that of a blank.
+        if (first := self._named[0]) < count:
+            reason = f"it is named {brief(self._named[1])}, unlike the rows above it"
+            yield Suspect(int(self.lines[first]), reason, False)
+
+    def _singled_out(self) -> Iterator[Suspect]:
         """Rows anywhere whose text stands out, if they hold a statistic of their neighbours."""
         # A subtotal covers the rows since the last line that was skipped or empty.
         starts = np.append(0, np.flatnonzero(np.diff(self.lines) > 1) + 1)
@@ -150,16 +174,11 @@ class Rows:
                 continue
             for row in sorted({*rows[:_MOST_LABELS], *rows[-_MOST_LABELS:]}):
                 start = starts[np.searchsorted(starts, max(row - 1, 0), "right") - 1]
-                sides = [slice(k, row) for k in {0, start}] if row else [slice(1, None)]
-                for others in [] if self._goes_on(row) else sides:
-                    if name := self._statistic(row, others, True):
-                        yield (
-                            row,
-                            f"it holds the {name} of the rows {'above' if row else 'below'} it",
-                        )
+                for others in [slice(k, row) for k in {0, start}] if row else [slice(1, None)]:
+                    name = self._statistic(row, others, True)
+                    if name and (name in _TELLING or _is_alone(cells[row], cells)):
+                        yield from self._judged(row, name)
 
-    def summaries(self) -> list[tuple[int, str]]:
-        """The line of each row that seems to be one, and the reason."""
+    def suspects(self) -> list[Suspect]:
         with np.errstate(all="ignore"):
-            found = [*self._at_the_end(), *self._singled_out()]
-        return sorted(((int(self.lines[row]), why) for row, why in found), key=lambda each: each[0])
+            return [*self._at_the_end(), *self._singled_out()]

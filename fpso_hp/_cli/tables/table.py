@@ -14,8 +14,8 @@ from fpso_hp._cli.tables.labels import Request
 from fpso_hp._cli.tables.layout import Layout, find_layout
 from fpso_hp._cli.tables.lines import Lines, read_lines, truths
 from fpso_hp._cli.tables.rows import body, cells_of
-from fpso_hp._cli.tables.summaries import Rows
-from fpso_hp._numbers import Array, brief
+from fpso_hp._cli.tables.summaries import Rows, Suspect
+from fpso_hp._numbers import Array
 
 Columns: TypeAlias = dict[str, Array]  # by name; each is an object array of str
 
@@ -133,24 +133,21 @@ class Table:
 
             # A total covers all rows, and a subtotal may cover just those that were chosen.
             whole = np.all([numbers[name] != "" for name in names], axis=0)
-            for which in [chosen] if (whole == chosen).all() else [whole, chosen]:
-                _refuse_summaries(rows(which), account.rows, kept)
-            if (odd := rows(chosen).unlike_the_rest()) and not np.isin(odd[0], kept):
-                account.doubts.append(
-                    f"line {odd[0]}: {brief(odd[1])} is fitted as a measurement; if it is a "
-                    f"summary, {how_to_skip(odd[0])}"
-                )
+            groups = [chosen] if (whole == chosen).all() else [whole, chosen]
+            _report([each for which in groups for each in rows(which).suspects()], kept, account)
         return {name: numbers[name][chosen] for name in names}
 
 
-def _refuse_summaries(rows: Rows, chosen: Array, kept: ArrayLike) -> None:
-    for line, reason in rows.summaries():
-        if line in chosen and not np.isin(line, kept):
-            fail(
-                line,
-                f"this is a summary and no measurement, as {reason}: {how_to_skip(line)}, or fit "
-                f"it with --keep-lines {line}",
-            )
+def _report(suspects: Sequence[Suspect], kept: ArrayLike, account: Account) -> None:
+    """Refuses the first fitted row that is a summary, or else doubts the first that may be."""
+    fitted = [s for s in suspects if s.line in account.rows and not np.isin(s.line, kept)]
+    if not fitted:
+        return
+    line, reason, is_sure = min(fitted, key=lambda each: (not each.is_sure, each.line))
+    cure = f"{how_to_skip(line)}, or confirm it with --keep-lines {line}"
+    if is_sure:
+        fail(line, f"this is a summary and no measurement, as {reason}: {cure}")
+    account.doubts.append(f"line {line} is fitted, but may be a summary, as {reason}: {cure}")
 
 
 class _Choice:
