@@ -39,6 +39,8 @@ def test_command_examples(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     lines = re.findall(r"^\$ fpso-hp (.*)", "".join(blocks(page, "console")), re.MULTILINE)
     assert lines
+    for name, table in re.findall(r"`(\S+)`:\n\n```csv\n(.*?)```", page.read_text(), re.DOTALL):
+        (tmp_path / name).write_text(table)
     assert all(cli(line) for line in lines)
 
 

@@ -223,7 +223,7 @@ def test_a_summary_is_known_by_its_arithmetic(statistic, label, seed):
         ("id,t,y\nall,9,20.5\n1,1,4\n2,3,7.5\n3,5,9\n", 2),
         ("id,t,y\n1,1,4\n2,3,7.5\n3,4,9\npart,8,20.5\n4,5,11\n5,7,12\n", 5),
         ("id,t,y\n1,1,4\n2,3,7.5\n3,4,9\nmiddle,3,7.5\n", 5),
-        ("t,y\n1,4\n3,7.5\n4,9\n2.667,6.833\n1.528,2.566\n", 5),
+        ("t,y\n1,4\n3,7.5\n4,9\n2.667,6.833\n1.52,2.55\n", 5),
     ],
     ids=["at the top", "a subtotal", "a median", "a block"],
 )

@@ -74,7 +74,7 @@ class _Search:
             if _REMARK.match(text):
                 continue
             cells = self._cells(layout.dialect, text)
-            has_names = len(cells) == width + 1  # see _with_row_names
+            has_names = len(cells) == width + 1 and text[0] != "#"  # see _with_row_names
             for row in (cells, cells[1:])[: 1 + has_names]:
                 if numbers_at(row, places):
                     is_whole = numbers_at(row, numeric) == len(numeric)

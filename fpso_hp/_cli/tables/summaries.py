@@ -97,11 +97,11 @@ class Rows:
         spread = body.std(axis=1, ddof=1)
         if np.count_nonzero(spread) < 2 - has_label:
             return None
-        is_named = row >= self._named[0]
+        is_marked = row >= self._named[0] or (others.stop or row) < row  # or below a summary
         close = spread * (_CLOSE_WITH_A_LABEL if has_label else _CLOSE)
         tolerance = np.minimum(self._half_units(row), close) + _ROUNDING * abs(values)
-        # Under such a label, a statistic that was cut short or is slightly out of date is still one.
-        lenient = np.maximum(tolerance, _CLOSE * np.minimum(spread, abs(values)) * is_named)
+        # In such a row, a statistic that was cut short or is slightly out of date is still one.
+        lenient = np.maximum(tolerance, _CLOSE * np.minimum(spread, abs(values)) * is_marked)
         for name, statistic in (_TELLING | _WITH_A_LABEL if has_label else _TELLING).items():
             allowed = lenient if name in _TELLING else tolerance
             if (abs(statistic(body) - values) <= allowed).all():
