@@ -165,6 +165,7 @@ def read_problem(options: Namespace) -> FitProblem:
         with table.blamed():
             sigma = _sigma(formulas.sigma, errors, table.account.rows, options)
         table.account.notes.append(f"The standard deviation is {options.sigma.strip()}.")
-    fit = DataFit(*formulas.texts, parameters, {name: columns[written(name)] for name in names})
+    data = {name: columns[written(name)] for name in names}
+    fit = DataFit(formulas.texts[0], formulas.texts[1], parameters, data)
     bounds = dict(zip(parameters, pairs if is_named else pairs * len(parameters), strict=True))
     return FitProblem(fit, bounds, sigma, table.account, formulas.references)

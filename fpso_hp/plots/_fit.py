@@ -33,7 +33,7 @@ _NEGLIGIBLE = 2.0**-100  # of a variance, when the other parameters have explain
 
 def _numbers(values: Any) -> Array:
     """As mpfr, with the digits of texts and of exact numbers, and NaN where one is masked."""
-    array = np.ma.filled(np.ma.asarray(values, dtype=object), np.nan)
+    array: Array = np.ma.filled(np.ma.asarray(values, dtype=object), np.nan)
     read = np.frompyfunc(lambda v: gmpy2.mpfr(v) if isinstance(v, str) else unrounded(v, 256), 1, 1)
     return np.asarray(read(array), object)
 

@@ -264,7 +264,7 @@ def test_every_line_is_accounted_for_once(seed):
 
 
 def test_only_missing_values_are_skipped():
-    with pytest.raises(ValueError, match="line 3: y = '3.9l' is no number"):
+    with pytest.raises(ValueError, match=r"line 3: y = '3\.9l' is no number"):
         read(TABLE.replace("3.91", "3.9l"), skips_missing=True)
 
 
@@ -278,7 +278,7 @@ def test_a_workbook():
     assert read(content, sheet="clock")["t"] == read(content, sheet="3")["t"] == [60, 90_000.5]
     covered = workbook(cover=[["y against t"]], data=[["t", "y"], [1, 1.234]])
     assert read(covered)["y"] == [mpq(1234, 1000)]
-    with pytest.raises(ValueError, match="no sheet 'none'.*'decay', 'clock'"):
+    with pytest.raises(ValueError, match=r"no sheet 'none'.*'decay', 'clock'"):
         read(content, sheet="none")
     with pytest.raises(ValueError, match="damaged"):
         read(content[: len(content) // 2])

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from itertools import repeat
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class Column(NamedTuple):
     cells: Array
     lines: Array
 
-    def show(self, row: int) -> str:
+    def show(self, row: int | np.integer[Any]) -> str:
         return f"line {self.lines[row]}: {self.name} = {brief(self.cells[row])}"
 
     def refuse(self, row: int, mark: str | None) -> NoReturn:
@@ -82,7 +82,7 @@ def _decimal_mark(
     for column, fit in zip(columns, fits, strict=True):
         for mark, other in _OTHER_MARK.items():
             if (only := fit[mark] & ~fit[other]).any():
-                sure.setdefault(mark, []).append((only.argmax(), column.show(only.argmax())))
+                sure.setdefault(mark, []).append((row := int(only.argmax()), column.show(row)))
     if len(sure) > 1:
         comma, point = (min(sure[mark])[1] for mark in ",.")
         raise ValueError(f"{comma} has a decimal comma, but {point} has a decimal point")

@@ -64,7 +64,8 @@ def _as_utf8(data: bytes) -> bytes:
 
 
 def _require_short(lines: Sequence[bytes], numbers: Array) -> None:
-    for index in np.flatnonzero(np.fromiter(map(len, lines), int, len(lines)) >= MAX_COLUMNS):
+    lengths = np.fromiter(map(len, lines), int, len(lines))
+    for index in np.flatnonzero(lengths >= MAX_COLUMNS).tolist():
         if len(line := lines[index]) > MAX_LINE_BYTES:
             fail(numbers[index], f"a line must have at most {MAX_LINE_BYTES:,} bytes")
         is_gap = np.frombuffer(line, np.uint8) <= ord(" ")

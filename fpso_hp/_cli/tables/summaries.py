@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from fpso_hp._cli.tables.decimals import is_missing
 from fpso_hp._cli.tables.lines import truths
 from fpso_hp._numbers import Array, brief
 
-_TELLING: dict[str, Callable[[Array], Array]] = {
+_TELLING: dict[str, Callable[[Array], Any]] = {
     "sum": partial(np.sum, axis=1),
     "mean": partial(np.mean, axis=1),
     "standard deviation": partial(np.std, axis=1, ddof=1),
@@ -24,7 +24,7 @@ _TELLING: dict[str, Callable[[Array], Array]] = {
     "standard error": lambda rows: np.std(rows, axis=1, ddof=1) / np.sqrt(rows.shape[1]),
 }
 # A repeated measurement can equal these, so they count only in a row with a label.
-_WITH_A_LABEL: dict[str, Callable[[Array], Array]] = {
+_WITH_A_LABEL: dict[str, Callable[[Array], Any]] = {
     "median": partial(np.median, axis=1),
     "minimum": partial(np.min, axis=1),
     "maximum": partial(np.max, axis=1),
@@ -66,7 +66,7 @@ def _is_name(cell: str) -> bool:
 
 
 def _is_alone(cell: str, cells: Array) -> bool:
-    return np.count_nonzero(cells == cell) == 1
+    return int(np.count_nonzero(cells == cell)) == 1
 
 
 @dataclass(frozen=True)

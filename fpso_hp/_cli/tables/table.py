@@ -68,7 +68,7 @@ class Table:
         first, *others = places = self.layout.matches[name]
         if others:
             fail(
-                self._lines.numbers[self.layout.header],
+                self._lines.numbers[self.layout.start - 1],
                 f"{len(places)} columns are named {self._request.labelled[name]}: "
                 f"{self.layout.describe(places)}; choose one, as in --column {name}={first + 1}",
             )
