@@ -232,6 +232,39 @@ def test_summaries_in_other_places(content, line):
         read(content)
 
 
+DECAY = "t,y\n0,10.1\n1,6.0\n2,3.7\n3,2.2\n4,1.4\n5,0.8\n"
+
+
+@pytest.mark.parametrize("row", ["1.87,3.52", "1.9,3.5", "1.87,3.55", "0.76,1.44"])
+def test_a_rough_statistic_out_of_order(row):
+    assert "line 8 is fitted, but may be" in read_with_account(DECAY + row)[1].doubts[0]
+    ids = ["id", "oak", "ash", "elm", "fir", "yew", "box", "SD"]
+    with pytest.raises(ValueError, match="line 8: this is a summary"):
+        read("\n".join(map(",".join, zip(ids, (DECAY + row).split(), strict=True))))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        f"{DECAY}2.5,2.95\n",
+        f"{DECAY}0,0.8\n5,10.1\n",
+        *(rewritten("id,t,y", "{n},{t},{y}") + f"{k},0.7,9\n" for k in ("Q1", "95% CI", "2SD")),
+        "t,y\n0,0.00\n5,0.11\n10,0.20\n25,0.52\n40,0.83\n",
+        "t,y\n-1,2\n1,6\n-1,2.2\n1,5.8\n0,4\n",
+    ],
+    ids=["median", "extremes", "Q1", "CI", "2SD", "standards", "a centre point"],
+)
+def test_a_row_that_may_be_either_is_fitted_with_a_doubt(content):
+    columns, account = read_with_account(content)
+    assert len(columns["y"]) == content.count("\n") - 1
+    assert ["may be a summary" in doubt for doubt in account.doubts] == [True]
+
+
+@pytest.mark.parametrize("row", ["0,10.1", "0,10.0", "2.5,2.84", "1.5,4.7"])
+def test_a_measurement_may_be_added_at_the_end(row):
+    assert len(read(DECAY + row)["y"]) == 7
+
+
 @pytest.mark.parametrize("seed", range(100))
 def test_measurements_are_no_summary(seed):
     choose = random.Random(seed)

@@ -23,7 +23,7 @@ _TELLING: dict[str, Callable[[Array], Any]] = {
     "population variance": partial(np.var, axis=1),
     "standard error": lambda rows: np.std(rows, axis=1, ddof=1) / np.sqrt(rows.shape[1]),
 }
-# A repeated measurement can equal these, so they count only in a row with a label.
+# A repeated measurement can equal these, so they count only in a row with a label or out of order.
 _WITH_A_LABEL: dict[str, Callable[[Array], Any]] = {
     "median": partial(np.median, axis=1),
     "minimum": partial(np.min, axis=1),
@@ -42,8 +42,11 @@ _MOST_LABELS = 6  # that are tested from each end of a column
 # Within this share of a column's standard deviation, under 1 in 100 of its values match a number.
 _CLOSE = 0.012
 _CLOSE_WITH_A_LABEL = 0.1
+_STALE = 0.05  # in a row that stands out anyway, a statistic may be cut short or out of date
+_LEAST_IN_ORDER = 4  # values that show a column to be sorted; by chance, 1 in 12 would be
 _ROUNDING = 1e-9  # of the arithmetic in floats, here and in the spreadsheet
 _DIGIT, _WORD = re.compile(r"\d"), re.compile(r"^\D+$|[^\W\d_]{3}")
+_LETTER = re.compile(r"^[^\W\d_]|[^\W\d_]{2}")  # 7b is one more id
 
 
 class Suspect(NamedTuple):
@@ -59,6 +62,17 @@ def _follows(values: Array) -> bool:
     last = values[np.append(np.diff(values) != 0, True)][-4:]
     changes = np.diff(last), last[1:] / last[:-1]
     return len(last) > 2 and any(np.allclose(each, each[0], _ROUNDING, 0) for each in changes)
+
+
+def _breaks_order(values: Array) -> bool:
+    """Whether the last value steps back in a column that is sorted above it."""
+    steps = np.sign(np.diff(values))
+    others = steps[:-1][steps[:-1] != 0]
+    return len(others) + 1 >= _LEAST_IN_ORDER and bool((others == -steps[-1]).all())
+
+
+def _decimals(text: str) -> int:
+    return -int(Decimal(text).as_tuple().exponent)
 
 
 def _is_name(cell: str) -> bool:
@@ -82,8 +96,23 @@ class Rows:
 
     def _half_units(self, row: int) -> Array:
         """Of the last written digit of each of a row's numbers."""
-        powers = [Decimal(column[row]).as_tuple().exponent for column in self.numbers]
-        return np.asarray(10.0 ** np.array(powers, float) / 2)
+        return np.asarray(0.1 ** np.array([_decimals(c[row]) for c in self.numbers], float) / 2)
+
+    def _is_out_of_order(self, row: int) -> bool:
+        """A row that repeats an earlier one is a check of it, and stands anywhere."""
+        if (self._values[:, :row].T == self._values[:, row]).all(axis=1).any():
+            return False
+        return row >= _LEAST_IN_ORDER and any(_breaks_order(c[: row + 1]) for c in self._values)
+
+    def _is_far(self, row: int) -> Array:
+        """For each column, whether the row more than doubles the values above, as few series do."""
+        return np.asarray(abs(self._values[:, row]) > 2 * abs(self._values[:, :row]).max(axis=1))
+
+    def _stands_out(self, row: int) -> bool:
+        """By its place, its size or its decimals."""
+        above = slice(max(0, row - _LOOKED_BACK), row)
+        is_finer = (_decimals(c[row]) > max(map(_decimals, c[above])) for c in self.numbers)
+        return self._is_out_of_order(row) or self._is_far(row).any() or any(is_finer)
 
     def _goes_on(self, row: int) -> list[bool]:
         """For each column, whether the values above lead to this row's, as 0, 1, 2 lead to 3."""
@@ -98,12 +127,13 @@ class Rows:
         if np.count_nonzero(spread) < 2 - has_label:
             return None
         is_marked = row >= self._named[0] or (others.stop or row) < row  # or below a summary
+        is_marked = is_marked or (has_label and self._is_out_of_order(row))
         close = spread * (_CLOSE_WITH_A_LABEL if has_label else _CLOSE)
         tolerance = np.minimum(self._half_units(row), close) + _ROUNDING * abs(values)
-        # In such a row, a statistic that was cut short or is slightly out of date is still one.
-        lenient = np.maximum(tolerance, _CLOSE * np.minimum(spread, abs(values)) * is_marked)
+        lenient = np.maximum(tolerance, _STALE * np.minimum(spread, abs(values)) * is_marked)
         for name, statistic in (_TELLING | _WITH_A_LABEL if has_label else _TELLING).items():
-            allowed = lenient if name in _TELLING else tolerance
+            # On a line, every measurement near the middle comes close to the mean.
+            allowed = lenient if name in _TELLING and name != "mean" else tolerance
             if (abs(statistic(body) - values) <= allowed).all():
                 return name
         return None
@@ -115,8 +145,7 @@ class Rows:
             [len(Decimal(c[row]).normalize().as_tuple().digits) for c in self.numbers]
         )
         is_sum = abs(body.sum(axis=1) - values) <= self._half_units(row) + _ROUNDING * abs(values)
-        is_far = abs(values) > 2 * abs(body).max(axis=1)
-        return bool((is_sum & is_far & (digits >= 3)).any())
+        return bool((is_sum & self._is_far(row) & (digits >= 3)).any())
 
     def _has_label(self, row: int) -> bool:
         """Whether it starts with a text without digits, which no other row has."""
@@ -135,14 +164,25 @@ class Rows:
             counts = Counter(cells[:first].tolist()) if first < len(cells) else None
             if counts and not any(_is_name(cell) for cell, n in counts.items() if n == 1):
                 return first, cells[first]
+            # Below ids that are plain numbers, a name may have digits too, as Q1 and "95% CI" do.
+            last = range(least, len(cells))
+            first = next((row for row in last if _LETTER.search(cells[row])), len(cells))
+            has_ids = first < len(cells) and truths(str.isdecimal, cells[:first]).all()
+            if has_ids and not is_missing(cells[first]):
+                return first, cells[first]
         return len(self.lines), ""
 
     def _judged(self, row: int, statistic: str) -> Iterator[Suspect]:
-        """A row that holds a statistic may also continue a series, or repeat a measurement."""
+        """A row that holds a statistic may also continue a series, or repeat a measurement.
+
+        On a line, the row at 30 after 5, 10 and 15 holds the sum, and one in the middle the mean.
+        """
         goes_on, is_named = self._goes_on(row), row >= self._named[0]
         if is_named or not all(goes_on):
             reason = f"it holds the {statistic} of the rows {'above' if row else 'below'} it"
-            is_sure = is_named or (statistic in _TELLING and not any(goes_on))
+            is_likely = statistic in ("sum", "mean") and row and not self._has_label(row)
+            is_measured = any(goes_on) or (is_likely and not self._stands_out(row))
+            is_sure = is_named or (statistic in _TELLING and not is_measured)
             yield Suspect(int(self.lines[row]), reason, is_sure)
 
     def _at_the_end(self) -> Iterator[Suspect]:
@@ -152,11 +192,14 @@ class Rows:
             has_label = self._has_label(first) and first > 2
             name = self._statistic(first, slice(first), has_label)
             name = name or ("sum" if self._holds_a_total(first) else None)
+            is_hint = not name and self._is_out_of_order(first)  # which is weaker than a label
+            name = self._statistic(first, slice(first), True) if is_hint else name
             rest = range(first + 1, count)
             if name and all(
                 self._has_label(row) or self._statistic(row, slice(first), True) for row in rest
             ):
-                yield from self._judged(first, name)
+                for each in self._judged(first, name):
+                    yield each._replace(is_sure=each.is_sure and not is_hint)
         # That may be a rare statistic, but also a measurement, such as that of a blank.
         if (first := self._named[0]) < count:
             reason = f"it is named {brief(self._named[1])}, unlike the rows above it"
