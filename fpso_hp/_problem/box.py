@@ -174,19 +174,25 @@ def with_names(
 
 
 def warn_if_two_ends(
-    bounds: object, low: Sequence[mpfr], high: Sequence[mpfr], *, is_fit: bool = False
+    bounds: object,
+    low: Sequence[mpfr],
+    high: Sequence[mpfr],
+    starts: Iterable[Sequence[mpfr]],
+    *,
+    is_fit: bool = False,
 ) -> None:
     """In two dimensions SciPy's (lower, upper) reads as two pairs too, with ends `low` and `high`.
 
-    SciPy's fits know only (lower, upper), so a fit warns whenever that makes a box. Its minimizers
-    take pairs, as we do. There the warning also needs a sign of the other meaning: a pair that
-    holds its variable fixed, or the brackets that people write for (lower, upper).
+    SciPy's fits know only (lower, upper), so a fit warns whenever that makes a box around the
+    `starts`. Its minimizers take pairs, as we do. There the warning also needs a sign of the other
+    meaning: a pair that holds its variable fixed, or the brackets that people write for it.
     """
     if len(low) != 2 or not isinstance(bounds, Sequence | np.ndarray):
         return
     pairs = list(bounds)
     has_text = any(isinstance(side, str) for pair in pairs for side in pair)
-    if has_text or not (low[0] < low[1] and high[0] < high[1]):
+    has_starts = all(low[0] <= x <= low[1] and high[0] <= y <= high[1] for x, y in starts)
+    if has_text or not (low[0] < low[1] and high[0] < high[1] and has_starts):
         return  # SciPy would refuse it
     is_table, has_tuples = isinstance(bounds, np.ndarray), all(type(p) is tuple for p in pairs)
     if (
@@ -201,5 +207,5 @@ def warn_if_two_ends(
         )
         warn(
             f"bounds are read as one (lo, hi) pair for each dimension, so {read}; {_ZIP}. "
-            "If that reading is meant, a dict of the pairs by name gives no warning"
+            "A dict of the pairs by name, or scipy.optimize.Bounds(lower, upper), gives no warning"
         )

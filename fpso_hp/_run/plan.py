@@ -135,7 +135,8 @@ def read_plan(
     require_distinct(
         {"checkpoint": plan.checkpoint, "trace": None if trace is None else trace._csv}
     )
-    warn_if_two_ends(bounds, plan.problem.low, plan.problem.high, is_fit=is_fit)
+    problem = plan.problem
+    warn_if_two_ends(bounds, problem.low, problem.high, problem.starts, is_fit=is_fit)
     plan.objective.review(plan.problem)
     warn_of_order(plan.objective.fun, plan.problem)
     if callback is None and plan.callback_interval != _CALLBACK_INTERVAL:

@@ -69,7 +69,7 @@ class Swarm:
         problem = resolve(bounds, read_settings(settings), read_constant, variables)
         # A swarm in a box of one point is a way to evaluate f there.
         if problem.free or not (isinstance(bounds, list) and isinstance(bounds[0], tuple)):
-            warn_if_two_ends(bounds, problem.low, problem.high)
+            warn_if_two_ends(bounds, problem.low, problem.high, problem.starts)
         self._core = Core(objective, problem)
         objective.review(problem)
         self._core.advance(0)

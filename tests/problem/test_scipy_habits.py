@@ -74,6 +74,12 @@ def test_lower_and_upper_warn(entry, bounds):
     assert len(caught) == 1
 
 
+def test_a_start_can_rule_out_lower_and_upper():
+    assert ENTRIES["least_squares"]([(0, 5), (1, 10)], x0=[3, 2]).nit == 0
+    with pytest.warns(UserWarning, match=r"zip\(lower, upper\)"):
+        ENTRIES["least_squares"]([(0, 5), (1, 10)], x0=[1, 7])
+
+
 @pytest.mark.parametrize("bounds", [((0, 1), (5, 10)), [[0, 1], [5, 10]], [(-5, 5), (0, 10)]])
 def test_a_fit_warns_whenever_both_readings_make_a_box(bounds):
     assert ENTRIES["minimize"](bounds).nit == 0
