@@ -87,7 +87,8 @@ class References:
             self.tests[name] = TextTest(match["column"], match["text"][1:-1].strip())
             return f" {name} == {int(match['sign'][0] == '=')} ".ljust(len(match[0]))
 
-        return re.sub(r"(?<![<>=!])=(?!=)", "==", _TEXT_TEST.sub(replaced, text))
+        text = re.sub("&&?", " and ", _TEXT_TEST.sub(replaced, text))  # as in R and pandas
+        return re.sub(r"(?<![<>=!])=(?!=)", "==", text)
 
     def restored(self, text: str) -> str:
         pattern = rf" ({self._prefix}[0-9]+) +"
@@ -150,7 +151,15 @@ class Roles:
                 if not self._request.is_exact(name, self._label(name)):
                     self._take(name, "a parameter", "name the parameters in --bounds")
         names = {name for side in sides for name in side.variables}
-        return sorted((name for name in names if not self._has_column(name)), key=natural_order)
+        parameters = sorted((n for n in names if not self._has_column(n)), key=natural_order)
+        for side in sides:
+            usual = [name for name in side.variables if _USUAL_VARIABLE.fullmatch(name)]
+            if usual and len(side.variables) > 1 and set(side.variables) <= set(parameters):
+                self._table.account.doubts.append(
+                    f"{usual[0]} is fitted as a parameter, since no column has that name; if it is "
+                    f"a column, give --column {usual[0]}=NUMBER"
+                )
+        return parameters
 
     def columns(self, sides: Sequence[Mentions], parameters: Collection[str]) -> list[str]:
         """The columns of a formula, or of an equation's two sides."""

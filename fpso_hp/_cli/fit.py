@@ -38,7 +38,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
     add = parser.add_argument_group("the data").add_argument
     add("--column", metavar="NAME=NUMBER|LABEL", action="append",
-        help="the column that a name stands for, counted from 1; repeat it for more")  # fmt: skip
+        help="the column that a name stands for, counted from 1, as in t=1 y=2")  # fmt: skip
     add("--sigma", metavar="FORMULA",
         help="the data's standard deviation: a column, a number, or as in 0.05*y")  # fmt: skip
     add("--absolute-sigma", action="store_true",

@@ -12,7 +12,7 @@ import numpy as np
 from fpso_hp._cli.column_names import References, Roles
 from fpso_hp._cli.options import named_pairs
 from fpso_hp._cli.tables import MAX_LINES, Account, Columns, Condition, Request, Table
-from fpso_hp._numbers import Array, brief, to_text
+from fpso_hp._numbers import Array, brief, to_text, warn
 from fpso_hp._objective import (
     DataFit,
     Mentions,
@@ -107,7 +107,9 @@ class _Formulas:
     def holds(self, names: Sequence[str], numbers: Columns, texts: Columns) -> Array:
         columns = {name: numbers[self.references.written(name)] for name in names}
         for name, test in self.references.tests.items():
-            columns[name] = np.where(texts[test.column] == test.text, "1", "0").astype(object)
+            if not (is_equal := texts[test.column] == test.text).any():
+                warn(f"in --where, no row has {brief(test.text)} in {test.column}")
+            columns[name] = np.where(is_equal, "1", "0").astype(object)
         with _in_flag("--where"):
             return where_true(self.where or "", columns)
 
@@ -164,7 +166,10 @@ def read_problem(options: Namespace) -> FitProblem:
         errors = {name: columns[written(name)] for name in weighing}
         with table.blamed():
             sigma = _sigma(formulas.sigma, errors, table.account.rows, options)
-        table.account.notes.append(f"The standard deviation is {options.sigma.strip()}.")
+        scale = "take it at its word" if options.absolute_sigma else "are scaled to the scatter"
+        table.account.notes.append(
+            f"Sigma is {options.sigma.strip()!r}, and the parameters' errors {scale}."
+        )
     data = {name: columns[written(name)] for name in names}
     fit = DataFit(formulas.texts[0], formulas.texts[1], parameters, data)
     bounds = dict(zip(parameters, pairs if is_named else pairs * len(parameters), strict=True))

@@ -9,6 +9,7 @@ from fpso_hp._cli.bounds import continues_bounds
 from fpso_hp._numbers import exact
 
 _FLAG = re.compile(r"--.*|-h|-[DN](=?[0-9_]+)?")
+_NUMBERED_COLUMN = re.compile(r"[^\s=]+=[0-9]+,?")
 
 
 class Parser(argparse.ArgumentParser):
@@ -23,13 +24,15 @@ class Parser(argparse.ArgumentParser):
 
 
 def protect_values(arguments: Sequence[str]) -> list[str]:
-    """Keeps argparse from taking `-5:5` for a flag, and joins the pairs after `--bounds`."""
+    """Keeps argparse from taking `-5:5` for a flag, and lets a flag have several pairs."""
     protected: list[str] = []
     for argument in arguments:
         if _FLAG.fullmatch(argument):
             protected.append(argument)
         elif protected[-2:-1] == ["--bounds"] and continues_bounds(protected[-1], argument):
             protected[-1] += f" {argument}"
+        elif protected[-2:-1] == ["--column"] and _NUMBERED_COLUMN.fullmatch(argument):
+            protected += ["--column", argument]
         else:
             protected.append(f" {argument}" if argument.startswith("-") else argument)
     return protected

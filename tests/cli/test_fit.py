@@ -63,6 +63,8 @@ def test_fit(cli, cli_error, tmp_path):
         ("Time [s],Abs. 600,t", MODEL, f"{NAMED} --column t=1 --column 'y=Abs. 600'"),
         ("", "$2 = a*exp(-k*$1)", UNNAMED),
         ("", MODEL, f"{UNNAMED} --column t=1,y=2"),
+        ("", MODEL, f"{UNNAMED} --column t=1 y=2"),
+        ("T,Y,Yerr", MODEL, NAMED),
     ],
 )
 def test_names_find_their_columns(cli, header, equation, flags):
@@ -76,6 +78,7 @@ def test_names_find_their_columns(cli, header, equation, flags):
         ("t,y,e (V)", "y = a*e^(-k*t)", NAMED, "e may be the constant or column 3 'e (V)'"),
         ("t,y,PI", "y = a*exp(-k*pi*t)", NAMED, "pi may be the constant or column 3 'PI'"),
         ("t,Im(Y),-Im(Z)", "Im = a*exp(-k*t)", NAMED, "2 'Im(Y)', 3 '-Im(Z)'"),
+        ("", MODEL, UNNAMED, "as in --column t=1 y=2"),
         ("t,y,s", MODEL, f"{NAMED} --column t=0", "counted from 1"),
         ("t,y,s", MODEL, f"{NAMED} --column k=3", "--bounds makes a parameter"),
         ("t,y,s", MODEL, f"{NAMED} --column u=3", "no formula has"),
@@ -102,6 +105,19 @@ def test_a_name_that_may_be_no_column_gets_a_warning(capsys, label, name):
     assert f"warning: {name} is read from column 3 '{label}'" in err
 
 
+@pytest.mark.filterwarnings("default")
+@pytest.mark.parametrize(
+    ("header", "flags", "message"),
+    [
+        ("", f"{UNNAMED} --column y=2", "t is fitted as a parameter"),
+        ("t,y,g", f"{NAMED} --where \"g != 'bad'\"", "in --where, no row has 'bad' in g"),
+    ],
+)
+def test_a_flag_that_misses_its_aim_gets_a_warning(capsys, header, flags, message):
+    assert main(shlex.split(command(header, flags=flags, row="{t},{y},Bad"))) == 0
+    assert f"warning: {message}" in capsys.readouterr().err
+
+
 def test_a_summary_is_refused_until_its_line_is_skipped(cli, cli_error):
     line = command("id,t,y", row="A,{t},{y}", below="StDev,1.87,3.52")
     assert "--skip-lines 8" in cli_error(line)
@@ -115,6 +131,7 @@ def test_a_summary_is_refused_until_its_line_is_skipped(cli, cli_error):
         "--where \"group == 'A' and t < 6\"",
         "--where \"group != 'B'\" --where '0 <= $2 <= 5'",
         "--where 'not (t > 5 or \"y (V)\" == 0.1 + 0.2)' --skip-missing",
+        "--where \"(group == 'A') & t < 6\"",
         "--skip-lines 8 --skip-missing",
     ],
 )

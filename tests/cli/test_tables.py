@@ -87,6 +87,9 @@ SAME = {
     "R's write.table": rewritten('"t" "y"', '"{n}" {t} {y}'),
     "R's write.csv": rewritten('"","t","y"', '"{n}",{t},{y}'),
     "R's print": rewritten("  t    y", "{n} {t} {y}"),
+    "a tibble": rewritten("# A tibble: 5 × 2\n      t     y\n  <dbl> <dbl>", "{n} {t} {y}"),
+    "a data.table": rewritten("      t     y\n  <num> <num>", "{n}: {t} {y}"),
+    "pandas' print": rewritten("   t    y", "{n} {t} {y}") + "\n[5 rows x 2 columns]\n",
     "named rows": rewritten("t\ty", "well{n}\t{t}\t{y}"),
     "units and wide gaps": rewritten("run no  t [s]  y / mV", "{n} {t} {y}"),
     "units and single spaces": rewritten("t (s) y (V)", "{t} {y}"),
@@ -138,7 +141,7 @@ def test_any_decimal_is_read_exactly(seed):
         ("t,y\n1,1e999999\n", "line 2.*size"),
         ('t,y,note\n1,2,"a\nb"\n3,,c\n', "line 4: the value of y is missing"),
         ('t,y,note\n1,2,a\n3,4,"\n5,6,"\n', "line 3: a quoted cell runs over lines"),
-        (TABLE[4:], "no line names the columns t, y.*--column t=1 --column y=2"),
+        (TABLE[4:], "no line names the columns t, y.*--column t=1 y=2"),
         ("", "empty"),
         (b"PK\x03\x04", "save the sheet as CSV"),
         ("t,y\n", "no rows follow"),
@@ -161,6 +164,28 @@ def test_the_decimal_mark_can_be_given():
 @pytest.mark.parametrize("header", ["", "a title", "# 5 rows"])
 def test_columns_by_number(header, row):
     assert read(rewritten(header, row), chosen={"t": 1, "y": 2}) == COLUMNS
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [("0,1,2", "{n},{t},{y}"), (",0,1", "{n},{t},{y}"), ("id,0,1", "s{n},{t},{y}"),
+     ("nm,450,600", "{n},{t},{y}")],
+)  # fmt: skip
+def test_numbers_as_labels_raise_a_doubt(header, row):
+    content, chosen = rewritten(header, row), {"t": 2, "y": 3}
+    assert "line 1 is read as a row" in read_with_account(content, chosen)[1].doubts[0]
+    assert len(read(content, chosen=chosen, kept=[1])["y"]) == 6
+
+
+@pytest.mark.parametrize("gap", "\t ")
+def test_three_decimals_in_every_row_raise_no_doubt(gap):
+    content = "t y\n1 6.012\n2 3.701\n".replace(" ", gap)
+    assert read(content)["y"] == [mpq(6012, 1000), mpq(3701, 1000)]
+
+
+def test_a_column_of_dates_is_not_blamed_on_one_line():
+    with pytest.raises(ValueError, match="'2024-01-01' is no number, nor is any cell below it"):
+        read(rewritten("t,y", "2024-01-0{n},{y}"))
 
 
 def test_columns_by_label():
@@ -186,10 +211,11 @@ def test_times():
         (rewritten("id,t,y", "ctrl,{t},{y}") + "skew,0,2.2\n", 6, "it is named 'skew'"),
         (rewritten("t\ty", "{n}\t{t}\t{y}"), 5, "the first is taken for the row's name"),
         (rewritten("T (K),time (s),y", "{n},{t},{y}"), 5, "if it is column 2 'time (s)'"),
+        (rewritten("T (K),Time (s),y", "{n},{t},{y}"), 5, "if it is column 2 'Time (s)'"),
         ("t\ty\n1\t950\n2\t1.200\n", 2, "line 3: y = '1.200' is read with decimals"),
         ("t,y\n0,0.3\n1,2.2\n2,3.9\n3,6.4\n", 4, "line 5 is fitted, but may be a summary"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_choice_between_two_readings_raises_a_doubt(content, rows, doubt):
     columns, account = read_with_account(content)

@@ -99,8 +99,16 @@ def _decimal_mark(
     # Where points part the thousands, the columns are mostly parted by semicolons, never by commas.
     if cell := first_with("[.,]" if separator == ";" else ","):
         raise ValueError(f"{cell} may have decimals or thousands: {cure}")
-    if separator not in (",", None) and (cell := first_with("[.]")):
-        account.doubts.append(f"{cell} is read with decimals, but may have thousands: {cure}")
+    if separator not in (",", " ", None) and (cell := first_with("[.]")):
+        # Instruments write three decimals in every row. Thousands mostly have 950 beside 1.200.
+        points = (
+            truths(re.compile("[.]").search, column.cells[fit["."]])
+            for column, fit in zip(columns, fits, strict=True)
+        )
+        if any(each.any() and not each.all() for each in points):
+            account.doubts.append(f"{cell} is read with decimals, but may have thousands: {cure}")
+        else:
+            account.notes.append("A point marks decimals; --decimal , makes it mark thousands.")
     return "."
 
 

@@ -164,6 +164,8 @@ def _with_row_names(layout: Layout, lines: Lines, request: Request, account: Acc
     """
     below = _leading(lines.texts[layout.start : layout.start + _SAMPLE], MAX_LINE_BYTES)
     texts = [text for text in below if not text.lstrip().startswith("#")]
+    # A printed table also has lines such as "<dbl> <dbl>" and "[6 rows x 2 columns]".
+    texts = [each for each in texts if sum(map(is_number, layout.dialect.cells(each))) > 1] or texts
     rows = list(map(layout.dialect.cells, texts))
     if {*map(len, rows)} != {len(layout.labels) + 1} or not any(row[-1] for row in rows):
         return layout
@@ -199,12 +201,13 @@ def _refuse_without_header(lines: Lines, request: Request) -> NoReturn:
         numbers = ", ".join(str(k + 1) for k in request.numbered.values())
         raise ValueError(f"no line has numbers in the columns {numbers}. {first}")
     labels = ", ".join(request.labelled[name] for name in names if name in request.labelled)
-    example = "NAME=NUMBER"
-    if request.needed and not request.chosen:
-        example = " --column ".join(f"{name}={k}" for k, name in enumerate(names, 1))
+    # A lone name is the left side, and only the file could have told which others are columns.
+    example = "t=1 y=2"
+    if len(request.needed) > 1 and not request.chosen:
+        example = " ".join(f"{name}={k}" for k, name in enumerate(names, 1))
     raise ValueError(
-        f"no line names the columns {labels}. {first}. Say which column each name is, as in "
-        f"--column {example}"
+        f"no line names the columns {labels}. {first}. Give every column that is used its number, "
+        f"as in --column {example}"
     )
 
 

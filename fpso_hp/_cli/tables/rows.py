@@ -18,6 +18,7 @@ _RULE = re.compile(r"\s*```|[-=:|+\s]+$")
 _ID = re.compile(r"(?:#|%|//)(?![0-9]*[-+.,:/][0-9])\S")  # #3 or #ff00aa; no #0.5, #2024-01-05
 _COUNTED = re.compile(r"#[0-9]+")
 _GLIMPSE = itemgetter(slice(40))  # enough to tell labels apart; long notes would double the memory
+_FIRST_LINES = 5  # enough to show that a column holds numbers
 _MEASURED = re.compile(r"\W?(?!1/|10\^)[0-9]")  # as in "5 s"; 1/s and 10^3 are units
 
 
@@ -74,6 +75,19 @@ def _text_at_the_edge(
     return 0
 
 
+def _may_be_labels(texts: Sequence[str], layout: Layout) -> bool:
+    """Of the first line: whether it counts the columns as pandas does, or is as "nm,450,600"."""
+    first, *rows = map(layout.dialect.cells, texts)
+    counts = [str(k) for k in range(len(first))]
+    return len(rows) > 1 and (
+        (len(first) > 1 and (first == counts or first[1:] == counts[:-1] != ["0"]))
+        or any(
+            not (is_number(cell) or is_missing(cell)) and all(numbers_at(row, [k]) for row in rows)
+            for k, cell in enumerate(first)
+        )
+    )
+
+
 def body(
     lines: Lines, layout: Layout, places: Collection[int], kept: Array, account: Account
 ) -> Lines:
@@ -92,7 +106,15 @@ def body(
     is_top, is_bottom = (indices < top) & is_free, (indices >= len(indices) - bottom) & is_free
     account.skip("text above the rows", lines.numbers[is_top].tolist())
     account.skip("text below the rows", lines.numbers[is_bottom].tolist())
-    return lines.where(~(is_top | is_bottom))
+    lines = lines.where(~(is_top | is_bottom))
+    is_open = layout.header is None and lines.texts and lines.numbers[0] not in kept
+    if is_open and _may_be_labels(lines.texts[:_FIRST_LINES], layout):
+        line = lines.numbers[0]
+        account.doubts.append(
+            f"line {line} is read as a row, but may be the header: {how_to_skip(line)}, or confirm "
+            f"it with --keep-lines {line}"
+        )
+    return lines
 
 
 def _require_harmless(row: list[str], line: int, text: str, layout: Layout) -> None:

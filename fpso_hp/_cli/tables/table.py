@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fpso_hp._cli.tables.account import Account, fail, how_to_skip
-from fpso_hp._cli.tables.decimals import Column, is_missing, read_decimals
+from fpso_hp._cli.tables.decimals import Column, is_missing, is_number, read_decimals
 from fpso_hp._cli.tables.labels import Request
 from fpso_hp._cli.tables.layout import Layout, find_layout
 from fpso_hp._cli.tables.lines import Lines, read_lines, truths
@@ -77,7 +77,8 @@ class Table:
         if wanted and labels[first].startswith(wanted[0].swapcase()) and wanted[0].isalpha():
             # As for t, with the labels "T (K)" and "time (s)".
             taken = {places[0] for places in self.layout.matches.values()}
-            rivals = [k for k, text in enumerate(labels) if text.startswith(wanted)]
+            starts = (wanted, "Time", "TIME") if wanted == "t" else wanted
+            rivals = [k for k, text in enumerate(labels) if text.startswith(starts)]
             if rivals := [k for k in rivals if k not in taken]:
                 self.account.doubts.append(
                     f"{name} is read from column {self.layout.describe([first])}; if it is column "
@@ -182,7 +183,17 @@ class _Choice:
             faults += [(row, name) for row in rows[:1]]
         if faults:
             row, name = min(faults)
-            self._columns[name].refuse(row, self._mark)
+            column = self._columns[name]
+            if (
+                len(column.cells) > 1
+                and column.cells[row]
+                and not any(map(is_number, column.cells))
+            ):
+                raise ValueError(
+                    f"{column.show(row)} is no number, nor is any cell below it: choose another "
+                    "column, or save this one as plain numbers"
+                )
+            column.refuse(row, self._mark)
 
     def require_condition(self, condition: Condition, texts: Columns) -> None:
         self.require_numbers(condition.numbers)
