@@ -165,7 +165,8 @@ def _with_row_names(layout: Layout, lines: Lines, request: Request, account: Acc
     below = _leading(lines.texts[layout.start : layout.start + _SAMPLE], MAX_LINE_BYTES)
     texts = [text for text in below if not text.lstrip().startswith("#")]
     # A printed table also has lines such as "<dbl> <dbl>" and "[6 rows x 2 columns]".
-    texts = [each for each in texts if sum(map(is_number, layout.dialect.cells(each))) > 1] or texts
+    figures = [numbers_at(layout.dialect.cells(text), range(_SAMPLE)) for text in texts]
+    texts = [text for text, count in zip(texts, figures, strict=True) if count > 1] or texts
     rows = list(map(layout.dialect.cells, texts))
     if {*map(len, rows)} != {len(layout.labels) + 1} or not any(row[-1] for row in rows):
         return layout

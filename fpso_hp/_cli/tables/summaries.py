@@ -100,7 +100,7 @@ class Rows:
 
     def _is_out_of_order(self, row: int) -> bool:
         """A row that repeats an earlier one is a check of it, and stands anywhere."""
-        if (self._values[:, :row].T == self._values[:, row]).all(axis=1).any():
+        if (self._values[:, row] == self._values[:, :row].T).all(axis=1).any():
             return False
         return row >= _LEAST_IN_ORDER and any(_breaks_order(c[: row + 1]) for c in self._values)
 
