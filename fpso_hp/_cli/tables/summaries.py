@@ -112,7 +112,7 @@ class Rows:
         """By its place, its size or its decimals."""
         above = slice(max(0, row - _LOOKED_BACK), row)
         is_finer = (_decimals(c[row]) > max(map(_decimals, c[above])) for c in self.numbers)
-        return self._is_out_of_order(row) or self._is_far(row).any() or any(is_finer)
+        return self._is_out_of_order(row) or any(self._is_far(row)) or any(is_finer)
 
     def _goes_on(self, row: int) -> list[bool]:
         """For each column, whether the values above lead to this row's, as 0, 1, 2 lead to 3."""
