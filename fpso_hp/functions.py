@@ -23,7 +23,7 @@ from fpso_hp._objective import (
     Compiled,
     Inspector,
     answer_in_kind,
-    exact_recording,
+    is_recording_exactly,
     library,
     read_point,
 )
@@ -43,7 +43,7 @@ class Benchmark(Compiled):
 
     def __call__(self, x: Iterable[Real]) -> Value:
         """f(x), at the precision of x or of the gmpy2 context, whichever is higher."""
-        if exact_recording.get():
+        if is_recording_exactly():
             return self._spelt(np.asarray(x))
         point, precision = read_point(x)
         return answer_in_kind(self._routines(len(point), precision).value(point), x)

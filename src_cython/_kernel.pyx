@@ -7,8 +7,10 @@ Arguments are checked by the Python layer.
 import os
 
 import gmpy2
+import numpy as np
 
 cimport cython
+cimport numpy as cnp
 from gmpy2.gmpy2 cimport (
     MPFR_RNDD, MPFR_RNDN, MPFR_RNDU, GMPy_MPFR_New, __mpfr_struct, import_gmpy2, mpfr, mpfr_ptr,
     mpfr_rnd_t, MPFR_RNDZ,
@@ -32,6 +34,7 @@ cdef borrow_mpfr():
 
 
 borrow_mpfr()
+cnp.import_array()
 
 include "numbers/attention.pxi"
 include "numbers/storage.pxi"
@@ -43,9 +46,19 @@ include "engines/frame.pxi"
 include "engines/walls.pxi"
 include "loop/neighbourhood.pxi"
 include "loop/adaptive.pxi"
+include "numbers/wrapped.pxi"
+include "numbers/arrays.pxi"
 include "objectives/objective.pxi"
 include "numbers/matrices.pxi"
 include "objectives/builtins.pxi"
+include "graphs/operations.pxi"
+include "graphs/program.pxi"
+include "graphs/reader.pxi"
+include "graphs/in_mpfr.pxi"
+include "graphs/in_floats.pxi"
+include "graphs/in_intervals.pxi"
+include "objectives/unrolled.pxi"
+include "objectives/long_graph.pxi"
 include "objectives/tape.pxi"
 include "objectives/centred_tape.pxi"
 include "objectives/lens.pxi"

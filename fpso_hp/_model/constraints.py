@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from math import inf
 from typing import Any, NamedTuple
 
@@ -110,16 +111,8 @@ def _rows(place: int, limited: Limited, samples: Sequence[Array]) -> Iterator[Ro
                 yield Row(place, index, sign, limit, is_equality, label, spread, sampled)
 
 
-def _counting(function: Vector, earlier: int) -> Vector:
-    """The same function, but one that returns too many values is refused before they are read."""
-
-    def counted(x: Array, *args: object) -> Any:
-        values = function.fun(x, *args)
-        count = len(values) if isinstance(values, list | tuple) else 1
-        require_room(earlier + (values.size if isinstance(values, np.ndarray) else count), len(x))
-        return values
-
-    return replace(function, fun=counted)
+def _require_room_after(earlier: int, dimensions: int, count: int) -> None:
+    require_room(earlier + count, dimensions)
 
 
 def tabulate_rows(
@@ -129,9 +122,9 @@ def tabulate_rows(
     rows: list[Row] = []
     count = 0  # of values, each of which gives a row for each of its limits
     for place, limited in enumerate(forms):
-        function = limited.function
-        if function.is_pure or not function.is_traceable(kind):
-            function = _counting(function, count)
+        room = partial(_require_room_after, count, len(points[0]))
+        function = replace(limited.function, require_room=room)
+        function.habits.samples = partial(list, points)
         with working(precision), np.errstate(all="ignore"):
             with blaming_text(function.subject) if function.is_pure else nullcontext():
                 read = function.reader(len(points[0]), Inspector(precision, kind, quiet=True))

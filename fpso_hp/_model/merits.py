@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
+import gmpy2
 from gmpy2 import mpfr
 
+import fpso_hp._kernel as _kernel
 import fpso_hp.math as hp
 from fpso_hp._model.constraints import Constraints
 from fpso_hp._numbers import Array
@@ -24,9 +26,12 @@ class SumOfSquares(Composed):
         super().__init__(residuals)
 
     def _combine(self, x: Array, parts: Sequence[Reader]) -> Any:
-        squares = parts[0](x) ** 2
-        if not len(squares):
+        residuals = parts[0](x)
+        if not len(residuals):
             raise ValueError("the residuals must hold at least one value, got none")
+        if type(residuals[0]) is mpfr:
+            return _kernel.sum_of_squares(residuals, gmpy2.get_context().precision)
+        squares = residuals**2
         while len(squares) > 1:  # in pairs, so that a tape's filter can take many sums abreast
             half = len(squares) // 2
             squares[:half] += squares[len(squares) - half :]

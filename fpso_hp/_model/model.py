@@ -1,7 +1,9 @@
 """What is to be minimized, over which points, and how a result for that is told to the user."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -14,6 +16,7 @@ from fpso_hp._model.merits import Negated, Rounding, SumOfSquares, Violation
 from fpso_hp._model.mirror import mirrored, negated
 from fpso_hp._model.weights import Weights
 from fpso_hp._numbers import (
+    Array,
     callers_context,
     flag,
     object_array,
@@ -23,7 +26,7 @@ from fpso_hp._numbers import (
     working,
     wraps_stop_iteration,
 )
-from fpso_hp._objective import Inspector, Objective, Vector, larger, sample_points
+from fpso_hp._objective import Graph, Inspector, Objective, Vector, larger, sample_points
 from fpso_hp._problem import UP, Problem
 from fpso_hp._run import Callback, Plan, Result, View, rank_of
 from fpso_hp._storage import Document
@@ -70,12 +73,26 @@ class Model:
         callback = None if plan.callback is None else _Told(plan.callback, self)
         return replace(plan, objective=objective, problem=problem, view=view, callback=callback)
 
+    def in_floats(self) -> "Model":
+        problem = self.problem.in_floats()
+        whole = with_whole_bounds(problem, self.view.integers) if self.view.integers else problem
+        return replace(self, problem=whole)
+
+    @wraps_stop_iteration
+    def graphs(self) -> list[Graph]:
+        """Those of the objective and of the constraints, as far as they are traced."""
+        size, kind = len(self.problem.low), self.problem.settings.numbers
+        inspector = Inspector(self.problem.precision, kind, quiet=True)
+        parts: list[Objective | Vector] = [self.objective]
+        parts += self.constraints.functions if self.constraints else ()
+        return [part.graph(size, inspector) for part in parts if part.is_traceable(kind)]
+
     def undefined_rows(self) -> str:
         """For a fit that found no finite value: a sentence on the rows that are to blame."""
         if not self.residuals:
             return ""
         inspector = Inspector(self.problem.precision, self.problem.settings.numbers, quiet=True)
-        points = (object_array(self.view.point(x)) for x in sample_points(self.problem))
+        points = _samples(self.problem, self.view)
         with suppress(Exception), np.errstate(all="ignore"):  # the run never came to those points
             if rows := self.residuals.undefined_rows(points, inspector):
                 others = f" and in {len(rows) - _LISTED:,} more" * (len(rows) > _LISTED)
@@ -128,6 +145,10 @@ class _Told:
             return self.callback(told)
 
 
+def _samples(problem: Problem, view: View) -> Iterator[Array]:
+    return (object_array(view.point(x)) for x in sample_points(problem))
+
+
 def read_model(
     plan: Plan,
     goal: Goal,
@@ -152,10 +173,11 @@ def read_model(
     if integers := read_integrality(integrality, problem):
         problem = with_whole_bounds(problem, integers)
     view, rows = View(names, goal == "maximum", False, integers), None
+    (residuals or plan.objective).habits.samples = partial(_samples, problem, view)
     if forms := list(
         read_forms(constraints, variables, len(problem.low), has_integers=bool(integers))
     ):
-        points = [object_array(view.point(x)) for x in sample_points(problem)]
+        points = list(_samples(problem, view))
         rows = tabulate_rows(forms, points, problem.precision, problem.settings.numbers)
     view = replace(view, is_constrained=bool(rows))
     return Model(objective, problem, residuals, rows, view, is_absolute)

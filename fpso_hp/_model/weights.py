@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 import fpso_hp.math as hp
 from fpso_hp._numbers import Array, Real, brief, exact
-from fpso_hp._objective import exact_recording
+from fpso_hp._objective import is_recording_exactly
 
 Sigma = ArrayLike | Real
 
@@ -34,35 +34,35 @@ class Weights:
     def keeps(self, is_kept: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Of the rows that the residual function keeps, those whose sigma is not masked."""
         count = len(is_kept)
-        if self._is_matrix(count):
-            return np.asarray(is_kept & ~self._is_masked.diagonal())
-        if self._sigma.size not in (1, count):
+        if self._is_matrix(is_kept.size):
+            return np.asarray(is_kept & ~_for_each(self._is_masked.diagonal(), is_kept))
+        if self._sigma.size not in (1, count, is_kept.size):
             raise ValueError(
                 f"sigma must be one number, one for each of the {count:,} residuals, or their "
                 f"covariance matrix, got the shape {self._sigma.shape}"
             )
-        return np.asarray(is_kept & ~self._is_masked.ravel())
+        return np.asarray(is_kept & ~_for_each(self._is_masked, is_kept))
 
-    def __call__(self, residuals: Array, is_kept: NDArray[np.bool_]) -> Array:
+    def __call__(self, residuals: Any, is_kept: NDArray[np.bool_]) -> Any:
         """`residuals` are those of the kept rows."""
-        if self._is_matrix(len(is_kept)):
-            lower, whitened = self._factor(is_kept), residuals.copy()
+        if self._is_matrix(is_kept.size):
+            lower, whitened = self._factor(is_kept.ravel()), np.array(residuals)
             for k in range(len(lower)):
                 whitened[k] = (whitened[k] - sum(lower[k, :k] * whitened[:k])) / lower[k, k]
             return whitened
-        sigma = np.broadcast_to(self._sigma.ravel(), is_kept.shape)
+        sigma = _for_each(self._sigma, is_kept)
         with np.errstate(invalid="ignore"):
             is_wrong = is_kept & ~((sigma > 0) & (sigma < np.inf))
         if is_wrong.any():
-            row = int(is_wrong.argmax())
+            row = int(np.nonzero(is_wrong)[0][0])
             name = "sigma" if self._sigma.size == 1 else f"sigma[{row}]"
-            raise ValueError(f"{name} must be positive and finite, got {sigma[row]}")
-        return np.asarray(residuals / sigma[is_kept])
+            raise ValueError(f"{name} must be positive and finite, got {sigma[is_wrong][0]}")
+        return residuals / sigma[is_kept]
 
     def _factor(self, is_kept: NDArray[np.bool_]) -> Array:
         """A proof records the factor's steps, so that it holds for the exact matrix."""
         key, matrix = (is_kept.tobytes(), gmpy2.get_context().precision), self._kept(is_kept)
-        if exact_recording.get():
+        if is_recording_exactly():
             return _cholesky(matrix)
         if key not in self._factors:
             lower = _cholesky(matrix)
@@ -79,6 +79,13 @@ class Weights:
         if not (abs(matrix - matrix.T) <= 1e-12 * abs(matrix).max()).all():
             raise ValueError("sigma, as a covariance matrix, must be finite and symmetric")
         return matrix
+
+
+def _for_each(values: Array, is_kept: NDArray[np.bool_]) -> Array:
+    """The two parts of a complex residual may share a value."""
+    if values.size == is_kept.size:
+        return values.reshape(is_kept.shape)
+    return np.broadcast_to(values.ravel(), is_kept.T.shape).T
 
 
 def _deviation(value: Any) -> Any:

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from typing import Literal, TypeAlias, get_args
 
 import gmpy2
-import numpy as np
 from gmpy2 import mpfr
 
+import fpso_hp._kernel as _kernel
 from fpso_hp._numbers.mpmath_state import mpmath_module
 from fpso_hp._numbers.reals import Array, Value, object_array, working
 
@@ -39,5 +39,5 @@ def present_point(numbers: Iterable[mpfr], kind: Kind) -> Array:
     """A point as the objective gets it."""
     with working(53):
         if kind == "float":
-            return np.array([float(number) for number in numbers])
+            return _kernel.to_floats(numbers)
         return object_array(map(to_mpmath, numbers) if kind == "mpmath" else numbers)

@@ -15,6 +15,7 @@ import numpy as np
 from gmpy2 import mpfr, mpq, mpz
 from numpy.typing import NDArray
 
+import fpso_hp._kernel as _kernel
 from fpso_hp._numbers.notices import brief
 
 # gmpy2 and mpmath ship no types, so their numbers can only be `Any`.
@@ -22,15 +23,12 @@ Array: TypeAlias = NDArray[Any]
 Value: TypeAlias = Any  # an mpfr, an mpf or a float, as the setting `numbers` says
 Real: TypeAlias = SupportsFloat | str  # what `exact` reads
 
+working = _kernel.working
+
 MAX_DECIMAL_EXPONENT = 100_000
 _MAX_BINARY_EXPONENT = ceil(MAX_DECIMAL_EXPONENT / log10(2)) + 4
 _DECIMAL = re.compile(r"nan|-?(inf|[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]{1,9})?)")
 _HEXADECIMAL = re.compile(r"[+-]?0x[0-9a-f]+(\.[0-9a-f]*)?(p[+-]?[0-9]{1,7})?", re.IGNORECASE)
-
-
-def working(precision: int) -> Any:
-    """A gmpy2 context of `precision` bits that inherits nothing from the caller's."""
-    return gmpy2.context(precision=precision)
 
 
 @dataclass(frozen=True)
@@ -91,6 +89,8 @@ def _real(value: Any) -> mpfr | mpq | Decimal | None:
         return value
     if type(value) is int or (type(value) is float and isfinite(value)):
         return mpq(value)
+    if isinstance(value, _kernel.Wrapped):
+        return _real(value.value)
     if constant := as_constant(value):
         return constant.at(gmpy2.get_context().precision)
     if is_mpmath(value):

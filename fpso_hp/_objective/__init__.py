@@ -1,8 +1,9 @@
 """The user's function: called from the kernel, or recorded as a graph."""
 
 from fpso_hp._objective import library
+from fpso_hp._objective.calling import Function, NeedsFloats, may_choose_floats
 from fpso_hp._objective.composition import Composed, Reader, choose, larger
-from fpso_hp._objective.derivatives import gradient_entries
+from fpso_hp._objective.derivatives import gradient_entries, program_of
 from fpso_hp._objective.formulas.data_fit import (
     DataFit,
     Mentions,
@@ -23,12 +24,13 @@ from fpso_hp._objective.formulas.text_objective import (
     read_constant,
     warn_of_order,
 )
-from fpso_hp._objective.graph import Graph, exact_recording, exactly_on
+from fpso_hp._objective.graphs.graph import Graph, needed_for, scalar_steps
+from fpso_hp._objective.graphs.recording import is_recording_exactly
+from fpso_hp._objective.graphs.rounded_floats import warn_of_rounded_floats
 from fpso_hp._objective.inspection import Inspector
 from fpso_hp._objective.objective import (
     Compiled,
     Differentiable,
-    Function,
     Objective,
     answer_in_kind,
     read_objective,
@@ -47,12 +49,56 @@ from fpso_hp._objective.tracing import jit, record_exactly
 from fpso_hp._objective.vectors import Vector
 
 __all__ = [
-    "FLOAT_CODE", "Compiled", "Composed", "DataFit", "Differentiable", "Expression", "Formula",
-    "Function", "Graph", "Inspector", "Mentions", "Objective", "Reader", "Switch",
-    "SympyExpression", "Vector", "answer_in_kind", "as_function", "choose", "differs_on_floats",
-    "exact_recording", "exactly_on", "fingerprint", "formula", "gradient_entries", "has_value",
-    "hiding_switches", "in_given_order", "jit", "larger", "least_dimensions", "library",
-    "misplaced", "names_in_formula", "natural_order", "on_columns", "piece_of", "read_constant",
-    "read_objective", "read_point", "record_exactly", "relation_text", "require_same_objective",
-    "sample_points", "split_relation", "warn_of_order", "where_true",
+    "FLOAT_CODE",
+    "Compiled",
+    "Composed",
+    "DataFit",
+    "Differentiable",
+    "Expression",
+    "Formula",
+    "Function",
+    "Graph",
+    "Inspector",
+    "Mentions",
+    "NeedsFloats",
+    "Objective",
+    "Reader",
+    "Switch",
+    "SympyExpression",
+    "Vector",
+    "answer_in_kind",
+    "as_function",
+    "choose",
+    "differs_on_floats",
+    "fingerprint",
+    "formula",
+    "gradient_entries",
+    "has_value",
+    "hiding_switches",
+    "in_given_order",
+    "is_recording_exactly",
+    "jit",
+    "larger",
+    "least_dimensions",
+    "library",
+    "may_choose_floats",
+    "misplaced",
+    "names_in_formula",
+    "natural_order",
+    "needed_for",
+    "on_columns",
+    "piece_of",
+    "program_of",
+    "read_constant",
+    "read_objective",
+    "read_point",
+    "record_exactly",
+    "relation_text",
+    "require_same_objective",
+    "sample_points",
+    "scalar_steps",
+    "split_relation",
+    "warn_of_order",
+    "warn_of_rounded_floats",
+    "where_true",
 ]  # fmt: skip

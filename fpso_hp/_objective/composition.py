@@ -7,11 +7,12 @@ from typing import Any, TypeAlias
 import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import NUMBERS, Array, Kind
 from fpso_hp._objective import library
-from fpso_hp._objective.graph import Graph
+from fpso_hp._objective.calling import Caller, Habits
+from fpso_hp._objective.graphs.graph import Graph
 from fpso_hp._objective.inspection import Inspector
 from fpso_hp._objective.objective import Objective, Recorded
-from fpso_hp._objective.stand_ins import Entry
-from fpso_hp._objective.tracing import record
+from fpso_hp._objective.operands.stand_ins import Entry
+from fpso_hp._objective.trace import compose
 from fpso_hp._objective.vectors import Vector
 
 Part: TypeAlias = Objective | Vector
@@ -21,7 +22,7 @@ Reader: TypeAlias = Callable[[Array], Any]
 class Composed(Recorded):
     """Each of `parts` gets the kind of numbers that the run has, and answers in mpfr."""
 
-    _kinds = NUMBERS
+    _kinds, _is_composed = NUMBERS, True
 
     def __init__(self, *parts: Part) -> None:
         self._parts = parts
@@ -37,7 +38,7 @@ class Composed(Recorded):
         return all(part.is_traceable(kind) for part in self._parts)
 
     def _record(self, dimensions: int, args: tuple[object, ...], inspector: Inspector) -> Graph:
-        return record(self, dimensions, (), inspector)
+        return compose(self, dimensions, inspector.precision)
 
     def _readers(self, dimensions: int, inspector: Inspector) -> list[Reader]:
         return [part.reader(dimensions, inspector) for part in self._parts]
@@ -49,8 +50,9 @@ class Composed(Recorded):
             return super()._compile(dimensions, args, inspector)
         readers = self._readers(dimensions, inspector)
         idle = Inspector(inspector.precision, "float")  # the parts are inspected themselves
+        caller = Caller(self._combine, (readers,), Habits(), idle)
         return _kernel.PythonObjective(
-            self._combine, (readers,), idle, dimensions, inspector.precision, floats=False
+            caller, (readers,), idle, dimensions, inspector.precision, floats=False
         )
 
 

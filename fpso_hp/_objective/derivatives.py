@@ -1,14 +1,23 @@
-"""Reverse-mode differentiation, from a graph to more steps of the same graph."""
+"""Each operation's derivatives, as more steps of the same graph."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from gmpy2 import mpfr
+import numpy as np
 
-from fpso_hp._numbers import outside_mpmath, working
+import fpso_hp._kernel as _kernel
+from fpso_hp._numbers import outside_mpmath
 from fpso_hp._objective import library as hp
-from fpso_hp._objective.graph import Graph
-from fpso_hp._objective.stand_ins import Number, Truth
+from fpso_hp._objective.graphs.graph import Graph, needed_for, scalar_steps
+from fpso_hp._objective.graphs.recording import (
+    Operand,
+    Recording,
+    operand_of,
+    recording_on,
+    row_of,
+    slots_of,
+)
+from fpso_hp._objective.operands.stand_ins import Block, Number, record, slots_on
 
 Partial: TypeAlias = Callable[..., Any]  # of the step's value and its operands
 
@@ -17,19 +26,30 @@ STAIRS = {"rint", "rint_floor", "rint_ceil", "rint_trunc"}
 
 
 def _slope(name: str) -> Partial:
-    """The tape has these, where MPFR has no function for the derivative."""
-    return lambda _, a: a.record(Number, f"slope_{name}", a)
+    """The kernel has these, where MPFR has no function for the derivative."""
+    return lambda _, a: record(f"slope_{name}", a)
 
 
 def _power_rule(_: Number, a: Number, b: Number) -> Any:
+    known = b.recording.constants.get(b.slots) if isinstance(b, Number) else None
+    if type(known) is float and known.is_integer() and 2 < abs(known) < 2**53:
+        return b * a ** int(known - 1)
     return hp.where(b == 0, 0, b * a ** (b - 1))
+
+
+def _choice(is_first: Callable[..., Any]) -> tuple[Partial, Partial]:
+    """For a step that passes on one of two operands."""
+    return (
+        lambda z, *operands: hp.where(is_first(*operands), 1, 0),
+        lambda z, *operands: hp.where(is_first(*operands), 0, 1),
+    )
 
 
 def _gauss(a: Number) -> Any:
     return 2 / hp.sqrt(hp.pi()) * hp.exp(-(a**2))
 
 
-# ∂z/∂a, and ∂z/∂b if there is a b. At a kink, each gives the derivative on one side of it.
+# The derivative of z in each operand. At a kink, each gives the derivative on one side of it.
 PARTIALS: dict[str, tuple[Partial, ...]] = {
     "add": (lambda z, a, b: 1, lambda z, a, b: 1),
     "sub": (lambda z, a, b: 1, lambda z, a, b: -1),
@@ -40,6 +60,9 @@ PARTIALS: dict[str, tuple[Partial, ...]] = {
     "mod": (lambda z, a, b: 1, lambda z, a, b: -(a // b)),
     "hypot": (lambda z, a, b: a / z, lambda z, a, b: b / z),
     "atan2": (lambda z, a, b: b / (a**2 + b**2), lambda z, a, b: -a / (a**2 + b**2)),
+    "minimum": _choice(lambda a, b: a <= b),
+    "maximum": _choice(lambda a, b: a >= b),
+    "where": (lambda z, truth, a, b: 0, *_choice(lambda truth, a, b: truth)),
     "set": (lambda z, a: 1,),
     "neg": (lambda z, a: -1,),
     "abs": (lambda z, a: hp.where(a < 0, -1, 1),),
@@ -84,22 +107,45 @@ PARTIALS: dict[str, tuple[Partial, ...]] = {
 }
 
 
-def _choice(operation: str, operands: Sequence[Number]) -> tuple[Truth, int, int] | None:
-    """For a step that passes on one of two operands: when it takes the first, and their places."""
-    if operation == "where":
-        return Truth(operands[0].recording, operands[0].entry), 1, 2
-    if operation in ("minimum", "maximum"):
-        a, b = operands
-        return a <= b if operation == "minimum" else a >= b, 0, 1
-    return None
+def _partials(recording: Recording, first: int, wanted: int) -> list[Operand | None]:
+    """Of one step, in each operand that has a bit in `wanted`."""
+    (operation, operands), size = recording.steps[first], recording.sizes.get(first)
+    value = Block(recording, row_of(first, size)) if size else Number(recording, first)
+    numbers = [
+        Number(recording, each) if type(each) is int else Block(recording, slots_of(each))
+        for each in operands
+    ]
+    slots = (
+        slots_on(recording, rule(value, *numbers)) if wanted >> k & 1 else None
+        for k, rule in enumerate(PARTIALS[operation])
+    )
+    return [operand_of(each) if isinstance(each, np.ndarray) else each for each in slots]
+
+
+def program_of(graph: Graph, order: int) -> _kernel.Program:
+    """One from which the kernel can read the derivatives up to that order, which is at most 2.
+
+    Each round records the partial derivatives of the steps so far. The kernel does the chain rule.
+    """
+    if order not in graph.programs:
+        recording, program = graph.recording.copy_with({}), graph.program
+        partials: dict[int, list[Operand | None]] = {}
+        with recording_on(recording), outside_mpmath():
+            for done in range(1, order + 1):
+                for first, wanted in program.sloped_steps().items():
+                    if first not in partials:
+                        partials[first] = _partials(recording, first, wanted)
+                count = len(graph.outputs)
+                program = _kernel.Program(recording, graph.operand, count, partials, done)
+        graph.programs[order] = program
+    return graph.programs[order]
 
 
 def varying_entries(graph: Graph) -> list[int]:
-    """The steps that the value needs and that have a slope in some coordinate, in their order."""
-    recording = graph.recording
-    varying, order = set(range(recording.dimensions)), []
-    for entry in recording.needed_for([graph.value]):
-        operation, operands = recording.steps.get(entry, ("", ()))
+    """The steps that the value of a graph in scalars needs and that have a slope, in order."""
+    varying, order = set(range(graph.recording.dimensions)), []
+    for entry in needed_for(graph.recording, [graph.value]):
+        operation, operands = scalar_steps(graph.recording).get(entry, ("", ()))
         if operation not in TRUTHS | STAIRS and not varying.isdisjoint(operands):
             varying.add(entry)
             order.append(entry)
@@ -107,42 +153,23 @@ def varying_entries(graph: Graph) -> list[int]:
 
 
 def gradient_entries(graph: Graph) -> list[int]:
-    """Records ∂f/∂x for each coordinate."""
+    """Records ∂f/∂x for each coordinate of a graph in scalars, by the reverse mode.
+
+    It is for intervals of MPFR, which let an exact 0 win a product. A branch that is not taken has
+    that factor, and may well have no slope.
+    """
     recording, order = graph.recording, varying_entries(graph)
     varying = {*range(recording.dimensions), *order}
     adjoints: dict[int, Any] = {graph.value: 1}
-    # A branch that is not taken has the adjoint 0, and may well have a slope of NaN.
-    in_branch: set[int] = set()
-
-    def pass_on(entry: int, share: Any, is_in_branch: bool) -> None:
-        adjoints[entry] = adjoints[entry] + share if entry in adjoints else share
-        if is_in_branch:
-            in_branch.add(entry)
-
-    with working(recording.precision), outside_mpmath():
+    with recording_on(recording), outside_mpmath():
         for entry in filter(adjoints.__contains__, reversed(order)):
-            (operation, entries), adjoint = recording.steps[entry], adjoints[entry]
-            operands = [Number(recording, e) for e in entries]
-            if choice := _choice(operation, operands):
-                is_first, first, second = choice
-                for place, shares in ((first, (adjoint, 0)), (second, (0, adjoint))):
-                    if entries[place] in varying:
-                        pass_on(entries[place], hp.where(is_first, *shares), True)
-                continue
+            operation, entries = scalar_steps(recording)[entry]
+            numbers = [Number(recording, each) for each in (entry, *entries)]
             for operand, rule in zip(entries, PARTIALS[operation], strict=True):
                 if operand in varying:
-                    partial = rule(Number(recording, entry), *operands)
-                    share = _product(adjoint, partial)
-                    # Intervals know an exact 0, and let it win a product.
-                    if (
-                        entry in in_branch
-                        and isinstance(partial, Number)
-                        and not recording.is_exact
-                    ):
-                        share = hp.where(adjoint == 0, 0, share)
-                    pass_on(operand, share, entry in in_branch)
-        slopes = [adjoints.get(d, 0) for d in range(recording.dimensions)]
-        return [s.entry if isinstance(s, Number) else recording.constant(mpfr(s)) for s in slopes]
+                    share = _product(adjoints[entry], rule(*numbers))
+                    adjoints[operand] = adjoints[operand] + share if operand in adjoints else share
+        return [slots_on(recording, adjoints.get(d, 0)) for d in range(recording.dimensions)]
 
 
 def _product(a: Any, b: Any) -> Any:

@@ -3,7 +3,7 @@
 import math
 import re
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from types import FrameType
 from typing import Any
 
@@ -11,10 +11,10 @@ import gmpy2
 import numpy as np
 from gmpy2 import mpfr
 
+import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import (
     Kind,
     PrecisionWarning,
-    add_note,
     brief,
     from_mpmath,
     is_mpmath,
@@ -25,10 +25,10 @@ from fpso_hp._numbers import (
 )
 
 REMEDIES = (
-    'Use the functions of fpso_hp.math, or numbers="mpmath" with those of mpmath, to keep every '
-    'digit; or pass numbers="float" if binary64 is all that the objective can take.'
+    'Use the functions of NumPy or of fpso_hp.math, or numbers="mpmath" with those of mpmath, to '
+    'keep every digit; or pass numbers="float" if binary64 is all that the objective can take.'
 )
-_OBJECTIVE = "the objective"
+OBJECTIVE = "the objective"
 _BINARY64_FUNCTIONS = {
     getattr(math, name, None)
     for name in (
@@ -46,7 +46,13 @@ _SUSPECT_NAME = re.compile(
     r"|nan_to_num|issubdtype|view|tobytes|frombuffer|ctypes"
 )
 _SUSPECT_TEXT = re.compile(r"u?int[0-9]*|[<>]?[iu][1248]|.*%[0-9]*d.*", re.DOTALL)
-_TRUSTED = {"fpso_hp", "numpy", "scipy", "mpmath", "pandas", "sympy", *sys.stdlib_module_names}
+_LIBRARIES = {"fpso_hp", "numpy", "scipy", "mpmath", "pandas", "sympy", *sys.stdlib_module_names}
+_PRECISION_NAMES = {"precision", "prec", "dps", "get_context"}
+
+
+def is_users(names: Mapping[str, Any]) -> bool:
+    """Of a function's globals."""
+    return str(names.get("__name__", "")).partition(".")[0] not in _LIBRARIES
 
 
 def _is_suspect(frame: FrameType) -> bool:
@@ -65,9 +71,16 @@ def _is_suspect(frame: FrameType) -> bool:
     )
 
 
-def single(value: object) -> Any:
+def _no_trace(*_: object) -> None:
+    """Python calls a frame's own tracer only while there is a global one."""
+
+
+def single(value: Any) -> Any:
     """The item of an array or a list of one, and any other value as it is."""
-    items = np.asarray(value).ravel() if isinstance(value, np.ndarray) else value
+    is_array = isinstance(value, np.ndarray) or (
+        hasattr(value, "__array_function__") and np.shape(value) == (1,)
+    )
+    items = np.asarray(value).ravel() if is_array else value
     return items[0] if isinstance(items, np.ndarray | list | tuple) and len(items) == 1 else value
 
 
@@ -78,13 +91,21 @@ class Inspector:
         self.precision, self.numbers = precision, numbers
         self._may_warn = numbers != "float" and not quiet
         self.has_lost_digits = False
-        self.suspects_float_code = False
+        self.suspects_float_code = self.may_read_precision = False
+        self._losses: dict[int, tuple[str, str]] = {}  # the first for each number of bits
 
     def at(self, precision: int) -> "Inspector":
         """One for the same run at another precision, which does not warn a second time."""
         return Inspector(precision, self.numbers, quiet=not self._may_warn)
 
+    def learn_from(self, other: "Inspector") -> None:
+        """Of a trace that was made for another precision, or without warnings."""
+        self.suspects_float_code |= other.suspects_float_code
+        for bits, (subject, how) in other._losses.items():
+            self._lost(subject, how, bits)
+
     def _lost(self, subject: str, how: str, bits: int) -> None:
+        self._losses.setdefault(bits, (subject, how))
         self.has_lost_digits |= bits < self.precision
         if self._may_warn and bits < self.precision:
             self._may_warn = False
@@ -95,46 +116,66 @@ class Inspector:
             )
 
     def first_call(
-        self, fun: Callable[..., Any], *arguments: object, subject: str = _OBJECTIVE
+        self, fun: Callable[..., Any], *arguments: object, subject: str = OBJECTIVE
     ) -> object:
         """Calls `fun`, and watches whether its own module calls `math.sin` or the like.
 
         In `x[0] + math.sin(x[1])` the float is absorbed, and the value does not give it away.
-        It also notes whether the code that ran should be compared with its run on floats.
+        It also notes whether the code that ran should be compared with its run on floats. That is
+        so if it has a suspect name, uses pandas, or has caught an error about a type.
         """
         if self.numbers == "float" or sys.getprofile() is not None:
+            self.may_read_precision = True  # for all that is known
             return fun(*arguments)
         home: list[object] = []
         called: list[str] = []
         read: set[object] = set()
+        suspicions: list[bool] = []
 
         def watch(frame: FrameType, event: str, function: Callable[..., object]) -> None:
-            module = frame.f_globals.get("__name__", "")
-            if event == "call" and frame.f_code not in read:
+            if event == "c_call":
+                if function in _BINARY64_FUNCTIONS and home[:1] == [
+                    frame.f_globals.get("__name__")
+                ]:
+                    called.append(function.__name__)
+            elif event == "call" and frame.f_code not in read:
                 read.add(frame.f_code)
-                if module.partition(".")[0] not in _TRUSTED and _is_suspect(frame):
-                    self.suspects_float_code = True
-            if not home and event == "call" and not module.startswith(("fpso_hp.", "mpmath.")):
-                home.append(module)
-            elif event == "c_call" and home == [module] and function in _BINARY64_FUNCTIONS:
-                called.append(function.__name__)
+                module = frame.f_globals.get("__name__", "")
+                if not module.startswith(("fpso_hp.", "mpmath.")):
+                    home.append(module)
+                suspicions.append(module.startswith("pandas."))
+                if is_users(frame.f_globals):
+                    suspicions.append(_is_suspect(frame))
+                    self.may_read_precision |= bool(_PRECISION_NAMES & {*frame.f_code.co_names})
+                    if not debugger:
+                        frame.f_trace, frame.f_trace_lines = watch_errors, False
 
+        def watch_errors(frame: FrameType, event: str, details: Any) -> Any:
+            if event == "exception":
+                suspicions.append(issubclass(details[0], TypeError | AttributeError))
+            return watch_errors
+
+        debugger = sys.gettrace()
+        sys.settrace(debugger or _no_trace)
         sys.setprofile(watch)
         try:
             value = fun(*arguments)
         finally:
             sys.setprofile(None)
+            sys.settrace(debugger)
+        self.suspects_float_code |= any(suspicions)
         if called:
             self._lost(subject, f"calls math.{called[0]} and gets a float", 53)
         return value
 
     def convert(
-        self, value: object, x: Callable[[], Iterable[object]], subject: str = _OBJECTIVE
+        self, value: object, x: Callable[[], Iterable[object]], subject: str = OBJECTIVE
     ) -> mpfr:
         """The objective's value as an mpfr. `x()` makes the point again, for an error's message."""
         if self.numbers == "mpmath" and type(value) is mpmath_module().mpf:
             return from_mpmath(value)  # which the kernel rounds
         item = single(value)
+        item = item.value if isinstance(item, _kernel.Wrapped) else item
         if is_mpmath(item) and self.numbers == "mpfr":
             raise TypeError(
                 f'{subject} returned an mpmath number: pass numbers="mpmath". Without it mpmath '
@@ -153,9 +194,3 @@ class Inspector:
         elif isinstance(item, mpfr) and gmpy2.is_regular(item):
             self._lost(subject, "returned an mpfr from a context of its own", item.precision)
         return number
-
-    def explain(self, error: Exception) -> None:
-        """Adds a note to the error with which NumPy refuses an array of objects."""
-        signs = ("ufunc", "dtype('O')", "mpfr' object has no attribute", "mpf' object has no attr")
-        if self.numbers != "float" and any(sign in str(error) for sign in signs):
-            add_note(error, f"NumPy cannot do this in arbitrary precision. {REMEDIES}")

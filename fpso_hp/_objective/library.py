@@ -6,7 +6,7 @@ import gmpy2
 import numpy as np
 
 from fpso_hp._numbers import Array, Value
-from fpso_hp._objective.elementwise import Elementwise
+from fpso_hp._objective.operands.elementwise import Elementwise, precision_of
 
 sin, cos, tan = (Elementwise(name) for name in ("sin", "cos", "tan"))
 asin, acos, atan = (Elementwise(name) for name in ("asin", "acos", "atan"))
@@ -56,8 +56,10 @@ def e() -> Value:
 
 def norm(x: object) -> Value:
     """The Euclidean length of a vector."""
-    vector = number(np.ravel(cast(Array, x)))
-    return sqrt(sum(vector * vector))
+    items = np.ravel(cast(Array, x))
+    with precision_of(items):
+        vector = number(items)
+        return sqrt(np.add.reduce(vector * vector) if len(vector) else 0)
 
 
 e.__module__ = norm.__module__ = "fpso_hp.math"

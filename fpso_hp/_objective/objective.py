@@ -4,10 +4,11 @@ import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any, NoReturn, TypeAlias, cast
+from dataclasses import dataclass, field
+from typing import Any, NoReturn, cast
 
 import gmpy2
+import numpy as np
 from gmpy2 import mpfr
 
 import fpso_hp._kernel as _kernel
@@ -17,24 +18,26 @@ from fpso_hp._numbers import (
     Real,
     Value,
     brief,
-    call_in_mpmath,
     is_mpmath,
     is_sequence,
     mpmath_module,
-    object_array,
     operand,
     present_value,
-    to_mpmath,
     unrounded,
 )
-from fpso_hp._objective.derivatives import gradient_entries
-from fpso_hp._objective.graph import Graph
+from fpso_hp._objective.calling import Caller, Function, Habits
+from fpso_hp._objective.derivatives import program_of
+from fpso_hp._objective.graphs.graph import Graph
+from fpso_hp._objective.graphs.recording import Recording
 from fpso_hp._objective.inspection import Inspector, single
-from fpso_hp._objective.stand_ins import Entry
+from fpso_hp._objective.operands.primitive import LARGE
+from fpso_hp._objective.operands.protocol import NumberArray
+from fpso_hp._objective.operands.real import Real as Wrapped
+from fpso_hp._objective.operands.real import bare, wrapped
+from fpso_hp._objective.operands.stand_ins import Block, Entry, recording_of, slots_on
+from fpso_hp._objective.trace import trace
 from fpso_hp._problem import Problem
 from fpso_hp._storage import Document
-
-Function: TypeAlias = Callable[..., Any]
 
 
 class Compiled(ABC):
@@ -59,9 +62,11 @@ class Compiled(ABC):
 class Recorded(Compiled):
     """One that is compiled through a graph."""
 
+    _is_composed = False  # of other objectives, which have the graphs
+
     @abstractmethod
     def _record(self, dimensions: int, args: tuple[object, ...], inspector: Inspector) -> Graph:
-        """With its constants at the inspector's precision."""
+        """At the inspector's precision, which it may turn out not to depend on."""
 
     def _is_recorded_for(self, kind: Kind) -> bool:
         return kind in self._kinds
@@ -69,7 +74,7 @@ class Recorded(Compiled):
     def _compile(
         self, dimensions: int, args: tuple[object, ...], inspector: Inspector
     ) -> _kernel.Objective:
-        return self._record(dimensions, args, inspector).tape(inspector.precision)
+        return self._record(dimensions, args, inspector).for_swarm(inspector.precision)
 
 
 class _Fixed(Recorded):
@@ -86,17 +91,24 @@ class _Fixed(Recorded):
 class Differentiable:
     """An objective at one precision. `gradient` is exact, or None if it cannot be had."""
 
-    def __init__(self, built: _kernel.Objective, graph: Graph | None, precision: int) -> None:
-        self.value, self.graph = built.value, graph
+    def __init__(self, built: _kernel.Objective | Graph, precision: int) -> None:
+        self.graph = built if isinstance(built, Graph) else None
         self._built, self._precision = built, precision
+        self.value: Callable[[list[mpfr]], mpfr]
+        if isinstance(built, Graph):
+            values = built.in_mpfr(precision).values
+            self.value = lambda x: values(x)[0]
+        else:
+            self.value = built.value
 
     @functools.cached_property
-    def gradient(self) -> Callable[[list[mpfr]], list[mpfr]] | None:
+    def gradient(self) -> Callable[[list[mpfr]], Any] | None:
         if isinstance(self._built, _kernel.Builtin):
             return self._built.gradient
         if self.graph:
-            with suppress(TypeError):  # it would be too long for a tape
-                return self.graph.reader(gradient_entries(self.graph), self._precision)
+            with suppress(TypeError):  # it would be too long for a graph
+                reader = _kernel.MpfrReader(program_of(self.graph, 1), self._precision)
+                return lambda x: reader.gradient(x).tolist()
         return None
 
 
@@ -106,6 +118,7 @@ class Objective:
 
     fun: Function
     args: tuple[object, ...] = ()
+    habits: Habits = field(default_factory=Habits, compare=False, repr=False)
 
     @classmethod
     def of_graph(cls, graph: Graph) -> "Objective":
@@ -114,20 +127,32 @@ class Objective:
     def is_traceable(self, kind: Kind) -> bool:
         return isinstance(self.fun, Recorded) and self.fun._is_recorded_for(kind)
 
+    def graph(self, dimensions: int, inspector: Inspector) -> Graph:
+        """If it is traceable."""
+        record = functools.partial(cast(Recorded, self.fun)._record, dimensions, self.args)
+        graph = self.habits.graph(inspector.precision, lambda: record(inspector))
+        inspector.learn_from(graph.recording.inspector)
+        return graph
+
     def called(self, x: Array) -> Any:
-        """Directly, on stand-ins or on numbers of any kind."""
-        return traced_or_mpfr(single(self.fun(x, *self.args)))
+        """Directly, on stand-ins or on floats."""
+        if getattr(self.fun, "_is_composed", False):
+            return self.fun(x)
+        if not (onto := recording_of(x)):
+            return traced_or_mpfr(single(self.fun(x, *self.args)))
+        is_usable = not onto.is_exact or self.is_traceable("mpfr")
+        graph = self.graph(len(x), onto.inspector) if is_usable else None
+        if graph is None or (onto.is_exact and graph.recording.is_bound):
+            graph = trace(self.fun, len(x), self.args, onto.precision, is_exact=True)
+        return replayed(graph, x, onto)[0]
 
     def reader(self, dimensions: int, inspector: Inspector) -> Callable[[Array], mpfr]:
-        built = self.build(dimensions, inspector)
-        return lambda x: built.value(list(x))
+        value = self.differentiable(dimensions, inspector).value
+        return lambda x: value(list(x))
 
     def differentiable(self, dimensions: int, inspector: Inspector) -> Differentiable:
-        precision = inspector.precision
-        if self.is_traceable(inspector.numbers):
-            graph = cast(Recorded, self.fun)._record(dimensions, self.args, inspector)
-            return Differentiable(graph.tape(precision), graph, precision)
-        return Differentiable(self.build(dimensions, inspector), None, precision)
+        build = self.graph if self.is_traceable(inspector.numbers) else self.build
+        return Differentiable(build(dimensions, inspector), inspector.precision)
 
     def describe(self) -> Document:
         return self.fun._describe() if isinstance(self.fun, Compiled) else {}
@@ -141,20 +166,20 @@ class Objective:
         fun, precision, kind = self.fun, inspector.precision, inspector.numbers
         if kind == "mpmath":
             mpmath_module()
+        if self.is_traceable(kind):
+            return self.graph(dimensions, inspector).for_swarm(precision)
         if isinstance(fun, Compiled) and kind in fun._kinds:
             return fun._compile(dimensions, self.args, inspector)
-
-        def through_mpmath(x: Array, *rest: object) -> object:
-            return call_in_mpmath(precision, fun, object_array(map(to_mpmath, x)), *rest)
-
+        caller = Caller(fun, self.args, self.habits, inspector)
         return _kernel.PythonObjective(
-            through_mpmath if kind == "mpmath" else fun,
-            self.args,
-            inspector,
-            dimensions,
-            precision,
-            floats=kind == "float",
+            caller, self.args, inspector, dimensions, precision, floats=kind == "float"
         )
+
+
+def replayed(graph: Graph, x: Array, onto: Recording) -> Any:
+    """The stand-ins of the graph's values at a point of stand-ins."""
+    values = Block(onto, graph.replayed(onto, slots_on(onto, np.asarray(x))))
+    return values if len(values) >= LARGE else np.array(values).view(NumberArray)
 
 
 def traced_or_mpfr(value: object) -> Any:
@@ -171,7 +196,9 @@ def read_objective(fun: Function, args: object) -> Objective:
 
 def read_point(x: Iterable[Real]) -> tuple[list[mpfr], int]:
     """The argument of a compiled objective that is called from Python, and the precision to use."""
-    values = list(x) if is_sequence(x) else []
+    if isinstance(x, np.ndarray) and x.dtype == float and x.ndim == 1 and x.size:
+        return _kernel.from_floats(x).tolist(), gmpy2.get_context().precision
+    values = list(map(bare, x)) if is_sequence(x) else []
     if not values:
         raise ValueError(f"x must be a sequence of at least one number, got {brief(x)}")
     given = [unrounded(v).precision for v in values if isinstance(v, mpfr) or is_mpmath(v)]
@@ -182,5 +209,6 @@ def read_point(x: Iterable[Real]) -> tuple[list[mpfr], int]:
 
 
 def answer_in_kind(value: mpfr, x: Iterable[Real]) -> Value:
-    """An mpf for an argument of mpf, else the mpfr."""
-    return present_value(value, "mpmath" if any(map(is_mpmath, x)) else "mpfr")
+    """An mpf for an argument of mpf, else the mpfr. It is wrapped if the argument is."""
+    answer = present_value(value, "mpmath" if any(is_mpmath(bare(c)) for c in x) else "mpfr")
+    return wrapped(answer) if Wrapped in map(type, x) else answer

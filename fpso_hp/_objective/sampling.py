@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import partial
 from math import isfinite
 
 import gmpy2
@@ -11,10 +10,10 @@ from gmpy2 import mpfr
 
 import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import Array, Kind, Value, brief, call_in_mpmath, rounded, to_text, working
-from fpso_hp._objective.elementwise import answering_in_floats
 from fpso_hp._objective.formulas.source import Source
-from fpso_hp._objective.inspection import Inspector, single
+from fpso_hp._objective.inspection import Inspector
 from fpso_hp._objective.objective import Objective
+from fpso_hp._objective.operands.elementwise import answering_in_floats
 from fpso_hp._problem import Problem
 from fpso_hp._storage import Document
 
@@ -101,8 +100,8 @@ def _on_floats(objective: Objective, point: Sequence[mpfr], kind: Kind) -> float
             working(53),
             np.errstate(over="raise", under="raise", invalid="ignore", divide="ignore"),
         ):
-            call = partial(call_in_mpmath, 53, objective.fun) if kind == "mpmath" else objective.fun
-            value = float(rounded(single(call(x, *objective.args)), 53))
+            call = objective.called
+            value = float(call_in_mpmath(53, call, x) if kind == "mpmath" else call(x))
             return value if isfinite(value) else None
         return None
     finally:
@@ -117,8 +116,9 @@ def differs_on_floats(
     Rounding is no cause: it would show as well between 53 bits and the run's precision.
     """
     kind, dimensions = problem.settings.numbers, len(problem.low)
-    plain = Objective(lambda *arguments: objective.fun(*arguments), objective.args)  # not compiled
-    fine, coarse = (_Sampler(plain, dimensions, p, kind) for p in (max(128, problem.precision), 53))
+    fine, coarse = (
+        _Sampler(objective, dimensions, p, kind) for p in (max(128, problem.precision), 53)
+    )
     for exact_point in sample_points(problem) if at is None else [at]:
         point = [rounded(c, 53) for c in exact_point]
         with working(53):

@@ -11,7 +11,8 @@ from gmpy2 import mpfr
 
 from fpso_hp._numbers import outside_mpmath, working
 from fpso_hp._objective.derivatives import PARTIALS, TRUTHS, varying_entries
-from fpso_hp._objective.graph import Graph, Step
+from fpso_hp._objective.graphs.graph import Graph, needed_for, scalar_steps
+from fpso_hp._objective.graphs.recording import Step
 
 _KINKS = {"abs", "minimum", "maximum"}
 _COMPARISONS = TRUTHS - {"and", "or"}
@@ -28,9 +29,9 @@ class _Neighbourhood:
     """Every entry's value at a centre, and at some points around it."""
 
     def __init__(self, graph: Graph, points: Sequence[list[mpfr]], precision: int) -> None:
-        self.graph, self.steps = graph, graph.recording.steps
-        self.entries = graph.recording.needed_for([graph.value])
-        read = graph.reader(self.entries, precision)
+        self.graph, self.steps = graph, scalar_steps(graph.recording)
+        self.entries = needed_for(graph.recording, [graph.value])
+        read = Graph.of(graph.recording, self.entries).in_mpfr(precision).values
         self.values = dict(zip(self.entries, zip(*map(read, points), strict=True), strict=True))
         self.active: set[int] = set()
         for entry in filter(self.steps.__contains__, self.entries):
@@ -95,7 +96,7 @@ def hiding_switches(graph: Graph, points: Sequence[list[mpfr]], precision: int) 
     if {*_KINKS, "where"}.isdisjoint(name for name, _ in graph.recording.steps.values()):
         return []
     with working(precision), outside_mpmath():
-        near = _Neighbourhood(graph, points, precision)
+        near = _Neighbourhood(graph.in_scalars, points, precision)
         effects = near.effects() if near.active else {}
     switches = {}
     for entry in filter(near.steps.__contains__, near.entries):
@@ -119,4 +120,4 @@ def hiding_switches(graph: Graph, points: Sequence[list[mpfr]], precision: int) 
 def piece_of(graph: Graph, held: Iterable[tuple[Switch, int]]) -> Graph:
     """The graph with each of these switches held on that side."""
     steps = {switch.entry: switch.pieces[side] for switch, side in held}
-    return Graph(graph.recording.copy_with(steps), graph.value)
+    return Graph(graph.in_scalars.recording.copy_with(steps), graph.in_scalars.outputs)

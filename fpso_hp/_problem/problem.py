@@ -76,6 +76,11 @@ class Problem:
     def reseeded(self, seed: Seed) -> "Problem":
         return replace(self, settings=replace(self.settings, seed=seed))
 
+    def in_floats(self) -> "Problem":
+        problem = replace(self, settings=replace(self.settings, numbers="float"))
+        _check_resolution(problem, self.precision, floats=True, adaptive=True)
+        return problem
+
     def with_sides(
         self,
         start: Mapping[int, tuple[Side, Side]],

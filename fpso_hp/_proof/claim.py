@@ -15,6 +15,7 @@ from fpso_hp._objective import (
     Objective,
     record_exactly,
     sample_points,
+    warn_of_rounded_floats,
 )
 from fpso_hp._problem import Problem, Side
 from fpso_hp._proof.enclosure import Derivatives, Enclosure
@@ -40,7 +41,7 @@ def _graph(model: Model, precision: int = _PRECISION) -> Graph:
     except (TypeError, AttributeError) as error:
         raise TypeError(
             "prove needs a formula, a built-in, or a function that jit can trace: one of "
-            f"operators, NumPy's array arithmetic and fpso_hp.math. {error}"
+            f"operators and the functions of NumPy and fpso_hp.math. {error}"
         ) from error
 
 
@@ -77,6 +78,7 @@ def read_claim(scope: object, digits: int | None, model: Model) -> Claim | None:
             "prove needs one exact function, but this one's constants change with the precision or "
             'from call to call: make them with fpso_hp.math, as in hp.sqrt(2) or hp.number("0.1")'
         )
+    warn_of_rounded_floats([graph])
     if any(name in SPECIAL for name, _ in graph.recording.steps.values()):
         require("flint", "proof")
     if not model.objective.is_traceable("mpfr") and model.problem.settings.numbers == "mpfr":

@@ -8,7 +8,8 @@ from typing import Any
 import gmpy2
 
 import fpso_hp._kernel as _kernel
-from fpso_hp._objective import Graph, exactly_on, gradient_entries
+from fpso_hp._numbers import unrounded
+from fpso_hp._objective import Graph, gradient_entries, needed_for, scalar_steps
 from fpso_hp._proof.elementary import Elementary
 from fpso_hp._proof.intervals import (
     ANYTHING,
@@ -53,10 +54,10 @@ class _Program:
         self, graph: Graph, entries: Sequence[int], done: set[int], arithmetic: Elementary
     ) -> None:
         recording, of_value = graph.recording, not done
-        self.entries = [entry for entry in recording.needed_for(entries) if entry not in done]
+        self.entries = [entry for entry in needed_for(recording, entries) if entry not in done]
         self._steps = []
         for entry in filter(recording.steps.__contains__, self.entries):
-            name, operands = recording.steps[entry]
+            name, operands = scalar_steps(recording)[entry]
             is_chain_rule = name == "mul" and not of_value
             apply = (
                 partial(_product_of_slopes, arithmetic)
@@ -91,8 +92,7 @@ class Derivatives:
         self.graph, self._free = graph, free
 
     def _of(self, entry: int) -> list[int]:
-        with exactly_on(self.graph.recording):
-            slopes = gradient_entries(Graph(self.graph.recording, entry))
+        slopes = gradient_entries(Graph.of(self.graph.recording, [entry]))
         return [slopes[d] for d in self._free]
 
     @functools.cached_property
@@ -117,7 +117,8 @@ class Enclosure:
     def _run(self, order: int, entries: Sequence[int]) -> None:
         if order == len(self._programs):
             done = {entry for program in self._programs for entry in program.entries}
-            for entry, number in self._graph.recording.constants.items():
+            for entry, constant in self._graph.recording.constants.items():
+                number = unrounded(constant)
                 # An infinity is taken for a value that is not defined, but may be of any size.
                 is_finite, is_nan = gmpy2.is_finite(number), gmpy2.is_nan(number)
                 self._constants[entry] = (

@@ -108,7 +108,7 @@ class Probe:
 
     def computes_otherwise(self, point: Point) -> bool:
         """Than it does for floats, across the box or at the point."""
-        is_suspect = any(i.suspects_float_code and not f.graph for f, i in self._built.values())
+        is_suspect = any(inspector.suspects_float_code for _, inspector in self._built.values())
         places = (None, self.whole(point.x, point.precision)) if is_suspect else ()
         return any(differs_on_floats(self.objective, self.problem, at) for at in places)
 

@@ -11,6 +11,7 @@ from gmpy2 import mpfr
 
 from fpso_hp._numbers import present_point, present_value, rounded
 from fpso_hp._problem import Problem, recorded_seed
+from fpso_hp._run.result_array import ResultArray
 from fpso_hp._run.result_fields import ResultFields
 from fpso_hp._run.result_json import read_result, to_plain
 from fpso_hp._run.result_text import as_html, as_text
@@ -23,6 +24,11 @@ _NOWHERE_FINITE = "No finite value: the objective was NaN or {plus}inf at every 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(ResultFields):
     """The best point of a run, and how the run ended. Two are equal if every bit is."""
+
+    def __post_init__(self) -> None:
+        for name in ("x", "stderr", "covariance", "residuals"):
+            if type(array := getattr(self, name)) is np.ndarray and array.dtype == object:
+                object.__setattr__(self, name, array.view(ResultArray))
 
     def to_json(self) -> str:
         """The fields as JSON. Real numbers are decimal strings that keep every bit."""

@@ -1,12 +1,19 @@
 """A call of `minimize`: its arguments, checked and frozen, and the work that they ask for."""
 
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from fpso_hp._model import Goal, Model, read_model, variables_of
 from fpso_hp._numbers import flag, in_own_context, unwraps_stop_iteration, warn, whole_number
-from fpso_hp._objective import Function, as_function
+from fpso_hp._objective import (
+    Function,
+    NeedsFloats,
+    as_function,
+    may_choose_floats,
+    warn_of_rounded_floats,
+)
 from fpso_hp._parallel import MAX_RUNS, Workers, checked_workers
 from fpso_hp._problem import Bounds, OpenBox, Seed, names_in
 from fpso_hp._proof import Claim, proved, read_claim
@@ -31,9 +38,16 @@ class Call:
     polish: bool  # `digits`, a search, a proof, constraints, integers and fits imply it
     restarts: int | Literal["auto"] | None
     claim: Claim | None
+    may_choose_floats: bool = False  # for a function that works on nothing else
 
     def reseeded(self, seed: Seed) -> "Call":
         return replace(self, plan=replace(self.plan, problem=self.plan.problem.reseeded(seed)))
+
+    def in_floats(self) -> "Call":
+        model, problem = self.model.in_floats(), self.plan.problem
+        problem = replace(problem, settings=replace(problem.settings, numbers="float"))
+        plan = replace(self.plan, problem=problem)
+        return replace(self, model=model, plan=plan, may_choose_floats=False)
 
 
 def _read_restarts(restarts: object) -> int | Literal["auto"] | None:
@@ -67,7 +81,16 @@ def read_call(
     if not callable(fun):  # a text
         names = names or getattr(function, "variables", None) or None
     plan = read_plan(function, bounds, goal == "fit", **options)
-    model = read_model(plan, goal, names, constraints, integrality, sigma, absolute_sigma)
+    is_open = may_choose_floats({**options, "digits": digits, "prove": prove})
+    parts = goal, names, constraints, integrality, sigma, absolute_sigma
+    try:
+        model = read_model(plan, *parts)
+    except NeedsFloats as need:  # of a constraint
+        if not is_open:
+            raise
+        need.warn()
+        plan, is_open = replace(plan, problem=plan.problem.in_floats()), False
+        model = read_model(plan, *parts)
     count = _read_restarts(restarts)
     wanted = None if digits is None else whole_number(digits, "digits", 1, MAX_DIGITS)
     claim = read_claim(prove, wanted, model)
@@ -82,6 +105,7 @@ def read_call(
         or claim is not None,
         count,
         claim,
+        is_open,
     )
     if call.digits and plan.problem.settings.numbers == "float":
         raise ValueError('digits needs numbers="mpfr" or "mpmath": floats have too few digits')
@@ -114,6 +138,11 @@ def solve(call: Call, workers: Workers = 1) -> Result:
     except Interrupted as interrupt:
         interrupt.result = call.model.told(interrupt.result)
         raise
+    except NeedsFloats as need:
+        if not call.may_choose_floats:
+            raise
+        need.warn()
+    return solve(call.in_floats(), workers)
 
 
 def _explored(call: Call, budget: Budget, workers: Workers) -> tuple[Result, Starts, str]:
@@ -139,6 +168,8 @@ def _found(call: Call, workers: Workers) -> Result:
         if call.digits:
             interrupt.result = replace(interrupt.result, digits=0, fun_digits=0)
         raise
+    if (call.digits or 0) > sys.float_info.dig and result.nfev and not call.claim:
+        warn_of_rounded_floats(call.model.graphs())
     if call.polish:
         result = refine(result, others, call.model, budget, call.digits, call.plan.progress)
     result = replace(result, message=result.message + evidence)

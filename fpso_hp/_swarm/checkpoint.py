@@ -5,11 +5,12 @@ import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import get_args
 
 from fpso_hp._numbers import from_text, one_of, to_text, whole_number, working
-from fpso_hp._objective import Objective, require_same_objective
+from fpso_hp._objective import Objective, require_same_objective, sample_points
 from fpso_hp._problem import (
     EngineName,
     describe_problem,
@@ -85,6 +86,8 @@ def restore(core: Core, content: Document, path: Path, *, compare_seed: bool) ->
         stored, seed = dict(content["settings"]), seed_from_plain(content["seed"])
     if compare_seed:
         stored["seed"], given["seed"] = seed_to_plain(seed), seed_to_plain(core.seed)
+    if stored.get("numbers") == "float" != given.get("numbers"):
+        core.try_point(next(sample_points(core.problem)))  # which says if floats are all it takes
     require_same(stored, given, f"'{path}'")
     if known := content.get("objective"):
         present = core.fingerprint if "values" in known else core.objective.describe()
@@ -131,6 +134,8 @@ def load_core(
     with understanding(path):
         settings = read_settings(stored | dict(own))
     settings = replace(settings, engine=one_of(engine, "engine", get_args(EngineName)))
-    core = Core(objective, resolve(box, settings))
+    problem = resolve(box, settings)
+    objective.habits.samples = partial(sample_points, problem)
+    core = Core(objective, problem)
     restore(core, content, path, compare_seed=False)
     return core

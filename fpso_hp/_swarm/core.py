@@ -145,7 +145,7 @@ class Core:
 
     def compare_with_floats(self, at: Sequence[mpfr] | None = None) -> None:
         """If the objective's code gives cause. By default it is tried across the box."""
-        if self.parts.objective.compiled or self.computes_otherwise:
+        if self.computes_otherwise:
             return
         if self._first_inspector.suspects_float_code and differs_on_floats(
             self.objective, self.problem, at

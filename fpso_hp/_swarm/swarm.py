@@ -1,6 +1,7 @@
 """A swarm that can be stepped and inspected."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,15 @@ from fpso_hp._numbers import (
     whole_number,
     working,
 )
-from fpso_hp._objective import Function, as_function, read_constant, read_objective
+from fpso_hp._objective import (
+    Function,
+    NeedsFloats,
+    as_function,
+    may_choose_floats,
+    read_constant,
+    read_objective,
+    sample_points,
+)
 from fpso_hp._problem import (
     SETTINGS,
     Bounds,
@@ -70,9 +79,17 @@ class Swarm:
         # A swarm in a box of one point is a way to evaluate f there.
         if problem.free or not (isinstance(bounds, list) and isinstance(bounds[0], tuple)):
             warn_if_two_ends(bounds, problem.low, problem.high, problem.starts)
+        objective.habits.samples = partial(sample_points, problem)
         self._core = Core(objective, problem)
         objective.review(problem)
-        self._core.advance(0)
+        try:
+            self._core.advance(0)
+        except NeedsFloats as need:
+            if not may_choose_floats(settings):
+                raise
+            need.warn()
+            self._core = Core(objective, problem.in_floats())
+            self._core.advance(0)
 
     def __setattr__(self, name: str, value: object) -> None:
         super().__setattr__(name, value)

@@ -158,9 +158,20 @@ cdef inline int call_unary(
     return 0
 
 
+cdef int call_nullary(void* routine, const Effort* effort, mpfr_ptr out) except -1 nogil:
+    if mpfr_get_prec(out) <= effort.quick_precision:
+        (<nullary>routine)(out, MPFR_RNDN)
+        return 0
+    with gil:
+        copy_slowly(routine, effort, out, NULL)
+    return 0
+
+
 cdef copy_slowly(void* routine, const Effort* effort, mpfr_ptr out, mpfr_ptr x):
-    cdef mpfr own = GMPy_MPFR_New(mpfr_get_prec(x), NULL)
-    fpso_copy(own.f, x)
+    cdef mpfr own = None
+    if x != NULL:
+        own = GMPy_MPFR_New(mpfr_get_prec(x), NULL)
+        fpso_copy(own.f, x)
     own = call_slowly(routine, effort, own, mpfr_get_prec(out))
     fpso_copy(out, own.f)
 
@@ -183,6 +194,10 @@ cdef class Attended:
         elif is_quick(&self.effort, mpfr_get_prec(x.f), x.f):
             return self.quick(x)
         return call_slowly(self.routine, &self.effort, x, gmpy2.get_context().precision)
+
+    @property
+    def may_give_up(self):
+        return self.effort.hopeless_exponent != LONG_MAX
 
     def gives_up_on(self, mpfr x):
         return mpfr_regular_p(x.f) and mpfr_get_exp(x.f) > self.effort.hopeless_exponent

@@ -53,6 +53,31 @@ static inline void fpso_copy(mpfr_ptr out, mpfr_srcptr x)
         out->_mpfr_d[i] = x->_mpfr_d[i];
 }
 
+static inline void fpso_set_zero(mpfr_ptr x, int sign)
+{
+    x->_mpfr_sign = sign;
+    x->_mpfr_exp = __MPFR_EXP_ZERO;
+}
+
+/* Makes x a zero whose digits lie in the caller's memory. It must not be cleared. */
+static inline void fpso_init_in(mpfr_ptr x, long precision, void *limbs)
+{
+    x->_mpfr_prec = precision;
+    x->_mpfr_d = limbs;
+    fpso_set_zero(x, 1);
+}
+
+/* Whether x is 1 or −1. */
+static inline int fpso_is_unit(mpfr_srcptr x)
+{
+    long i = (mpfr_get_prec(x) - 1) / 64;
+    if (x->_mpfr_exp != 1 || x->_mpfr_d[i] != (mp_limb_t)1 << 63)
+        return 0;
+    while (i && !x->_mpfr_d[i - 1])
+        i--;
+    return !i;
+}
+
 /* Makes `view` a read-only alias of x with the given sign, without copying the digits. */
 static inline mpfr_ptr fpso_signed_view(mpfr_ptr view, mpfr_srcptr x, int sign)
 {

@@ -5,6 +5,9 @@ cdef extern from "numbers/mpfr_api.h" nogil:
     const char* fpso_mpfr_resolve(const char* path)
     void* fpso_mpfr_symbol(const char* name)
     void fpso_copy(mpfr_ptr out, mpfr_ptr x)
+    void fpso_set_zero(mpfr_ptr x, int sign)
+    void fpso_init_in(mpfr_ptr x, long precision, void* limbs)
+    bint fpso_is_unit(mpfr_ptr x)
     mpfr_ptr signed_view "fpso_signed_view"(mpfr_ptr view, mpfr_ptr x, int sign)
 
     # Macros that read the struct.

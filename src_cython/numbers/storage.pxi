@@ -1,6 +1,6 @@
 # Memory that the kernel owns, and the passage of numbers to and from Python.
 
-from libc.stdlib cimport free
+from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memset
 from posix.mman cimport MAP_ANON, MAP_FAILED, MAP_PRIVATE, PROT_READ, PROT_WRITE, mmap, munmap
 from posix.stdlib cimport posix_memalign
@@ -49,21 +49,29 @@ cdef class Arena:
 
     cdef void* zeros(self, Py_ssize_t count, Py_ssize_t size) except NULL:
         """An array of zeros on a cache line's boundary."""
-        cdef Block* block
         cdef void* data
-        if count * size > 1 << 20:
-            attend()
-        if posix_memalign(<void**>&block, sizeof(void*), sizeof(Block)):
-            raise MemoryError
         if posix_memalign(&data, 64, max(1, count * size)):
-            free(block)
+            data = NULL
+        return memset(self.own(data, count * size), 0, count * size)
+
+    cdef void* untouched(self, Py_ssize_t count, Py_ssize_t size) except NULL:
+        """An array of zeros, which takes no memory or time until it is used."""
+        return self.own(calloc(max(1, count), size), count * size)
+
+    cdef void* own(self, void* data, Py_ssize_t size) except NULL:
+        """Takes over a fresh allocation, which is NULL if it failed."""
+        cdef Block* block = NULL if data == NULL else <Block*>malloc(sizeof(Block))
+        if block == NULL:
+            free(data)
             raise MemoryError(
-                f"this process cannot get {count * size >> 20:,} MB more: use fewer particles, "
+                f"this process cannot get {size >> 20:,} MB more: use fewer particles, "
                 "dimensions or bits"
             )
         block[0] = Block(self.last, data, 0)
         self.last = block
-        return memset(data, 0, count * size)
+        if size > 1 << 20:
+            attend()
+        return data
 
     cdef double* doubles(self, Py_ssize_t count) except NULL:
         return <double*>self.zeros(count, sizeof(double))
@@ -84,6 +92,15 @@ cdef class Arena:
             set_integer(array + i, 0)
             self.last.numbers += 1
             pause(&self.pace, 64)
+        return array
+
+    cdef mpfr_ptr packed(self, Py_ssize_t count, long precision) except NULL:
+        """Like `numbers`, but in one allocation, so their precision can never change."""
+        cdef Py_ssize_t i, limbs = (precision + 63) // 64
+        require_room(count, precision, 40)
+        cdef mpfr_ptr array = <mpfr_ptr>self.untouched(count, sizeof(__mpfr_struct) + 8 * limbs)
+        for i in range(count):
+            fpso_init_in(array + i, precision, <uint64_t*>(array + count) + i * limbs)
         return array
 
     cdef mpfr_ptr copies(self, values, long precision) except NULL:
@@ -111,6 +128,17 @@ cdef inline void copy_unsigned_zero(mpfr_ptr out, mpfr_ptr x) noexcept nogil:
         fpso_copy(out, x)
     else:
         mpfr_set(out, x, MPFR_RNDN)
+
+
+cpdef working(precision):
+    """A gmpy2 context of `precision` bits that inherits nothing from the caller's.
+
+    One of 53 bits has `allow_release_gil`, which changes no result and tells it from gmpy2's
+    default context, outside any run.
+    """
+    if precision == 53:
+        return gmpy2.context(allow_release_gil=True)
+    return gmpy2.context(precision=precision)
 
 
 cdef mpfr to_python(mpfr_ptr x, long precision, void* context=NULL):

@@ -1,14 +1,5 @@
 # Prepares changes.h: a tape's registers at a focus, and each step's expansion there.
 
-cdef enum Special:
-    ORDINARY, BESSEL, GAMMA, LOG_GAMMA, DIGAMMA
-
-
-cdef Special special_named(name):
-    kinds = {"j0": BESSEL, "j1": BESSEL, "gamma": GAMMA, "lgamma": LOG_GAMMA, "digamma": DIGAMMA}
-    return kinds.get(name, ORDINARY)
-
-
 cdef double most_third_derivative(Special kind, double x, double value) noexcept nogil:
     """Twice a bound at x, which covers x's neighbourhood. NaN if there is no simple one.
 
@@ -65,7 +56,7 @@ cdef class Focus:
         cdef fpso_expansion* e = self.expansions + i
         cdef bint is_power = step.code == FPSO_POW or step.code == FPSO_POW_INT
         e.reach, e.operand = NAN, step.a
-        if not tape.varies[tape.first + i]:
+        if not tape.varies(step.a) and step.code == FPSO_SET:  # the whole tape is a constant
             e.noise = -1
             return 0
         e.noise = self.noise_of(tape.first + i, tape.precision)
@@ -78,10 +69,10 @@ cdef class Focus:
                 mpfr_sub(self.rough, tape.registers[step.a], tape.registers[step.b], MPFR_RNDN)
             mpfr_mul_2si(self.rough, self.rough, -self.scale, MPFR_RNDN)
             e.gap = fpso_rounded(mpfr_get_d(self.rough, MPFR_RNDN), 0)
-        elif tape.specials[i] != ORDINARY:
+        elif tape.operations[i].special != ORDINARY:
             self.expand_by_differences(tape, i)
-        elif not (is_power and tape.varies[step.a] and tape.varies[step.b]):
-            fpso_expand(e, step, self.at, is_power and tape.varies[step.b])
+        elif not (is_power and tape.varies(step.a) and tape.varies(step.b)):
+            fpso_expand(e, step, self.at, is_power and tape.varies(step.b))
         return 0
 
     cdef int expand_by_differences(self, Tape tape, Py_ssize_t i) except -1 nogil:
@@ -92,7 +83,7 @@ cdef class Focus:
         """
         cdef fpso_expansion* e = self.expansions + i
         cdef double x = self.at[tape.steps[i].a].mid, value = self.at[tape.first + i].mid
-        cdef Special kind = <Special>tape.specials[i]
+        cdef Special kind = tape.operations[i].special
         cdef double most = most_third_derivative(kind, x, value)
         cdef double size = 1 if kind == BESSEL else min(1, x)
         cdef long step = ilogb(size) - 30 if isfinite(most) else 0
@@ -103,7 +94,7 @@ cdef class Focus:
         for k in range(3):
             mpfr_set_si_2exp(w + 3, k - 1, step, MPFR_RNDN)
             mpfr_add(w + 3, w + 3, tape.registers[tape.steps[i].a], MPFR_RNDN)
-            call_unary(tape.routines[i], tape.efforts + i, w + k, w + 3)
+            run_in_mpfr(tape.operations[i], w + k, w + 3, w + 3, w + 3)
         mpfr_sub(w + 3, w + 2, w, MPFR_RNDN)
         cdef double slope = ldexp(mpfr_get_d(w + 3, MPFR_RNDN), -step - 1)
         e.slope = fpso_rounded(slope, ldexp(most, 2 * step))

@@ -1,10 +1,5 @@
 # What the loop asks of an objective, and the hand-over to one written in Python.
 
-cimport numpy as cnp
-from cpython.ref cimport Py_INCREF, Py_XDECREF, PyObject
-
-cnp.import_array()
-
 cdef object set_context = gmpy2.set_context
 cdef fpso_bounds UNKNOWN
 UNKNOWN.low = UNKNOWN.high = NAN
@@ -62,19 +57,20 @@ cdef class Objective:
 cdef class PythonObjective(Objective):
     """Calls `fun(x, *args)` on a fresh array of mpfr, or of floats.
 
-    Whatever is unusual goes to `inspector`. The caller installs a gmpy2 context of the right
-    precision around the run, and restores its own.
+    `caller` makes the first call, and any that fails. Once it has found how `fun` wants to be
+    called, it offers that as its `shortcut`. An unusual value goes to `inspector`. The run installs
+    a gmpy2 context of the right precision, and restores the user's.
     """
 
-    cdef object fun, inspector, context
+    cdef object caller, fun, inspector, context
     cdef tuple args
-    cdef bint floats, called
+    cdef bint floats
     cdef mpfr_ptr* latest
 
-    def __init__(self, fun, args, inspector, dims, precision, floats):
-        self.fun, self.args, self.inspector = fun, args, inspector
+    def __init__(self, caller, args, inspector, dims, precision, floats):
+        self.caller, self.args, self.inspector = caller, args, inspector
         self.dims, self.precision, self.floats = dims, precision, floats
-        self.context = gmpy2.context(precision=precision)
+        self.context = working(precision)
 
     cdef int evaluate(self, mpfr_ptr out, mpfr_ptr* x) except -1 nogil:
         with gil:
@@ -83,21 +79,21 @@ cdef class PythonObjective(Objective):
 
     cdef call(self, mpfr_ptr out, mpfr_ptr* x):
         self.latest = x
-        try:
-            if not self.called:
-                self.called = True
-                value = self.inspector.first_call(self.fun, self.array(), *self.args)
-            elif self.args:
-                value = self.fun(self.array(), *self.args)
-            else:
-                value = self.fun(self.array())
-        except (TypeError, AttributeError) as error:
-            self.inspector.explain(error)
-            raise
+        if self.fun is None:
+            value = self.caller(self.array())
+            self.fun = self.caller.shortcut
+        else:
+            try:
+                value = self.fun(self.array(), *self.args) if self.args else self.fun(self.array())
+            except Exception as error:
+                value = self.caller.recover(error, self.array())
+                self.fun = self.caller.shortcut
 
         # What the objective did to the context must not reach its next call.
         set_context(self.context.copy())
 
+        if isinstance(value, Wrapped):
+            value = (<Wrapped>value).value
         if self.floats and isinstance(value, float):
             mpfr_set_d(out, value, MPFR_RNDN)
             return

@@ -1,70 +1,52 @@
 # A traced objective: the MPFR calls that gmpy2 would have made, without the interpreter.
 
-from libc.math cimport isfinite
-
-from balls cimport *
-
-ctypedef int (*binary)(mpfr_ptr, mpfr_ptr, mpfr_ptr, mpfr_rnd_t) noexcept nogil
-
-
 @cython.final
 cdef class Tape(Objective):
-    """The registers are the coordinates, the constants, and then one for each step.
+    """A program's one output, in steps of one number each, which is what the filters take.
 
-    A step is the name of an operation and three registers, of which it reads as many as it needs.
-    The last step gives the value. A step `slope_f` is the derivative of MPFR's f.
+    The registers are the coordinates, the constants, and then one for each step. A step reads as
+    many of its three registers as it needs, and the last step gives the value.
     """
 
     cdef Arena arena
     cdef mpfr_ptr* registers
     cdef fpso_ball* balls
     cdef fpso_step* steps
-    cdef void** routines
-    cdef Effort* efforts
+    cdef const Operation** operations
     cdef int64_t* changed  # since the last evaluation
-    cdef int64_t* varies  # with the coordinates
     cdef int64_t* is_unsigned  # never below 0
-    cdef int64_t* specials
     cdef Focus centre  # None until the filter is centred
     cdef mpfr_ptr at_focus
     cdef bint has_run
-    cdef Py_ssize_t first, count
+    cdef readonly Py_ssize_t first, count
 
-    def __init__(self, dims, precision, constants, steps):
+    def __init__(self, Program program, long precision):
+        cdef Unrolled unrolled = Unrolled(program, precision)
         cdef Arena arena = Arena()
         cdef Py_ssize_t i
-        self.arena, self.dims, self.precision, self.compiled = arena, dims, precision, True
-        self.first, self.count = dims + len(constants), len(steps)
+        self.arena, self.dims, self.precision, self.compiled = arena, program.dims, precision, True
+        self.first, self.count = self.dims + len(unrolled.constants), unrolled.count
         self.registers = arena.pointers(self.first + self.count)
         self.balls = <fpso_ball*>arena.zeros(self.first + self.count, sizeof(fpso_ball))
         self.changed = arena.integers(self.first + self.count)
-        self.varies = arena.integers(self.first + self.count)
         self.is_unsigned = arena.integers(self.first + self.count)
-        self.specials, self.at_focus = arena.integers(self.count), arena.numbers(1, precision)
+        self.at_focus = arena.numbers(1, precision)
         self.steps = <fpso_step*>arena.zeros(self.count, sizeof(fpso_step))
-        self.routines = <void**>arena.zeros(self.count, sizeof(void*))
-        self.efforts = <Effort*>arena.zeros(self.count, sizeof(Effort))
+        self.operations = <const Operation**>arena.zeros(self.count, sizeof(Operation*))
+        unrolled.write(self.steps, self.operations)
 
-        cdef mpfr_ptr numbers = arena.numbers(self.dims + self.count, precision)
-        for i in range(self.dims):
-            self.registers[i], self.varies[i] = numbers + i, True
-        for i in range(self.dims, self.first):
-            constant = constants[i - self.dims]
-            self.registers[i] = arena.copies([constant], constant.precision)
+        cdef mpfr_ptr numbers = arena.packed(self.first + self.count, precision)
+        for i in range(self.first + self.count):
+            self.registers[i] = numbers + i
+        for i, constant in enumerate(unrolled.constants, self.dims):
+            if mpfr_set(numbers + i, (<mpfr>constant).f, MPFR_RNDN):
+                self.registers[i] = arena.copies([constant], constant.precision)
             self.balls[i] = ball_around(self.registers[i])
-            self.is_unsigned[i] = constant >= 0
-        for i in range(self.count):
-            self.registers[self.first + i] = numbers + self.dims + i
-            name, self.steps[i].a, self.steps[i].b, self.steps[i].c = steps[i]
-            fpso_look_up(self.steps + i, name.encode())
-            self.specials[i] = special_named(name)
-            self.varies[self.first + i] = any([self.varies[<Py_ssize_t>r] for r in steps[i][1:]])
-            if self.steps[i].code <= FPSO_UNBOUNDED:
-                if name.startswith("slope_"):
-                    name, self.steps[i].code = name.removeprefix("slope_"), FPSO_SLOPE
-                self.routines[i], self.efforts[i] = routine_named(name), effort_of(name)
-            pause(&self.pace, 64)
+            self.is_unsigned[i] = not mpfr_nan_p(numbers + i) and mpfr_sgn(numbers + i) >= 0
         self.note_unsigned(self.is_unsigned)
+
+    cdef inline bint varies(self, Py_ssize_t register) noexcept nogil:
+        return not self.dims <= register < self.first
 
     cdef void note_unsigned(self, const int64_t* coordinates) noexcept nogil:
         cdef int64_t* known = self.is_unsigned
@@ -113,15 +95,7 @@ cdef class Tape(Objective):
             )
             if not self.changed[self.first + i]:
                 continue
-            if step.code <= FPSO_ATAN2:
-                (<binary>self.routines[i])(r[self.first + i], r[step.a], r[step.b], MPFR_RNDN)
-            elif step.code <= FPSO_UNBOUNDED:
-                call_unary(self.routines[i], self.efforts + i, r[self.first + i], r[step.a])
-            elif step.code == FPSO_SLOPE:
-                with gil:
-                    slope_of(self.routines[i], self.efforts + i, r[self.first + i], r[step.a])
-            else:
-                run_composite(step.code, r[self.first + i], r[step.a], r[step.b], r[step.c])
+            run_in_mpfr(self.operations[i], r[self.first + i], r[step.a], r[step.b], r[step.c])
             pause(&self.pace, self.precision)
         self.has_run = True
         mpfr_set(out, r[self.first + self.count - 1], MPFR_RNDN)
@@ -147,12 +121,6 @@ cdef class Tape(Objective):
         if isfinite(reach):
             bounds.low, bounds.high = value.mid - reach, value.mid + reach
         return bounds
-
-    def read(self, list x, registers):
-        """The values of those registers at x."""
-        self.value(x)
-        require_room(len(registers), self.precision)
-        return [to_python(self.registers[<Py_ssize_t>i], self.precision) for i in registers]
 
     def change_between(self, list origin, offsets, long scale):
         """The centred filter's bounds on (f(origin + 2^scale·offsets) − f(origin)) / 2^scale."""
@@ -182,70 +150,3 @@ cdef fpso_ball ball_around(mpfr_ptr x) noexcept nogil:
     if isfinite(ball.mid) and mpfr_get_d(x, MPFR_RNDD) == mpfr_get_d(x, MPFR_RNDU):
         ball.radius = 0
     return ball
-
-
-cdef slope_of(void* routine, const Effort* effort, mpfr_ptr out, mpfr_ptr x):
-    """For the functions whose derivative MPFR lacks: a central difference with twice the bits.
-
-    The step is 2^−p of x, or of 1 if x is larger. That leaves an error of about 2^−2p, and the
-    difference loses fewer bits than it has to spare.
-    """
-    cdef long p = mpfr_get_prec(out)
-    cdef long size = max(-p, min(p, mpfr_get_exp(x))) if mpfr_regular_p(x) else 0
-    cdef long step = min(size, 0) - p
-    cdef Arena arena = Arena()
-    cdef mpfr_ptr ahead = arena.numbers(4, 2 * p + abs(size) + 64)
-    cdef mpfr_ptr behind = ahead + 1
-    cdef mpfr_ptr h = ahead + 2
-    cdef mpfr_ptr moved = ahead + 3
-    mpfr_set_si_2exp(h, 1, step, MPFR_RNDN)
-    mpfr_add(moved, x, h, MPFR_RNDN)
-    call_unary(routine, effort, ahead, moved)
-    mpfr_sub(moved, x, h, MPFR_RNDN)
-    call_unary(routine, effort, behind, moved)
-    mpfr_sub(ahead, ahead, behind, MPFR_RNDN)
-    mpfr_mul_2si(out, ahead, -step - 1, MPFR_RNDN)
-
-
-cdef void run_composite(
-    fpso_code code, mpfr_ptr out, mpfr_ptr a, mpfr_ptr b, mpfr_ptr c
-) noexcept nogil:
-    """The operations that are more than one call of MPFR."""
-    cdef bint ordered = not (mpfr_nan_p(a) or mpfr_nan_p(b))
-    if code == FPSO_POW_INT:  # gmpy2 takes a zero base for the integer 0, which has no sign
-        if mpfr_zero_p(a) and mpfr_sgn(b) > 0:
-            set_integer(out, 0)
-        else:
-            mpfr_pow(out, a, b, MPFR_RNDN)
-    elif code == FPSO_MOD:
-        python_mod(out, a, b)
-    elif code == FPSO_WHERE:
-        mpfr_set(out, c if mpfr_zero_p(a) else b, MPFR_RNDN)
-    elif code == FPSO_AND:
-        set_integer(out, not mpfr_zero_p(a) and not mpfr_zero_p(b))
-    elif code == FPSO_OR:
-        set_integer(out, not mpfr_zero_p(a) or not mpfr_zero_p(b))
-    elif code == FPSO_MINIMUM:
-        mpfr_set(out, a if mpfr_nan_p(a) or (ordered and mpfr_cmp(a, b) <= 0) else b, MPFR_RNDN)
-    elif code == FPSO_MAXIMUM:
-        mpfr_set(out, a if mpfr_nan_p(a) or (ordered and mpfr_cmp(a, b) >= 0) else b, MPFR_RNDN)
-    elif code == FPSO_LESS:
-        set_integer(out, ordered and mpfr_cmp(a, b) < 0)
-    elif code == FPSO_LESS_EQUAL:
-        set_integer(out, ordered and mpfr_cmp(a, b) <= 0)
-    else:
-        set_integer(out, (ordered and mpfr_cmp(a, b) == 0) == (code == FPSO_EQUAL))
-
-
-cdef void python_mod(mpfr_ptr out, mpfr_ptr a, mpfr_ptr b) noexcept nogil:
-    """gmpy2's a % b, which has the sign of b."""
-    cdef __mpfr_struct view
-    mpfr_fmod(out, a, b, MPFR_RNDN)
-    if mpfr_nan_p(out):
-        return
-    if not mpfr_regular_p(b):  # an infinity
-        mpfr_set(out, b if MPFR_SIGN(b) < 0 else a, MPFR_RNDN)
-    elif mpfr_zero_p(out):
-        mpfr_set(out, signed_view(&view, out, MPFR_SIGN(b)), MPFR_RNDN)
-    elif MPFR_SIGN(out) != MPFR_SIGN(b):
-        mpfr_add(out, out, b, MPFR_RNDN)

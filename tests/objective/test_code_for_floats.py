@@ -35,33 +35,57 @@ def with_nan_to_num(x):
     return np.nan_to_num((x - 2) ** 0.5)[0] + x[0]
 
 
+class Hidden:
+    """Its method is out of redirection's reach, so it keeps an ordinary array of objects."""
+
+    def tamed(self, x):
+        return np.nan_to_num(np.array([(x[0] - 2) ** 0.5]))[0]
+
+
+def beyond_repair(x):
+    return Hidden().tamed(x) + x[0]
+
+
+@pytest.mark.parametrize("numbers", ["mpfr", "mpmath"])
+@pytest.mark.parametrize(
+    "fun", [with_int, with_astype, through_our_functions, with_nan_to_num, with_parts]
+)
+def test_it_gets_numbers_that_act_as_floats_do(fun, numbers):
+    if (fun, numbers) == (with_nan_to_num, "mpmath"):
+        pytest.skip("mpmath's root of a negative number is complex")
+    with np.errstate(invalid="ignore"):
+        result, meant = (minimize(fun, [(0, 4.4)], seed=1, numbers=n) for n in (numbers, "float"))
+    assert result.success
+    assert [*map(float, result.x), float(result.fun)] == pytest.approx(
+        [*meant.x, meant.fun], abs=1e-5
+    )
+
+
+def test_workers_come_to_the_same_numbers():
+    one, two = (
+        minimize(with_int, [(0, 4.4)], seed=1, restarts=2, polish=True, workers=n) for n in (1, 2)
+    )
+    assert one == two
+    assert one.success
+
+
 @pytest.mark.parametrize("digits", [None, 20])
-@pytest.mark.parametrize("fun", [with_int, with_astype, through_our_functions, with_nan_to_num])
-def test_one_warning_no_success_and_no_digits(fun, digits):
+def test_where_that_fails_there_is_one_warning_no_success_and_no_digits(digits):
     with pytest.warns(UserWarning, match='numbers="float"') as caught:
-        result = minimize(fun, [(0, 4.4)], seed=1, digits=digits)
+        result = minimize(beyond_repair, [(0, 4.4)], seed=1, digits=digits)
     assert (len(caught), result.success, result.digits or 0) == (1, False, 0)
     assert "something else for floats" in result.message
 
 
 def test_swarms_and_studies_warn_once_too():
     for call in (
-        lambda: Swarm(with_int, [(0, 4.4)]),
-        lambda: minimize(with_nan_to_num, [(0, 4)], maxiter=1),
-        lambda: repeat(with_int, [(0, 4.4)], 3, maxiter=1),
+        lambda: Swarm(beyond_repair, [(0, 4.4)]),
+        lambda: minimize(beyond_repair, [(0, 4)], maxiter=1),
+        lambda: repeat(beyond_repair, [(0, 4.4)], 3, maxiter=1),
     ):
         with pytest.warns(UserWarning, match="something else for floats") as caught:
             call()
         assert len(caught) == 1
-
-
-@pytest.mark.parametrize("numbers", ["mpfr", "mpmath"])
-def test_the_parts_of_a_complex_array(numbers, recwarn):
-    result = minimize(with_parts, [(0, 4)], numbers=numbers, seed=1)
-    if np.array([1j], dtype=object).imag[0]:  # NumPy 2.5 and later
-        assert (len(recwarn), result.success, abs(result.x[0] - 1) < 1e-6) == (0, True, True)
-    else:
-        assert (len(recwarn), result.success) == (1, False)
 
 
 def test_a_difference_at_the_result_alone_is_found():

@@ -71,18 +71,7 @@ def test_an_int_an_infinity_or_a_nan_gives_no_warning(fun, recwarn):
     assert not recwarn
 
 
-@pytest.mark.parametrize(
-    "call", [np.sin, np.isnan, np.linalg.norm, lambda x: np.exp(x[0]), lambda x: np.hypot(*x)]
-)
-def test_numpys_refusal_gets_a_note(call):
-    with pytest.raises((TypeError, AttributeError)) as caught:
-        minimize(call, BOX)
-    (note,) = caught.value.__notes__
-    assert "fpso_hp.math" in note
-    assert 'numbers="float"' in note
-
-
-def test_another_type_error_gets_no_note():
+def test_a_type_error_of_the_users_gets_no_note():
     with pytest.raises(TypeError) as caught:
         minimize(lambda x: x[0] + "a", BOX)
     assert not hasattr(caught.value, "__notes__")

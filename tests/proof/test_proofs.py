@@ -198,7 +198,7 @@ def test_ctrl_c(monkeypatch):
     [
         (lambda x: max(x[0], 0), {}, "maximum"),
         (lambda x: math.sin(x[0]), {}, "fpso_hp.math"),
-        (lambda x: np.sin(x[0]), {"numbers": "float"}, "fpso_hp.math"),
+        (lambda x: np.i0(x[0]), {"numbers": "float"}, "fpso_hp.math"),
         (lambda x: x[0] * gmpy2.sqrt(2), {}, "change with the precision"),
         (lambda x: x[0] * random.random(), {}, "from call to call"),
         (lambda x: x[0] + isinstance(x[0], gmpy2.mpfr), {}, "pure function"),

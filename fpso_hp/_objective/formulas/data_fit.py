@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from itertools import pairwise, repeat
 from typing import Any, NamedTuple
 
+import gmpy2
 import numpy as np
 from gmpy2 import mpfr
 
@@ -17,10 +18,11 @@ from fpso_hp._objective.formulas.program import COMPARISONS, JOINS, natural_orde
 from fpso_hp._objective.formulas.relations import Expression
 from fpso_hp._objective.formulas.source import Source
 from fpso_hp._objective.formulas.vocabulary import CONSTANTS
-from fpso_hp._objective.graph import Graph
+from fpso_hp._objective.graphs.graph import Graph
+from fpso_hp._objective.graphs.recording import row_of
 from fpso_hp._objective.inspection import Inspector
 from fpso_hp._objective.objective import Recorded
-from fpso_hp._objective.stand_ins import Entry
+from fpso_hp._objective.operands.stand_ins import Block, recording_of
 
 # A condition's sides are compared in fewer bits than they have, so that 0.1 + 0.2 equals 0.3.
 _WORKING_BITS, _COMPARED_BITS = 320, 256
@@ -104,18 +106,24 @@ class DataFit(Recorded):
         names = [*self.variables, *self.columns]
         return [name for name in names if name in Source(side, names).names]
 
+    @functools.cached_property
+    def _rounded(self) -> dict[int, list[Array]]:
+        """The columns, by their precision."""
+        return {}
+
     def sides(self, x: Array) -> list[Any]:
-        values = object_array(
-            [
-                *(c if isinstance(c, Entry) else library.number(c) for c in x),
-                *map(library.number, self.columns.values()),
-            ]
-        )
+        texts, p = self.columns.values(), gmpy2.get_context().precision
+        columns: list[Any]
+        if onto := recording_of(x):
+            columns = [Block(onto, row_of(onto.constant_row(each), len(each))) for each in texts]
+        elif not (columns := self._rounded.get(p, [])):
+            columns = self._rounded[p] = [object_array(map(mpfr, each)) for each in texts]
+        values = object_array([*(x if onto else map(library.number, x)), *columns])
         return [side(values) for side in self._expressions]
 
-    def __call__(self, x: Array) -> Array:
+    def __call__(self, x: Array) -> Any:
         left, right = self.sides(x)
-        return np.asarray(left - right)
+        return left - right
 
     def _record(self, dimensions: int, args: tuple[object, ...], inspector: Inspector) -> Graph:
         raise TypeError("residuals are no objective: pass them to least_squares")

@@ -11,7 +11,7 @@ from math import inf
 from typing import Any
 
 import numpy as np
-from gmpy2 import mpfr, mpq
+from gmpy2 import mpq
 
 import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import brief, exact, to_text
@@ -19,7 +19,8 @@ from fpso_hp._objective import library
 from fpso_hp._objective.formulas.source import MAX_DEPTH, Source
 from fpso_hp._objective.formulas.tokens import plain
 from fpso_hp._objective.formulas.vocabulary import CONSTANTS, FUNCTIONS, REDUCTIONS
-from fpso_hp._objective.stand_ins import TracedArray
+from fpso_hp._objective.graphs.graph import value_of_constants
+from fpso_hp._objective.operands.stand_ins import Number, is_constant
 
 _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Mod: operator.mod,
@@ -71,10 +72,13 @@ def _is_condition(node: ast.expr) -> bool:
     return isinstance(node, ast.Compare) or type(getattr(node, "op", None)) in JOINS
 
 
-def _require_reach(function: object, constant: mpfr) -> None:
+def _require_reach(function: Any, number: Number) -> None:
     """Where a function gives up on a constant, the formula would be NaN everywhere."""
-    if (attended := getattr(function, "attended", None)) and attended.gives_up_on(constant):
-        raise ValueError(f"its argument, {to_text(constant, 3)}, is too large to work with")
+    attended = getattr(function, "attended", None)
+    if attended and attended.may_give_up and is_constant(number):
+        constant = value_of_constants(number.recording, np.array(number.slots), 64).item()
+        if attended.gives_up_on(constant):
+            raise ValueError(f"its argument, {to_text(constant, 3)}, is too large to work with")
 
 
 def natural_order(name: str) -> tuple[list[str], str]:
@@ -202,7 +206,7 @@ class Program:
 
     def run(self, x: Any) -> Any:
         """The value for an object array of mpfr, or of their stand-ins."""
-        if isinstance(value := self.values(x), np.ndarray):
+        if np.ndim(value := self.values(x)):
             self._fail(self._source.tree, "the value is a vector; put sum(...) around it")
         return value
 
@@ -214,12 +218,11 @@ class Program:
                 f"but there are {len(x)} dimension(s); for a vector write x[0] or sum(x)"
             )
         stack: list[Any] = []
-        is_tracing = isinstance(x, TracedArray)
         for step in self._steps:
             _kernel.attend()
             start = len(stack) - len(step.operands)
             try:
-                if is_tracing and step.operands and type(stack[-1]) is mpfr:
+                if step.operands and type(stack[-1]) is Number:
                     _require_reach(step.apply, stack[-1])
                 stack[start:] = [step.apply(*(stack[start:] or [x]))]
             except IndexError:

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NoReturn
 
+import numpy as np
+
 from fpso_hp._numbers import Array, brief
 from fpso_hp._objective import library
 from fpso_hp._objective.formulas.from_sympy import is_sympys, spell_sympy
@@ -25,7 +27,7 @@ class Expression:
 
     def __call__(self, x: Array) -> Any:
         values = self._program.values(x)
-        return values if hasattr(values, "shape") else library.number(values)
+        return values if np.ndim(values) else library.number(values)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Expression, self._given

@@ -22,6 +22,7 @@ from fpso_hp._numbers import (
     working,
 )
 from fpso_hp._objective import library
+from fpso_hp._objective.calling import Function
 from fpso_hp._objective.formulas.from_sympy import is_sympys, spell_sympy
 from fpso_hp._objective.formulas.misreadings import (
     coordinates_read,
@@ -34,11 +35,11 @@ from fpso_hp._objective.formulas.misreadings import (
 from fpso_hp._objective.formulas.program import Program, natural_order, uses_vector
 from fpso_hp._objective.formulas.source import Source
 from fpso_hp._objective.formulas.tokens import plain
-from fpso_hp._objective.graph import Graph
+from fpso_hp._objective.graphs.graph import Graph
 from fpso_hp._objective.inspection import Inspector
-from fpso_hp._objective.objective import Function, Recorded, answer_in_kind, read_point
-from fpso_hp._objective.stand_ins import Entry
-from fpso_hp._objective.tracing import record
+from fpso_hp._objective.objective import Recorded, answer_in_kind, read_point
+from fpso_hp._objective.operands.stand_ins import Entry
+from fpso_hp._objective.trace import record
 from fpso_hp._problem import Problem
 from fpso_hp._storage import Document
 

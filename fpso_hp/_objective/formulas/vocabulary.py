@@ -1,7 +1,6 @@
 """The functions and constants that a formula knows."""
 
 import functools
-import operator
 from collections.abc import Callable
 from math import inf
 from typing import Any, NamedTuple
@@ -10,7 +9,7 @@ import numpy as np
 
 from fpso_hp._numbers import Array
 from fpso_hp._objective import library
-from fpso_hp._objective.elementwise import Elementwise
+from fpso_hp._objective.operands.elementwise import Elementwise
 
 
 class Known(NamedTuple):
@@ -36,6 +35,10 @@ def _items(vector: Any) -> Array:
     return np.ravel(vector)
 
 
+def _sum(vector: Any) -> Any:
+    return 0 + np.sum(vector) if np.size(vector) else 0
+
+
 def _log(x: Any, base: Any = None) -> Any:
     if base is None:
         return library.log(x)
@@ -46,9 +49,9 @@ def _log(x: Any, base: Any = None) -> Any:
 
 CONSTANTS = {name: getattr(library, name) for name in ("pi", "e", "euler_gamma", "catalan")}
 REDUCTIONS = {
-    "sum": Known(lambda v: sum(np.ravel(v))),
-    "prod": Known(lambda v: functools.reduce(operator.mul, np.ravel(v), 1)),
-    "mean": Known(lambda v: library.number(sum(_items(v))) / np.size(v)),
+    "sum": Known(_sum),
+    "prod": Known(lambda v: np.prod(v) if np.size(v) else 1),
+    "mean": Known(lambda v: library.number(_sum(_items(v))) / np.size(v)),
     "norm": Known(library.norm),
     "min": _extreme(library.minimum),
     "max": _extreme(library.maximum),

@@ -1,0 +1,259 @@
+"""Finds out which numbers a Python function needs, and calls it with those.
+
+A function gets bare numbers if it works on them. NumPy's functions refuse those, so next it gets
+them wrapped, and then a NumPy that keeps them in our arrays. The last resort is floats, which only
+the caller can choose.
+"""
+
+import dis
+import threading
+import traceback
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from enum import IntEnum
+from types import TracebackType
+from typing import Any, TypeAlias
+
+import gmpy2
+import numpy as np
+from gmpy2 import mpfr
+
+import fpso_hp._kernel as _kernel
+from fpso_hp._numbers import (
+    Array,
+    PrecisionWarning,
+    call_in_mpmath,
+    object_array,
+    rounded,
+    to_mpmath,
+    unrounded,
+    warn,
+    working,
+)
+from fpso_hp._objective.graphs.graph import Graph
+from fpso_hp._objective.inspection import OBJECTIVE, Inspector, is_users
+from fpso_hp._objective.numpy_code.redirection import redirected
+from fpso_hp._objective.operands.protocol import NumberArray, Unsupported
+from fpso_hp._objective.operands.real import Real
+
+Function: TypeAlias = Callable[..., Any]
+
+# Two ways of calling a function agree if they differ by no more than a float in it could explain.
+_AGREEMENT = 1e-9
+_REFUSALS = (TypeError, AttributeError, ValueError, IndexError, NotImplementedError)
+_REPEATS = 4  # of a call, to tell a difference from noise
+
+
+class Manner(IntEnum):
+    BARE, WRAPPED, REDIRECTED = range(3)
+
+
+class NeedsFloats(TypeError):
+    """The function works on floats and on nothing finer. Its argument says why."""
+
+    def __str__(self) -> str:
+        return (
+            f"{self.args[0]}. Write that with NumPy's own functions or those of fpso_hp.math, or "
+            'with those of mpmath and numbers="mpmath". Or pass numbers="float", which gives about '
+            "16 digits and no checked ones"
+        )
+
+    def warn(self) -> None:
+        """For a run that goes on in floats."""
+        warn(
+            f'{self.args[0]}. So the run uses numbers="float", which gives about 16 digits. Pass '
+            "that yourself to go without this warning",
+            PrecisionWarning,
+        )
+
+
+def may_choose_floats(keywords: Mapping[str, object]) -> bool:
+    """Whether a call's keywords leave the kind of numbers open, and ask for no more than floats."""
+    is_open = all(keywords.get(name) is None for name in ("numbers", "digits", "prove"))
+    return is_open and keywords.get("precision") != "adaptive"
+
+
+class Habits:
+    """What one call of the optimizer has learnt about a function, for all its precisions."""
+
+    def __init__(self) -> None:
+        self.manner, self.is_compared = Manner.BARE, False
+        # Points at which the function may be called to compare two manners.
+        self.samples: Callable[[], Iterable[Iterable[mpfr]]] = tuple
+        self._graphs: dict[int | None, Graph] = {}
+        self._lock = threading.RLock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        kept = ("manner", "is_compared", "samples")
+        return Habits, (), {name: getattr(self, name) for name in kept}
+
+    def graph(self, precision: int, record: Callable[[], Graph]) -> Graph:
+        """One recording serves every precision, unless it is bound to its own."""
+        with self._lock:
+            if (graph := self._graphs.get(None) or self._graphs.get(precision)) is None:
+                graph = record()
+                self._graphs[precision if graph.recording.is_bound else None] = graph
+            return graph
+
+
+def _in_manner(fun: Function, manner: Manner) -> Function:
+    """It takes an array of bare numbers, which it may change."""
+    if manner is Manner.BARE:
+        return fun
+    inner = redirected(fun) if manner is Manner.REDIRECTED else fun
+
+    def with_wrapped(x: Array, *args: object) -> Any:
+        _kernel.wrap_all(Real, x)
+        return inner(x.view(NumberArray), *args)
+
+    return with_wrapped
+
+
+def _frames(error: BaseException) -> Iterator[TracebackType]:
+    level = error.__traceback__
+    while level:
+        yield level
+        level = level.tb_next
+
+
+def is_refusal(error: BaseException) -> bool:
+    """Whether it may come from the type of the numbers. A user's own `raise` does not."""
+    if not isinstance(error, _REFUSALS):
+        return False
+    *_, last = _frames(error)
+    code, package = last.tb_frame.f_code, last.tb_frame.f_globals.get("__package__") or ""
+    is_raised = code.co_code[last.tb_lasti :][:1] == bytes([dis.opmap["RAISE_VARARGS"]])
+    is_library = package.startswith(("numpy", "scipy", "pandas")) or (
+        "-packages" in code.co_filename and not package.startswith("fpso_hp")
+    )
+    return isinstance(error, Unsupported) or is_library or not is_raised
+
+
+def _culprit(error: BaseException) -> str:
+    """What the user's code called last, as far as the error shows it."""
+    name, line = error.args[0] if isinstance(error, Unsupported) else None, ""
+    is_called_by_user = False
+    for level, summary in zip(
+        _frames(error), traceback.extract_tb(error.__traceback__), strict=False
+    ):
+        names = level.tb_frame.f_globals
+        module = names.get("__name__", "")
+        if is_users(names) and "-packages" not in summary.filename:
+            is_called_by_user, line = True, summary.line or ""
+        elif is_called_by_user and not module.startswith("fpso_hp"):
+            public = [part for part in module.split(".")[:2] if not part.startswith("_")]
+            is_called_by_user, name = False, f"{summary.name} of {'.'.join(public)}"
+    cause = f"it uses {name}" if name else f"other numbers give the error {str(error)!r}"
+    return cause + f", in `{line}`" * (0 < len(line) < 100)
+
+
+class Caller:
+    """Calls `fun(x, *args)` for one kernel objective, with x as the kernel gives it.
+
+    `read` gets the value and whether the numbers were bare, and may refuse it too.
+    """
+
+    def __init__(
+        self,
+        fun: Function,
+        args: tuple[object, ...],
+        habits: Habits,
+        inspector: Inspector,
+        subject: str = OBJECTIVE,
+        read: Callable[[Any, bool], Any] | None = None,
+    ) -> None:
+        self._fun, self._args, self._habits, self._inspector = fun, args, habits, inspector
+        self._subject, self._read = subject, read
+        self._is_floats = inspector.numbers == "float"
+        self._manner = Manner.BARE
+        self.shortcut: Function | None = None  # takes x and the args, once a call has worked
+
+    def _in(self, manner: Manner) -> Function:
+        inner, read, precision = (
+            _in_manner(self._fun, manner),
+            self._read,
+            self._inspector.precision,
+        )
+
+        def with_reading(x: Array, *args: object) -> Any:
+            assert read
+            return read(inner(x, *args), manner is Manner.BARE and not self._is_floats)
+
+        call = with_reading if read else inner
+        if self._inspector.numbers != "mpmath":
+            return call
+        return lambda x, *args: call_in_mpmath(
+            precision, call, object_array(map(to_mpmath, x)), *args
+        )
+
+    def _first(self, manner: Manner, x: Array) -> Any:
+        call = self._in(manner)
+        with working(self._inspector.precision):
+            value = self._inspector.first_call(call, x.copy(), *self._args, subject=self._subject)
+        if self._inspector.suspects_float_code and self._computes_otherwise(manner):
+            return self._first(Manner.REDIRECTED, x)
+        self._manner, self.shortcut = manner, call
+        self._habits.manner = max(self._habits.manner, manner)
+        return value
+
+    def __call__(self, x: Array) -> Any:
+        try:
+            if self.shortcut:
+                return self.shortcut(x.copy(), *self._args)
+            self._manner = Manner.BARE if self._is_floats else self._habits.manner
+            return self._first(self._manner, x)
+        except Exception as error:
+            return self.recover(error, x)
+
+    def recover(self, first: Exception, x: Array) -> Any:
+        """After a call at x has failed: its value in a later manner, or the error to raise."""
+        if self._is_floats or not is_refusal(first):
+            raise first
+        last = first
+        for manner in list(Manner)[self._manner + 1 :]:
+            try:
+                return self._first(manner, x)
+            except Exception as error:
+                if not is_refusal(error):
+                    raise error from None
+                last = error
+        try:
+            with working(self._inspector.precision), np.errstate(all="ignore"):
+                value = self._fun(_kernel.to_floats(x), *self._args)
+                value = self._read(value, False) if self._read else value
+        except Exception as error:  # so the numbers were not to blame
+            raise (
+                first if type(error) is type(first) and str(error) == str(first) else error
+            ) from None
+        raise NeedsFloats(f"{self._subject} can only work in floats: {_culprit(last)}") from last
+
+    def _computes_otherwise(self, manner: Manner) -> bool:
+        """Than with numbers that act as floats do in every way. It is asked once."""
+        if self._habits.is_compared or manner is Manner.REDIRECTED:
+            return False
+        self._habits.is_compared, precision = True, self._inspector.precision
+        calls = self._in(manner), self._in(Manner.REDIRECTED)
+
+        def values(call: Function, point: Iterable[mpfr]) -> list[mpfr] | None:
+            with suppress(Exception), working(precision), np.errstate(all="ignore"):
+                value = call(object_array(rounded(c, precision) for c in point), *self._args)
+                return [unrounded(v) for v in np.asarray(getattr(value, "values", value)).flat]
+            return None
+
+        for point in self._habits.samples():
+            ours, meant = both = [values(call, point) for call in calls]
+            if meant is not None and not _agree(ours, meant):
+                again = ([values(call, point) for call in calls] for _ in range(_REPEATS))
+                return all(repr(each) == repr(both) for each in again)
+        return False
+
+
+def _agree(first: list[mpfr] | None, second: list[mpfr]) -> bool:
+    if first is None or len(first) != len(second):
+        return False
+    with working(64):
+        size = max(map(abs, filter(gmpy2.is_finite, second)), default=0)
+        return all(
+            a == b or (a != a and b != b) or abs(a - b) <= _AGREEMENT * size
+            for a, b in zip(first, second, strict=True)
+        )

@@ -1,0 +1,1 @@
+"""A function as a list of steps, and its passage to the kernel."""

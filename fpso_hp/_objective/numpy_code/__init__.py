@@ -1,0 +1,1 @@
+"""What each function of NumPy and SciPy does with our operands."""

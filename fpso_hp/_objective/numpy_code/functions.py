@@ -1,0 +1,219 @@
+"""NumPy's functions other than ufuncs, where its own code would fail or would go item by item."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from fpso_hp._objective import library as hp
+from fpso_hp._objective.numpy_code import linalg
+from fpso_hp._objective.numpy_code.dispatch import by_numpy
+from fpso_hp._objective.numpy_code.ufuncs import composite, ours
+from fpso_hp._objective.operands.dress import dressed, parts_of
+from fpso_hp._objective.operands.primitive import as_array
+from fpso_hp._objective.operands.protocol import (
+    FUNCTIONS,
+    UFUNCS,
+    Numeric,
+    Rule,
+    Unsupported,
+    adopted,
+    plain,
+)
+from fpso_hp._objective.operands.stand_ins import Block, Entry
+
+
+def _array(value: Any) -> Any:
+    """One of our arrays, without a mask or labels. A number gives an array of one."""
+    values = parts_of(value)[0]
+    return values if isinstance(values, Block) else adopted(np.atleast_1d(plain(values)))
+
+
+def _reduction(ufunc: np.ufunc) -> Rule:
+    def reduce(a: Any, axis: Any = None, *args: Any, **options: Any) -> Any:
+        options.update(zip(("dtype", "out"), args, strict=False))
+        return ufunc.reduce(_array(a), axis, **options)
+
+    return reduce
+
+
+def _running(ufunc: np.ufunc) -> Rule:
+    def accumulate(a: Any, axis: int | None = None, dtype: Any = None, out: Any = None) -> Any:
+        array = _array(a).ravel() if axis is None else _array(a)
+        return ufunc.accumulate(array, axis or 0, out=out)
+
+    return accumulate
+
+
+def _count(a: Any, axis: Any) -> int:
+    return int(a.size if axis is None else np.prod(np.take(a.shape, axis)))
+
+
+def _mean(a: Any, axis: Any = None, dtype: Any = None, out: Any = None, **options: Any) -> Any:
+    if out is not None or "where" in options:
+        return np.ndarray.mean(adopted(np.asarray(a)), axis, dtype, out, **options)
+    return np.sum(a := _array(a), axis, **options) / _count(a, axis)
+
+
+def _var(
+    a: Any, axis: Any = None, dtype: Any = None, out: Any = None, ddof: int = 0, **options: Any
+) -> Any:
+    if out is not None or options.keys() - {"keepdims"}:
+        return np.ndarray.var(adopted(np.asarray(a)), axis, dtype, out, ddof, **options)
+    away = (a := _array(a)) - _mean(a, axis, keepdims=True)
+    return np.sum(np.real(away * np.conj(away)), axis, **options) / max(0, _count(a, axis) - ddof)
+
+
+def _where(condition: Any, *branches: Any) -> Any:
+    """Known truths pick among the items as they are, as in NumPy."""
+    if not branches:
+        return np.nonzero(np.asarray(condition, bool))
+    operands = [as_array(parts_of(each)[0]) for each in (condition, *branches)]
+    if isinstance(condition, Numeric) or any(isinstance(each, Block) for each in operands):
+        return hp.where.primitive(*operands)
+    return adopted(np.where(operands[0], *(plain(ours(each)) for each in operands[1:])))
+
+
+def _clip(a: Any, a_min: Any = None, a_max: Any = None, out: Any = None, **limits: Any) -> Any:
+    for choose, limit in (
+        (np.maximum, limits.get("min", a_min)),
+        (np.minimum, limits.get("max", a_max)),
+    ):
+        a = a if limit is None else choose(a, limit)
+    return a if out is None else np.positive(a, out=out)
+
+
+def _round(a: Any, decimals: int = 0, out: Any = None) -> Any:
+    scale = 10 ** abs(decimals)
+    rounded = np.rint(a * scale) / scale if decimals > 0 else np.rint(a / scale) * scale
+    return rounded if out is None else np.positive(rounded, out=out)
+
+
+def _dot(a: Any, b: Any, out: Any = None) -> Any:
+    if out is None and 0 < np.ndim(a) < 3 and 0 < np.ndim(b) < 3:
+        return np.matmul(_array(a), _array(b))
+    return by_numpy(np.dot, a, b, out)
+
+
+def _diff(a: Any, n: int = 1, axis: int = -1, **ends: Any) -> Any:
+    if ends or not isinstance(a, Block):
+        return by_numpy(np.diff, a, n, axis, **ends)
+    for _ in range(n):
+        a = np.delete(a, 0, axis) - np.delete(a, -1, axis)
+    return a
+
+
+def _polyval(p: Any, x: Any) -> Any:
+    """Horner's rule, from NumPy's own start of 0·x."""
+    x = as_array(x) if isinstance(x, list | tuple) else x
+    return functools.reduce(lambda y, coefficient: y * x + coefficient, p, 0)
+
+
+def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
+    """Each piece replaces those to its left, which also works where x has no value yet."""
+    x, xp, fp = ours(x), ours(xp), ours(fp)
+    y = hp.where(x < xp[0], fp[0] if left is None else left, x)  # which keeps a NaN
+    for k in range(len(xp) - 1):
+        slope = (fp[k + 1] - fp[k]) / (xp[k + 1] - xp[k])
+        y = hp.where(x >= xp[k], fp[k] + slope * (x - xp[k]), y)
+    y = hp.where(x >= xp[-1], fp[-1], y)
+    return y if right is None else hp.where(x > xp[-1], right, y)
+
+
+def _sort(a: Any, axis: int | None = -1, *args: Any, **options: Any) -> Any:
+    """Stand-ins go through Batcher's merge exchange (Knuth, volume 3, Algorithm 5.2.2M), whose
+    comparisons do not depend on the values."""
+    items = np.array(_array(a)) if axis is not None else np.array(_array(a)).ravel()
+    if not any(isinstance(item, Entry) for item in items.flat):
+        return adopted(np.sort(items, axis, *args, **options))
+    rows = np.moveaxis(items, axis or 0, 0)
+    top = 1 << (len(rows) - 1).bit_length() >> 1
+    for p in (top >> k for k in range(top.bit_length())):
+        q, r, d = top, 0, p
+        while d:
+            low = np.flatnonzero(np.arange(len(rows) - d) & p == r)
+            pair = adopted(rows[low]), adopted(rows[low + d])
+            rows[low], rows[low + d] = np.minimum(*pair), np.maximum(*pair)
+            d, q, r = q - p, q >> 1, p
+    return adopted(items)
+
+
+def _median(a: Any, axis: int | None = None) -> Any:
+    rows = np.moveaxis(_sort(a, axis), axis or 0, 0)
+    half = len(rows) // 2
+    return rows[half] if len(rows) % 2 else (rows[half - 1] + rows[half]) / 2
+
+
+def _norm(a: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+    a = _array(a)
+    is_of_matrix = a.ndim == 2 if axis is None else np.size(axis) == 2
+    if ord is None or ord == "fro" or (ord == 2 and not is_of_matrix):
+        return np.sqrt(np.sum(np.real(np.conj(a) * a), axis, keepdims=keepdims))
+    if is_of_matrix:
+        if axis is not None or keepdims or ord not in (1, 2, np.inf):
+            raise Unsupported(f"this form of np.linalg.norm, with ord={ord!r},")
+        if ord == 2:
+            return np.sqrt(linalg.eigvalsh(np.conj(a).T @ a)[-1])
+        return np.max(np.sum(abs(a), 0 if ord == 1 else 1))
+    if ord in (np.inf, -np.inf):
+        return (np.max if ord > 0 else np.min)(abs(a), axis, keepdims=keepdims)
+    if ord in (0, 1):
+        return np.sum(abs(a) if ord else a != 0, axis, keepdims=keepdims)
+    return np.sum(abs(a) ** ord, axis, keepdims=keepdims) ** (1 / ours(ord))
+
+
+def _nan_to_num(
+    x: Any, copy: bool = True, nan: Any = 0.0, posinf: Any = None, neginf: Any = None
+) -> Any:
+    largest = np.finfo(float).max
+    tamed = hp.where(x == np.inf, largest if posinf is None else posinf, x)
+    tamed = hp.where(x == -np.inf, -largest if neginf is None else neginf, tamed)
+    return np.positive(hp.where(x != x, nan, tamed), out=None if copy or not np.ndim(x) else x)
+
+
+def _nan_sum(a: Any, *args: Any, **options: Any) -> Any:
+    return np.sum(hp.where(a != a, 0, a), *args, **options)
+
+
+def _angle(z: Any, deg: bool = False) -> Any:
+    angle = np.arctan2(np.imag(z), np.real(z))
+    return np.degrees(angle) if deg else angle
+
+
+def log_sum_exp(a: Any, axis: Any = None, b: Any = 1, keepdims: bool = False) -> Any:
+    """SciPy's, which takes the largest terms apart (Blanchard, Higham and Higham 2021)."""
+    top = np.max(a := _array(a), axis, keepdims=True)
+    largest = np.sum(hp.where.primitive(a == top, b, 0), axis, keepdims=True)
+    rest = np.sum(hp.where(a == top, 0, b * np.exp(a - top)), axis, keepdims=True)
+    total = np.log1p(rest / largest) + np.log(largest) + top
+    return total if keepdims else adopted(np.squeeze(total, axis))
+
+
+def _elementwise(rule: Rule) -> Rule:
+    return lambda a: dressed(rule, [a])
+
+
+FUNCTIONS.update({
+    np.sum: _reduction(np.add), np.prod: _reduction(np.multiply),
+    np.min: _reduction(np.minimum), np.amin: _reduction(np.minimum),
+    np.max: _reduction(np.maximum), np.amax: _reduction(np.maximum),
+    np.any: lambda a, *args, **options: _reduction(np.bitwise_or)(a != 0, *args, **options),
+    np.all: lambda a, *args, **options: _reduction(np.bitwise_and)(a != 0, *args, **options),
+    np.count_nonzero: lambda a, *args, **options: np.sum(a != 0, *args, **options),
+    np.ptp: lambda a, *args, **options: np.max(a, *args, **options) - np.min(a, *args, **options),
+    np.cumsum: _running(np.add), np.cumprod: _running(np.multiply),
+    np.mean: _mean, np.var: _var, np.std: lambda *args, **options: np.sqrt(_var(*args, **options)),
+    np.nansum: _nan_sum, np.nanmin: _reduction(np.fmin), np.nanmax: _reduction(np.fmax),
+    np.nanmean: lambda a, axis=None: _nan_sum(a, axis) / np.sum(a == a, axis),
+    np.sort: _sort, np.median: _median,
+    np.where: _where, np.clip: _clip, np.round: _round, np.around: _round,
+    np.dot: _dot, np.outer: lambda a, b: _array(a).reshape(-1, 1) * _array(b).ravel(),
+    np.diff: _diff, np.polyval: _polyval, np.interp: _interp, np.nan_to_num: _nan_to_num,
+    np.real: _elementwise(UFUNCS["real"]), np.imag: _elementwise(UFUNCS["imag"]), np.angle: _angle,
+    np.sinc: _elementwise(
+        composite(lambda a: hp.where(a == 0, 1, hp.sin(a * hp.pi()) / (a * hp.pi())))
+    ),
+    np.linalg.norm: _norm, np.linalg.solve: linalg.solve, np.linalg.inv: linalg.inv,
+    np.linalg.det: linalg.det, np.linalg.slogdet: linalg.slogdet,
+    np.linalg.cholesky: linalg.cholesky, np.linalg.eigvalsh: linalg.eigvalsh,
+})  # fmt: skip

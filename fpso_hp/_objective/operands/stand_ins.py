@@ -1,0 +1,364 @@
+"""Stand-ins for numbers, which record what an objective does and mirror gmpy2's rules for it."""
+
+import numbers
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NoReturn
+
+import gmpy2
+import numpy as np
+from gmpy2 import mpfr, mpq
+
+import fpso_hp._kernel as _kernel
+from fpso_hp._numbers import Array, object_array
+from fpso_hp._objective.graphs.graph import value_of_constants
+from fpso_hp._objective.graphs.recording import Recording, Slots, lazy_recording, operand_of, row_of
+from fpso_hp._objective.operands.protocol import Methods, NumberArray, Operators, Scalar, adopted
+
+_BRANCH = (
+    "a branch on a value, as in if, and, or, min, max or sorted",
+    "write np.where(condition, a, b), np.minimum(a, b) or np.maximum(a, b), and join conditions "
+    "with & and |",
+)
+_CONVERSION = (
+    "a conversion to a Python number, as in float, int, round or the math module",
+    "use the functions of NumPy or of fpso_hp.math",
+)
+_COUNTING = "arithmetic on a comparison", "write np.where(condition, a, b)"
+
+
+class Traced(Operators):
+    """Something on a recording."""
+
+    __slots__ = ("recording", "slots")
+    recording: Recording
+    slots: Any
+    kind: "type[Entry]"
+
+    def __bool__(self) -> bool:
+        if self.recording.is_open:
+            self.recording.refuse(*_BRANCH)
+        return bool(self.settled(self.recording))
+
+    def settled(self, asker: Recording) -> Any:
+        """The value of a constant that has outlived its trace, as in a user's cache."""
+        slots, recording = np.asarray(self.slots, np.int32), self.recording
+        if recording.is_open or not is_constant(self):
+            asker.refuse("a value kept from an earlier call", "keep no state between calls")
+        return value_of_constants(recording, slots, gmpy2.get_context().precision)[()]
+
+    def __repr__(self) -> str:
+        return "<a value under jit>"
+
+
+def is_constant(value: Traced) -> bool:
+    if isinstance(value.slots, int):
+        return value.slots in value.recording.fixed
+    slots = value.slots.ravel()
+    program = _kernel.Program(value.recording, operand_of(slots), len(slots))
+    return not program.work and bool(slots.min() >= value.recording.dimensions)
+
+
+class Entry(Traced, Scalar):
+    """One number, whose `slots` is one slot."""
+
+    __slots__ = ()
+
+    def __init__(self, recording: Recording, slot: int) -> None:
+        self.recording, self.slots = recording, slot
+
+    def __float__(self) -> float:
+        return float(self._value())
+
+    def _value(self, *_: object) -> Any:
+        if self.recording.is_open:
+            self.recording.refuse(*_CONVERSION)
+        return self.settled(self.recording)
+
+    __int__ = __complex__ = __round__ = __floor__ = __ceil__ = __trunc__ = _value
+
+    @property
+    def __mpfr__(self) -> Callable[[], Any]:
+        """gmpy2 takes whatever has this, so only a constant that has outlived its trace does."""
+        if self.recording.is_open or not is_constant(self):
+            raise AttributeError("__mpfr__")
+        return self._value
+
+
+class Number(Entry):
+    """A p-bit number whose value is not known yet."""
+
+    __slots__ = ()
+
+    def _operate(self, name: str, *operands: Any) -> Any:
+        """Arithmetic on single numbers is most of a long trace, so it takes a short way."""
+        if name in _ON_SCALARS and self.recording.is_open:
+            for operand in operands:
+                if type(operand) not in _SCALARS:
+                    break
+            else:
+                return RECORDED[name](*operands)
+        return super()._operate(name, *operands)
+
+
+class Truth(Entry):
+    """The outcome of a comparison."""
+
+    __slots__ = ()
+
+
+Number.kind, Truth.kind = Number, Truth
+_ON_SCALARS = {"add", "subtract", "multiply", "divide", "power", "negative"}
+_SCALARS = {Number, float, int, np.float64}
+
+
+class Block(Traced, Methods):
+    """A large array of stand-ins, held as an array of their slots, so that one step serves all.
+
+    It acts as an array of NumPy does. What it lacks is done on a copy that holds each stand-in.
+    """
+
+    __slots__ = ("kind",)
+    dtype = np.dtype(object)
+
+    def __init__(self, recording: Recording, slots: Slots, kind: type[Entry] = Number) -> None:
+        self.recording, self.slots, self.kind = recording, slots, kind
+
+    def with_slots(self, slots: Any) -> Any:
+        if not isinstance(slots, np.ndarray) or not slots.ndim:
+            return self.kind(self.recording, int(slots))
+        return Block(self.recording, slots, self.kind)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        """Writing to it would not reach the block, so that is an error unless a copy is wanted."""
+        array = np.empty_like(self.slots, object)
+        array[...] = object_array(self.ravel()).reshape(array.shape)
+        array.flags.writeable = bool(copy)
+        return array if dtype is None else array.astype(dtype, copy=False)
+
+    def __len__(self) -> int:
+        return len(self.slots)
+
+    def __iter__(self) -> Iterator[Any]:
+        if self.slots.ndim > 1:
+            return map(self.with_slots, self.slots)
+        return map(partial(self.kind, self.recording), self.slots.tolist())
+
+    def __getitem__(self, key: Any) -> Any:
+        return self.with_slots(self.slots[key])
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        block = value if isinstance(value, Traced) else as_block(np.asarray(value))
+        if block is None or block.kind is not self.kind:
+            # Python would go on to compute with a bare constant in floats, which no step does.
+            raise ValueError("a large array under jit holds traced numbers alone")
+        self.slots[key] = slots_on(self.recording, block)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or not hasattr(np.ndarray, name):
+            raise AttributeError(name)
+        if name in ("shape", "ndim", "size"):
+            return getattr(self.slots, name)
+        if name in ("reshape", "ravel", "flatten", "transpose", "squeeze", "copy", "swapaxes"):
+            return lambda *a, **options: self.with_slots(getattr(self.slots, name)(*a, **options))
+        if name == "T":
+            return self.with_slots(self.slots.T)
+        return getattr(adopted(np.asarray(self)), name)
+
+    def _in_place(self, other: object, name: str) -> "Block":
+        self[...] = self._operate(name, self, other)
+        return self
+
+    def __copy__(self) -> Any:
+        return self.copy()
+
+    def __deepcopy__(self, memo: object) -> Any:
+        return self.copy()
+
+
+for _sign, _name in {
+    "add": "add", "sub": "subtract", "mul": "multiply", "truediv": "divide", "pow": "power",
+    "floordiv": "floor_divide", "mod": "remainder", "and": "bitwise_and", "or": "bitwise_or",
+}.items():  # fmt: skip
+    setattr(Block, f"__i{_sign}__", lambda self, other, name=_name: self._in_place(other, name))
+
+
+def as_block(array: Array) -> Block | None:
+    """None unless the array holds stand-ins of one kind and one recording, and nothing else."""
+    first = array.flat[0] if array.dtype == object and array.size else None
+    if not isinstance(first, Entry):
+        return None
+    kind, recording, items = type(first), first.recording, array.ravel().tolist()
+    if not all(type(item) is kind and item.recording is recording for item in items):
+        return None
+    slots = np.empty_like(array, np.int32, subok=False)
+    slots[...] = np.reshape([item.slots for item in items], array.shape)
+    return Block(recording, slots, kind)
+
+
+def coordinates(recording: Recording) -> NumberArray:
+    return np.array(Block(recording, row_of(0, recording.dimensions))).view(NumberArray)
+
+
+def recording_of(x: Array) -> Recording | None:
+    """None for a point of numbers that have values."""
+    if not len(x):
+        return lazy_recording.get()
+    return next((c.recording for c in x if isinstance(c, Entry)), None)
+
+
+def exact_constant(value: Any) -> Any:
+    """A constant in the form in which gmpy2 would meet it, or None if it would not take it."""
+    if isinstance(value, _kernel.Wrapped):
+        value = value.value
+    elif isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float | mpfr | tuple):
+        return float(value) if isinstance(value, float) else value
+    if isinstance(value, numbers.Rational):
+        is_whole = value.denominator == 1
+        return (
+            int(value.numerator) if is_whole else mpq(int(value.numerator), int(value.denominator))
+        )
+    return None
+
+
+def slots_on(recording: Recording, value: Any) -> Any:
+    """One slot, or an array of them."""
+    if isinstance(value, Traced):
+        if value.recording is recording:
+            return value.slots
+        value = value.settled(recording)
+    if isinstance(value, np.ndarray):
+        if not value.size:
+            return np.empty(value.shape, np.int32)
+        if value.dtype.kind in "bf" or (value.dtype.kind in "iu" and abs(value).max() < 2**53):
+            first = recording.constant_row(value.astype(float, copy=False).ravel())
+            slots = np.empty_like(value, np.int32, subok=False)
+            slots[...] = row_of(first, value.size).reshape(value.shape)
+            return slots
+        return np.asarray(
+            np.frompyfunc(partial(slots_on, recording), 1, 1)(np.asarray(value)), np.int32
+        )
+    if (constant := exact_constant(value)) is None:
+        raise TypeError(f"jit cannot compute with a {type(value).__name__}")
+    if isinstance(value, float):
+        recording.floats[constant] = type(value) is float or recording.floats.get(constant, False)
+    return recording.constant(constant)
+
+
+def record_on(recording: Recording, kind: type[Entry], operation: str, *operands: Any) -> Any:
+    """One step, on stand-ins and constants, or on arrays of them as NumPy would pair them."""
+    slots, arrays = [], []
+    for operand in operands:
+        is_own = type(operand) is Number and operand.recording is recording
+        slots += [operand.slots if is_own else slots_on(recording, operand)]
+        if type(slots[-1]) is not int:
+            arrays += slots[-1:]
+    if not arrays:
+        return kind(recording, recording.step(operation, *slots))
+    shape = np.broadcast(*arrays).shape
+    size = int(np.prod(shape, dtype=float)) if len(shape) != 1 else shape[0]
+    recording.require_room(size)
+    if not size:
+        return Block(recording, np.empty(shape, np.int32), kind)
+    rows = (
+        s if type(s) is int else operand_of(s if s.shape == shape else np.broadcast_to(s, shape))
+        for s in slots
+    )
+    filled = row_of(recording.step(operation, *rows, size=size), size).reshape(shape)
+    if len(shape) > 1:  # NumPy's layout of the result decides the order of its sum
+        layout = np.nditer([*arrays, None]).operands[-1]
+        layout[...] = filled
+        filled = layout
+    return Block(recording, filled, kind)
+
+
+def record(operation: str, *operands: Any, kind: type[Entry] = Number) -> Any:
+    """At least one operand is on a recording that is still open."""
+    for operand in operands:
+        if isinstance(operand, Traced) and operand.recording.is_open:
+            return record_on(operand.recording, kind, operation, *operands)
+    raise AssertionError
+
+
+def scan(operation: str, rows: Block) -> Block:
+    """The running outcome of an operation along the first axis, from the first row on."""
+    recording, slots = rows.recording, rows.slots.copy()
+    if len(slots) > 1 and slots.size:
+        rest = operand_of(slots[1:])
+        slots[1:] = row_of(recording.slots, slots[1:].size).reshape(slots[1:].shape)
+        first = recording.step(operation, operand_of(slots[:-1]), rest, size=slots[1:].size)
+        slots[1:] += first - slots[1:].item(0)
+    return Block(recording, slots, rows.kind)
+
+
+def _kind_of(value: Any) -> type[Entry] | None:
+    return value.kind if isinstance(value, Traced) else None
+
+
+def _refuse_counting(operands: tuple[Any, ...]) -> NoReturn:
+    next(o for o in operands if isinstance(o, Traced)).recording.refuse(*_COUNTING)
+
+
+def _arithmetic(operation: str, *operands: Any) -> Any:
+    """With a traced number, Python's bool acts as the integer 0 or 1, and so does a `Truth`. With
+    anything else Python would compute in int or float, which a graph cannot."""
+    for operand in operands:
+        if type(operand) is Number and operand.recording.is_open:
+            return record_on(operand.recording, Number, operation, *operands)
+    if Number not in map(_kind_of, operands):
+        _refuse_counting(operands)
+    return record(operation, *operands)
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    if isinstance(exponent, np.ndarray):
+        return _arithmetic("pow_int" if exponent.dtype.kind in "biu" else "pow", base, exponent)
+    plain = exponent.item() if isinstance(exponent, np.generic) else exponent
+    if not isinstance(plain, Traced) and plain == 2:
+        return _arithmetic("sqr", base)
+    is_machine_int = isinstance(plain, int) and plain < 2**63
+    return _arithmetic("pow_int" if is_machine_int else "pow", base, exponent)
+
+
+def _compared(value: Any) -> Any:
+    """gmpy2 compares with a fraction exactly, so it must not be rounded as other constants are."""
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return np.frompyfunc(_compared, 1, 1)(value)
+    constant = None if isinstance(value, Traced | np.ndarray) else exact_constant(value)
+    return (constant,) if isinstance(constant, mpq) else value
+
+
+def _comparison(operation: str, a: Any, b: Any) -> Any:
+    return record(operation, _compared(a), _compared(b), kind=Truth)
+
+
+def _join(operation: str, *operands: Any) -> Any:
+    for operand in operands:
+        if (_kind_of(operand) or np.asarray(operand).dtype) not in (Truth, bool, object):
+            raise TypeError("& and | join comparisons, each of which needs brackets around it")
+    return record(operation, *operands, kind=Truth)
+
+
+# What each operator records, by the name of its ufunc.
+RECORDED: dict[str, Callable[..., Any]] = {
+    "add": partial(_arithmetic, "add"),
+    "subtract": partial(_arithmetic, "sub"),
+    "multiply": partial(_arithmetic, "mul"),
+    "divide": partial(_arithmetic, "div"),
+    "remainder": partial(_arithmetic, "mod"),
+    "floor_divide": lambda a, b: record("rint_floor", _arithmetic("div", a, b)),
+    "power": _power,
+    "negative": partial(_arithmetic, "neg"),
+    "absolute": partial(record, "abs"),
+    "less": partial(_comparison, "less"),
+    "less_equal": partial(_comparison, "less_equal"),
+    "greater": lambda a, b: _comparison("less", b, a),
+    "greater_equal": lambda a, b: _comparison("less_equal", b, a),
+    "equal": partial(_comparison, "equal"),
+    "not_equal": partial(_comparison, "unequal"),
+    "bitwise_and": partial(_join, "and"),
+    "bitwise_or": partial(_join, "or"),
+    "invert": lambda a: _comparison("equal", _join("or", a, False), 0),
+}
