@@ -9,7 +9,7 @@ from typing import Any
 from tabulate import tabulate
 from tqdm import tqdm
 
-from benchmarks import cliffs, digits, elementary, report
+from benchmarks import cliffs, digits, elementary, graphs, report
 from benchmarks.cases import SIZES, Size, cases
 from benchmarks.contenders import available
 from benchmarks.overheads import OVERHEADS
@@ -58,6 +58,7 @@ def main() -> None:
         "overheads": overheads,
         "cliffs": cliffs.measure(size),
         "elementary": elementary.measure(size),
+        "graphs": graphs.measure(size),
     }
 
     ratios = [[name, *values.values()] for name, values in overheads.items()]
@@ -67,6 +68,7 @@ def main() -> None:
         cliffs.table(figures["cliffs"]),
         tabulate(ratios, ["ratio", "median", "least", "most"], "github", floatfmt=".2f"),
         elementary.table(figures["elementary"]),
+        graphs.table(figures["graphs"]),
     ]
     if not options.no_digits:
         figures["digits"] = digits.measure(size)
