@@ -9,8 +9,8 @@ import dis
 import threading
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import suppress
 from enum import IntEnum
+from itertools import islice
 from types import TracebackType
 from typing import Any, TypeAlias
 
@@ -41,6 +41,11 @@ Function: TypeAlias = Callable[..., Any]
 # Two ways of calling a function agree if they differ by no more than a float in it could explain.
 _AGREEMENT = 1e-9
 _REFUSALS = (TypeError, AttributeError, ValueError, IndexError, NotImplementedError)
+# Over steps of this relative size, which no float holds, the third difference is about 2^-84 of the
+# change for a smooth function, and 2^-11 of it behind a float. The other two lie in between.
+_FINE_STEP, _ROUGHNESS, _NOISE = 2.0**-42 / 1.2345, 2.0**-40, 2.0**-75
+_LEAST_BITS = 96  # below which the run's own rounding would come close to that
+_OBJECTS = "an array keeps numbers if it has dtype=object, and jit may help too"
 _REPEATS = 4  # of a call, to tell a difference from noise
 
 
@@ -78,13 +83,14 @@ class Habits:
 
     def __init__(self) -> None:
         self.manner, self.is_compared = Manner.BARE, False
+        self.rounding: str | None = None  # how it loses digits on bare numbers, once that is known
         # Points at which the function may be called to compare two manners.
         self.samples: Callable[[], Iterable[Iterable[mpfr]]] = tuple
         self._graphs: dict[int | None, Graph] = {}
         self._lock = threading.RLock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        kept = ("manner", "is_compared", "samples")
+        kept = ("manner", "is_compared", "rounding", "samples")
         return Habits, (), {name: getattr(self, name) for name in kept}
 
     def graph(self, precision: int, record: Callable[[], Graph]) -> Graph:
@@ -118,7 +124,7 @@ def _frames(error: BaseException) -> Iterator[TracebackType]:
 
 def is_refusal(error: BaseException) -> bool:
     """Whether it may come from the type of the numbers. A user's own `raise` does not."""
-    if not isinstance(error, _REFUSALS):
+    if not (isinstance(error, _REFUSALS) or type(error).__name__ == "DataError"):  # of pandas
         return False
     *_, last = _frames(error)
     code, package = last.tb_frame.f_code, last.tb_frame.f_globals.get("__package__") or ""
@@ -192,6 +198,10 @@ class Caller:
             value = self._inspector.first_call(call, x.copy(), *self._args, subject=self._subject)
         if self._inspector.suspects_float_code and self._computes_otherwise(manner):
             return self._first(Manner.REDIRECTED, x)
+        if manner is Manner.BARE and self._inspector.may_round and self._habits.rounding is None:
+            self._habits.rounding = self._rounding()
+        if manner is Manner.BARE and self._habits.rounding:
+            self._inspector.lost(self._subject, self._habits.rounding, 53)
         self._manner, self.shortcut = manner, call
         self._habits.manner = max(self._habits.manner, manner)
         return value
@@ -227,29 +237,56 @@ class Caller:
             ) from None
         raise NeedsFloats(f"{self._subject} can only work in floats: {_culprit(last)}") from last
 
+    def _values(self, call: Function, point: Iterable[mpfr]) -> list[mpfr] | Exception:
+        precision = self._inspector.precision
+        try:
+            with working(precision), np.errstate(all="ignore"):
+                value = call(object_array(rounded(c, precision) for c in point), *self._args)
+                return [unrounded(v) for v in np.asarray(getattr(value, "values", value)).flat]
+        except Exception as error:
+            return error
+
     def _computes_otherwise(self, manner: Manner) -> bool:
         """Than with numbers that act as floats do in every way. It is asked once."""
         if self._habits.is_compared or manner is Manner.REDIRECTED:
             return False
-        self._habits.is_compared, precision = True, self._inspector.precision
+        self._habits.is_compared = True
         calls = self._in(manner), self._in(Manner.REDIRECTED)
-
-        def values(call: Function, point: Iterable[mpfr]) -> list[mpfr] | None:
-            with suppress(Exception), working(precision), np.errstate(all="ignore"):
-                value = call(object_array(rounded(c, precision) for c in point), *self._args)
-                return [unrounded(v) for v in np.asarray(getattr(value, "values", value)).flat]
-            return None
-
         for point in self._habits.samples():
-            ours, meant = both = [values(call, point) for call in calls]
-            if meant is not None and not _agree(ours, meant):
-                again = ([values(call, point) for call in calls] for _ in range(_REPEATS))
+            ours, meant = both = [self._values(call, point) for call in calls]
+            if isinstance(meant, list) and not _agree(ours, meant):
+                again = ([self._values(call, point) for call in calls] for _ in range(_REPEATS))
                 return all(repr(each) == repr(both) for each in again)
         return False
 
+    def _rounding(self) -> str:
+        """Says where the function rounds bare numbers to floats on the way to its value, if it does.
 
-def _agree(first: list[mpfr] | None, second: list[mpfr]) -> bool:
-    if first is None or len(first) != len(second):
+        Its values are then rough on a fine scale, and a wrapped number refuses at that place.
+        """
+        call, precision = self._in(Manner.BARE), self._inspector.precision
+        for point in islice(self._habits.samples(), 2 * (precision >= _LEAST_BITS)):
+            with working(precision):
+                line = [[c * (1 - k * mpfr(_FINE_STEP)) for c in point] for k in (0, 1, 2, 3, 0)]
+                rows = [self._values(call, each) for each in line]
+                is_rough = _is_rough(rows)
+            if is_rough and isinstance(error := self._values(self._in(Manner.WRAPPED), point), Exception):
+                return f"rounds a number to a float ({_culprit(error)}; {_OBJECTS})"
+        return ""
+
+
+def _is_rough(rows: list[Any]) -> bool:
+    """For the values at four even steps, and at the first again. A function with noise is not."""
+    if not all(isinstance(row, list) for row in rows) or repr(rows[0]) != repr(rows[-1]):
+        return False
+    return any(
+        abs(a - 3 * b + 3 * c - d) > _ROUGHNESS * abs(a - d) + _NOISE * abs(a)
+        for a, b, c, d, _ in zip(*rows, strict=False)
+    )
+
+
+def _agree(first: list[mpfr] | Exception, second: list[mpfr]) -> bool:
+    if isinstance(first, Exception) or len(first) != len(second):
         return False
     with working(64):
         size = max(map(abs, filter(gmpy2.is_finite, second)), default=0)

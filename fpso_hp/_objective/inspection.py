@@ -1,10 +1,11 @@
 """Reads what a Python objective returns, and notices where it loses digits."""
 
+import dis
 import math
 import re
 import sys
 from collections.abc import Callable, Iterable, Mapping
-from types import FrameType
+from types import CodeType, FrameType
 from typing import Any
 
 import gmpy2
@@ -45,8 +46,15 @@ _SUSPECT_NAME = re.compile(
     r"u?int(_|p|c|[0-9]+)?|astype|real(_if_close)?|imag|angle|is(real|complex)(obj)?|complex[0-9]*"
     r"|nan_to_num|issubdtype|view|tobytes|frombuffer|ctypes"
 )
+# Code that names one of these may silently round an mpfr to a float. So may SciPy, pandas, and code
+# that stores into an array of its own making.
+_ROUNDING_NAME = re.compile(
+    r"interp|gradient|piecewise|insert|full_like|vectorize|float(64|_)|double|complex|cmath|fill"
+)
+_MAKER_NAME = re.compile(r"(zeros|ones|empty|full)(_like)?|eye|identity|diag")
 _SUSPECT_TEXT = re.compile(r"u?int[0-9]*|[<>]?[iu][1248]|.*%[0-9]*d.*", re.DOTALL)
 _LIBRARIES = {"fpso_hp", "numpy", "scipy", "mpmath", "pandas", "sympy", *sys.stdlib_module_names}
+_STORES = {dis.opmap.get("STORE_SUBSCR"), dis.opmap.get("STORE_SLICE")}
 _PRECISION_NAMES = {"precision", "prec", "dps", "get_context"}
 
 
@@ -71,6 +79,14 @@ def _is_suspect(frame: FrameType) -> bool:
     )
 
 
+def _may_round(code: CodeType) -> bool:
+    stores = not _STORES.isdisjoint(code.co_code[::2]) and "object" not in code.co_names
+    return any(
+        _ROUNDING_NAME.fullmatch(name) or (stores and _MAKER_NAME.fullmatch(name))
+        for name in code.co_names
+    )
+
+
 def _no_trace(*_: object) -> None:
     """Python calls a frame's own tracer only while there is a global one."""
 
@@ -91,7 +107,7 @@ class Inspector:
         self.precision, self.numbers = precision, numbers
         self._may_warn = numbers != "float" and not quiet
         self.has_lost_digits = False
-        self.suspects_float_code = self.may_read_precision = False
+        self.suspects_float_code = self.may_read_precision = self.may_round = False
         self._losses: dict[int, tuple[str, str]] = {}  # the first for each number of bits
 
     def at(self, precision: int) -> "Inspector":
@@ -102,9 +118,9 @@ class Inspector:
         """Of a trace that was made for another precision, or without warnings."""
         self.suspects_float_code |= other.suspects_float_code
         for bits, (subject, how) in other._losses.items():
-            self._lost(subject, how, bits)
+            self.lost(subject, how, bits)
 
-    def _lost(self, subject: str, how: str, bits: int) -> None:
+    def lost(self, subject: str, how: str, bits: int) -> None:
         self._losses.setdefault(bits, (subject, how))
         self.has_lost_digits |= bits < self.precision
         if self._may_warn and bits < self.precision:
@@ -144,7 +160,9 @@ class Inspector:
                 if not module.startswith(("fpso_hp.", "mpmath.")):
                     home.append(module)
                 suspicions.append(module.startswith("pandas."))
+                self.may_round |= module.startswith(("pandas.", "scipy."))
                 if is_users(frame.f_globals):
+                    self.may_round |= _may_round(frame.f_code)
                     suspicions.append(_is_suspect(frame))
                     self.may_read_precision |= bool(_PRECISION_NAMES & {*frame.f_code.co_names})
                     if not debugger:
@@ -165,7 +183,7 @@ class Inspector:
             sys.settrace(debugger)
         self.suspects_float_code |= any(suspicions)
         if called:
-            self._lost(subject, f"calls math.{called[0]} and gets a float", 53)
+            self.lost(subject, f"calls math.{called[0]} and gets a float", 53)
         return value
 
     def convert(
@@ -190,7 +208,7 @@ class Inspector:
                 f"({type(value).__name__}) for x = [{point}]"
             ) from None
         if isinstance(item, float | np.floating) and gmpy2.is_finite(number):
-            self._lost(subject, "returned a float", np.finfo(type(item)).nmant + 1)
+            self.lost(subject, "returned a float", np.finfo(type(item)).nmant + 1)
         elif isinstance(item, mpfr) and gmpy2.is_regular(item):
-            self._lost(subject, "returned an mpfr from a context of its own", item.precision)
+            self.lost(subject, "returned an mpfr from a context of its own", item.precision)
         return number

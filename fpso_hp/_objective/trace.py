@@ -49,6 +49,8 @@ def _attempt(
         ):
             graph = finish(inspector.first_call(fun, coordinates(recording), *args), recording)
     except (TypeError, AttributeError, IndexError) as error:
+        if isinstance(error, IndexError) and "integer (or boolean)" in str(error):
+            recording.refuse("a choice of items by a comparison", "write np.where(condition, a, b)")
         if recording.refusal is None:
             add_note(error, _NOTE)
         raise

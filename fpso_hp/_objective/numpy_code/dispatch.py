@@ -66,20 +66,17 @@ def _counted(truths: Any) -> Any:
 
 def _scanned(step: str, block: Any, method: str, axis: Any = 0, keepdims: bool = False) -> Any:
     """A ufunc's `reduce` or `accumulate`, in the order in which NumPy takes objects."""
-    if axis is None or block.ndim == 1:
-        rows, axis = block.ravel("K"), None
-    else:
-        rows = np.moveaxis(block, axis, 0)
-    running: Any = scan(step, rows)
+    is_flat = axis is None or block.ndim == 1
+    running = scan(step, block.ravel("K") if is_flat else np.moveaxis(block, axis, 0)).slots
+    if is_flat and method == "reduce":
+        return block.with_slots(running[-1].reshape([1] * block.ndim * keepdims))
+    # NumPy's layout of the result decides the order of a later sum.
     if method == "accumulate":
-        return np.moveaxis(running, 0, axis or 0)
-    if not keepdims:
-        return running[-1]
-    return (
-        running[-1:].reshape([1] * block.ndim)
-        if axis is None
-        else np.moveaxis(running[-1:], 0, axis)
-    )
+        slots = np.maximum.accumulate(block.slots, axis or 0)
+    else:
+        slots, running = np.maximum.reduce(block.slots, axis, keepdims=True), running[-1:]
+    slots[...] = np.moveaxis(running, 0, axis or 0)
+    return block.with_slots(slots if keepdims or method == "accumulate" else slots.squeeze(axis))
 
 
 def _ufunc(ufunc: np.ufunc, method: str, inputs: Sequence[Any], options: dict[str, Any]) -> Any:
@@ -117,6 +114,8 @@ def _folded(
         loop = rule.loop if isinstance(rule, Primitive) else np.frompyfunc(rule, ufunc.nin, 1)
         return loop.at(*map(plain, inputs))
     inputs[0] = as_array(_counted(inputs[0]) if ufunc is np.add else inputs[0])
+    if "where" in options and ufunc in (np.add, np.multiply):
+        inputs[0] = FUNCTIONS[np.where](options.pop("where"), inputs[0], ufunc.identity)
     is_usual = method != "reduceat" and options.keys() <= {"axis", "keepdims"}
     if (
         is_usual
@@ -181,9 +180,10 @@ def by_numpy(function: Any, *args: Any, **options: Any) -> Any:
 
 
 def _astype(array: Any, dtype: Any, *args: Any, **options: Any) -> Any:
-    """Numbers that have values are their own floats."""
-    if np.dtype(dtype) in (float, complex) and array.size and isinstance(array.flat[0], Real):
-        return array.copy()
+    """Our numbers are their own floats."""
+    first = array[(0,) * array.ndim] if array.size else None
+    if np.dtype(dtype) in (float, complex) and isinstance(first, Real | Number):
+        return array.copy() if np.dtype(dtype) == float else array + 0j
     if np.dtype(dtype).kind in "fi" and (counted := _counted(array)) is not array:
         return counted
     return adopted(np.asarray(array).astype(dtype, *args, **options))

@@ -20,7 +20,7 @@ from fpso_hp._objective.operands.protocol import (
     adopted,
     plain,
 )
-from fpso_hp._objective.operands.stand_ins import Block, Entry
+from fpso_hp._objective.operands.stand_ins import Block, Entry, Traced
 
 
 def _array(value: Any) -> Any:
@@ -98,9 +98,26 @@ def _dot(a: Any, b: Any, out: Any = None) -> Any:
 def _diff(a: Any, n: int = 1, axis: int = -1, **ends: Any) -> Any:
     if ends or not isinstance(a, Block):
         return by_numpy(np.diff, a, n, axis, **ends)
+    before = (slice(None),) * range(a.ndim)[axis]
     for _ in range(n):
-        a = np.delete(a, 0, axis) - np.delete(a, -1, axis)
+        a = a[(*before, slice(1, None))] - a[(*before, slice(-1))]
     return a
+
+
+def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
+    for condition, choice in reversed(list(zip(condlist, choicelist, strict=True))):
+        default = _where(condition, choice, default)
+    return default
+
+
+def _linspace(start: Any, stop: Any, num: int = 50, endpoint: bool = True, **options: Any) -> Any:
+    """NumPy's own steps, without its branch on their size."""
+    if options or np.ndim(start) or np.ndim(stop) or num < 2:
+        return by_numpy(np.linspace, start, stop, num, endpoint, **options)
+    points = np.arange(num) * ((stop - start) / (num - endpoint)) + start
+    if endpoint:
+        points[-1] = stop
+    return points
 
 
 def _polyval(p: Any, x: Any) -> Any:
@@ -110,14 +127,23 @@ def _polyval(p: Any, x: Any) -> Any:
 
 
 def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
-    """Each piece replaces those to its left, which also works where x has no value yet."""
-    x, xp, fp = ours(x), ours(xp), ours(fp)
-    y = hp.where(x < xp[0], fp[0] if left is None else left, x)  # which keeps a NaN
-    for k in range(len(xp) - 1):
-        slope = (fp[k + 1] - fp[k]) / (xp[k + 1] - xp[k])
-        y = hp.where(x >= xp[k], fp[k] + slope * (x - xp[k]), y)
-    y = hp.where(x >= xp[-1], fp[-1], y)
-    return y if right is None else hp.where(x > xp[-1], right, y)
+    """Where x or xp has no value yet, each piece replaces those to its left."""
+    x, knots, values = ours(x), np.asarray(ours(xp)), np.asarray(ours(fp))
+
+    def piece(k: Any) -> Any:
+        a, b, low, high = map(adopted, (knots[k], knots[k + 1], values[k], values[k + 1]))
+        return low + (high - low) / (b - a) * (x - a)
+
+    y = x  # which keeps a NaN
+    if not isinstance(x, Traced) and not any(isinstance(v, Entry) for v in (*np.ravel(x), *knots)):
+        places = np.searchsorted(knots, plain(x), "right").clip(1, len(knots) - 1) - 1
+        y = piece(places) if len(knots) > 1 else x
+    else:
+        for k in range(len(knots) - 1):
+            y = hp.where(x >= knots[k], piece(k), y)
+    y = hp.where(x < knots[0], values[0] if left is None else left, y)
+    y = hp.where(x >= knots[-1], values[-1], y)
+    return y if right is None else hp.where(x > knots[-1], right, y)
 
 
 def _sort(a: Any, axis: int | None = -1, *args: Any, **options: Any) -> Any:
@@ -205,7 +231,7 @@ FUNCTIONS.update({
     np.mean: _mean, np.var: _var, np.std: lambda *args, **options: np.sqrt(_var(*args, **options)),
     np.nansum: _nan_sum, np.nanmin: _reduction(np.fmin), np.nanmax: _reduction(np.fmax),
     np.nanmean: lambda a, axis=None: _nan_sum(a, axis) / np.sum(a == a, axis),
-    np.sort: _sort, np.median: _median,
+    np.select: _select, np.linspace: _linspace, np.sort: _sort, np.median: _median,
     np.where: _where, np.clip: _clip, np.round: _round, np.around: _round,
     np.dot: _dot, np.outer: lambda a, b: _array(a).reshape(-1, 1) * _array(b).ravel(),
     np.diff: _diff, np.polyval: _polyval, np.interp: _interp, np.nan_to_num: _nan_to_num,

@@ -5,8 +5,10 @@ ordinary one, and `np.zeros(3)` holds floats. So a copy of the function gets oth
 NumPy's name leads to a go-between. NumPy and the original stay as they are.
 """
 
+import builtins
 import functools
 import math
+from abc import ABC
 from collections.abc import Callable
 from types import BuiltinFunctionType, CellType, FunctionType, MethodType, ModuleType
 from typing import Any, cast
@@ -24,7 +26,10 @@ from fpso_hp._objective.operands.real import Real, bare, wrapped
 from fpso_hp._objective.operands.stand_ins import Block, Traced, is_constant
 
 _MAKERS = {"zeros", "ones", "empty", "full", "eye", "identity"}
+_MAKERS |= {f"{name}_like" for name in _MAKERS}
+_FILLING = {"gradient", "piecewise"}  # they fill an array of floats, so they are redirected too
 _CONVERTERS = {"array", "asarray", "asanyarray", "ascontiguousarray", "asfarray", "fromiter"}
+_AS_IN_NUMPY = {"solve", "inv", "det", "eigvalsh"}  # of scipy.linalg, if they get no options
 _TAKING_SEQUENCES = ("stack", "concat", "block", "select", "choose", "piecewise")
 
 
@@ -66,8 +71,9 @@ class _GoBetween:
         name, given = getattr(function, "__name__", ""), list(args)
         is_numpys = getattr(np, name, None) is function
         if is_numpys and name in _MAKERS:
-            made = function(*args, **options)
-            return adopted(made.astype(object)) if made.dtype in (float, complex, object) else made
+            return _made(function, *args, **options)
+        if is_numpys and name in _FILLING:
+            function = _Redirector().copy_of_function(function._implementation)
         if is_numpys and name in _CONVERTERS and given:
             given[0] = list(given[0]) if name == "fromiter" else given[0]
             if _has_numbers(given[0]) or is_dressed(given[0]):
@@ -80,7 +86,21 @@ class _GoBetween:
                 given[k] = _lift(value)
         if name == "logsumexp" and given and isinstance(given[0], Numeric):
             return log_sum_exp(*given, **options)
+        is_linalg = str(getattr(function, "__module__", "")).startswith("scipy.linalg")
+        is_usual = len(given) == 1 + (name == "solve") and not options
+        if is_linalg and is_usual and name in _AS_IN_NUMPY and _has_numbers(given):
+            function = getattr(np.linalg, name)
         return _lift(function(*given, **{key: _lift(value) for key, value in options.items()}))
+
+
+def _made(function: Rule, *args: Any, **options: Any) -> Any:
+    """An array that was to hold floats, and can take our numbers."""
+    if function is np.full_like and len(args) == 2 and _has_numbers(args[1]):
+        options["dtype"] = object
+    made = function(*args, **options)
+    if not isinstance(made, np.ndarray) or is_dressed(made) or made.dtype.char not in "dDO":
+        return made
+    return adopted(made.astype(object))
 
 
 def _converted(function: Rule, values: Any, dtype: Any = None, *args: Any, **options: Any) -> Any:
@@ -90,8 +110,10 @@ def _converted(function: Rule, values: Any, dtype: Any = None, *args: Any, **opt
     if not is_float or not _has_numbers(values):
         return function(values, dtype, *args, **options)
     if isinstance(values, Block) and not (args or options):
-        return values.copy() if function is np.array else values
-    return _lift(function(values, object, *args, **options))
+        array = values.copy("K") if function is np.array else values
+    else:
+        array = _lift(function(values, object, *args, **options))
+    return array + 0j if dtype is not None and np.dtype(dtype) == complex else array
 
 
 class _Unwrapping(_GoBetween):
@@ -147,7 +169,7 @@ def _of_library(value: Any) -> Any:
         or hasattr(value, "_implementation")
     ):
         return value
-    if home.split(".")[0] == "numpy" or home == "scipy" or home.startswith("scipy.special"):
+    if home.split(".")[0] == "numpy" or home == "scipy" or home.startswith(("scipy.special", "scipy.linalg")):
         return _GoBetween(value)
     kinds = {"gmpy2": _Unwrapping, math.__name__: _Math}
     return kinds[root](value) if (root := home.split(".")[0]) in kinds else value
@@ -159,10 +181,12 @@ class _Globals(dict[str, Any]):
     def __init__(self, real: dict[str, Any], redirect: Callable[[Any], Any]) -> None:
         super().__init__({name: real[name] for name in real if name.startswith("__")})
         self._real, self._redirect = real, redirect
+        self["__builtins__"] = vars(builtins) | {
+            "float": _Float,
+            "__import__": lambda *args, **options: redirect(__import__(*args, **options)),
+        }
 
     def __missing__(self, name: str) -> Any:
-        if name == "float" and name not in self._real:
-            return _Float
         return self._redirect(self._real[name])
 
     def write_back(self) -> None:
@@ -171,8 +195,58 @@ class _Globals(dict[str, Any]):
             self._real[name] = self.pop(name)
 
 
+class _Twin:
+    """Stands for an object or a module of the user's, and redirects what is looked up in it."""
+
+    __slots__ = ("parts",)
+
+    def __init__(self, original: Any, redirect: Rule) -> None:
+        object.__setattr__(self, "parts", (original, redirect))
+
+    def __getattribute__(self, name: str) -> Any:
+        original, redirect = _parts(self)
+        if isinstance(found := getattr(type(original), name, None), property):
+            return redirect(found.fget)(self)
+        return redirect(getattr(original, name))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        setattr(_original(self), name, _original(value))
+
+    def __call__(self, *args: Any, **options: Any) -> Any:
+        return self.__call__(*args, **options)  # the original's, as is any attribute
+
+    def __eq__(self, other: object) -> Any:
+        return _original(self) == _original(other)
+
+    def __hash__(self) -> int:
+        return hash(_original(self))
+
+    def __repr__(self) -> str:
+        return repr(_original(self))
+
+
+_parts = vars(_Twin)["parts"].__get__
+_SERVED_BY_TWIN = {*vars(_Twin), "__post_init__", "__delattr__", "__replace__", "__annotate_func__"}
+
+
+def _original(value: Any) -> Any:
+    return _parts(value)[0] if type(value) is _Twin else value
+
+
+@functools.lru_cache(256)
+def _can_have_twin(kind: type) -> bool:
+    """A class of the user's that has methods, and no operator that a twin lacks."""
+    bases = [vars(base) for base in kind.__mro__[:-1] if base is not ABC]
+    methods = {n for base in bases for n in base if isinstance(base[n], FunctionType | property)}
+    return (
+        bool(methods)
+        and all(is_users({"__name__": base.get("__module__", "builtins")}) for base in bases)
+        and _SERVED_BY_TWIN.issuperset(name for name in methods if name.startswith("__"))
+    )
+
+
 class _Redirector:
-    """It reaches the functions that a function names, however deep, but no object's methods."""
+    """It reaches the functions, modules and objects that a function names, however deep."""
 
     def __init__(self) -> None:
         # By the id of the original, which is kept too, so that its id stays its own.
@@ -180,7 +254,12 @@ class _Redirector:
         self.globals: dict[int, _Globals] = {}
 
     def __call__(self, value: Any) -> Any:
-        if not (callable(value) or isinstance(value, ModuleType)) or isinstance(value, type):
+        kind: Any = type(value)
+        if kind is MethodType:
+            return MethodType(self(value.__func__), self(value.__self__))
+        if _can_have_twin(kind) or (kind is ModuleType and is_users(vars(value))):
+            return _Twin(value, self) if _of_library(value) is value else _of_library(value)
+        if not (callable(value) or kind is ModuleType) or kind is _Twin or isinstance(value, type):
             return value
         if id(value) not in self._known:
             self._known[id(value)] = value, value  # for a function that reaches itself
@@ -189,17 +268,16 @@ class _Redirector:
 
     def _copy_of(self, value: Any) -> Any:
         if isinstance(value, functools.partial):
-            return functools.partial(self(value.func), *value.args, **value.keywords)
-        if isinstance(value, MethodType):
-            return MethodType(self(value.__func__), value.__self__)
+            return functools.partial(self(value.func), *map(self, value.args), **value.keywords)
         if (stand_in := _of_library(value)) is not value or isinstance(value, ModuleType):
             return stand_in
         if not isinstance(value, FunctionType):
             inner = getattr(value, "traced_function", None)
             return self(inner) if inner else value
-        if not is_users(names := value.__globals__):
-            return value
-        if id(names) not in self.globals:
+        return self.copy_of_function(value) if is_users(value.__globals__) else value
+
+    def copy_of_function(self, value: FunctionType) -> FunctionType:
+        if id(names := value.__globals__) not in self.globals:
             self.globals[id(names)] = _Globals(names, self)
         copy = FunctionType(
             value.__code__,
@@ -227,7 +305,7 @@ def redirected(fun: Rule) -> Rule:
 
     def call_copy(*args: Any) -> Any:
         try:
-            return copy(*args)
+            return copy(*map(redirect, args))
         finally:
             for names in redirect.globals.values():
                 names.write_back()

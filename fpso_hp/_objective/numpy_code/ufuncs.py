@@ -116,7 +116,8 @@ def _matmul(a: Any, b: Any) -> Any:
     if 0 < np.ndim(a) < 3 and 0 < np.ndim(b) < 3 and a.shape[-1] == len(b) > 0:
         left = a[..., None] if b.ndim == 2 else a
         if blocks := as_blocks([left, b]):
-            return np.add.reduce(UFUNCS["multiply"](*blocks), a.ndim - 1)
+            product = np.add.reduce(UFUNCS["multiply"](*blocks), a.ndim - 1)
+            return product.copy() if product.ndim else product  # NumPy lays it out by rows
     with np.errstate(all="ignore"):
         return adopted(np.matmul(plain(a), plain(b)))
 
@@ -183,6 +184,9 @@ _COMPOSITES: dict[str, Rule] = {
     "xlog1py": lambda a, b: hp.where((a == 0) & (b == b), 0, a * hp.log1p(b)),
     "entr": lambda a: -_relative_entropy(a, 1),
     "rel_entr": _relative_entropy,
+    "kl_div": lambda a, b: _relative_entropy(a, b) - a + b,
+    "huber": lambda d, r: hp.where(d < 0, np.inf, hp.where(abs(r) > d, d * (abs(r) - d / 2), r * r / 2)),
+    "boxcox": lambda a, n: hp.where(n == 0, hp.log(a), hp.expm1(n * hp.log(a)) / n),
     "exprel": lambda a: hp.where(a == 0, 1, hp.expm1(a) / a),
     "ndtr": lambda a: hp.erfc(-a / hp.sqrt(2)) / 2,
     "log_ndtr": _log_ndtr,

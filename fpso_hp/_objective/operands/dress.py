@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fpso_hp._numbers import Array
-from fpso_hp._objective.operands.protocol import Numeric, Operators, Rule, adopted, is_column
+from fpso_hp._objective.operands.protocol import Numeric, Operators, Rule, adopted, is_column, posing_as
 
 REDUCTIONS = ("sum", "prod", "mean", "var", "std", "min", "max", "median")
 
@@ -22,6 +22,7 @@ class Dressed(Operators):
     """
 
     __slots__ = ("_index", "_mask", "_native", "_values")
+    __class__ = posing_as(lambda self: type(self.native()))
 
     def __init__(self, values: Any, mask: Array, index: Any) -> None:
         self._values, self._mask, self._index = values, mask, index

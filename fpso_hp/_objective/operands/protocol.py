@@ -12,6 +12,7 @@ import numpy as np
 
 import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import Array
+from fpso_hp._objective.inspection import is_users
 
 Rule = Callable[..., Any]
 UFUNCS: dict[str, Rule] = {}  # by the name of NumPy's or SciPy's ufunc
@@ -37,6 +38,12 @@ def rule_of(ufunc: np.ufunc) -> Rule | None:
     name, special = ufunc.__name__, sys.modules.get("scipy.special._ufuncs")
     is_known = getattr(np, name, None) is ufunc or getattr(special, name, None) is ufunc
     return UFUNCS.get(name) if is_known or name == "clip" else None
+
+
+def posing_as(kind: Callable[[Any], type]) -> Any:
+    """A `__class__` by which `isinstance` in the user's code takes the branch that it takes for
+    the real thing. Libraries are told the truth, since they would read its memory."""
+    return property(lambda self: kind(self) if is_users(sys._getframe(1).f_globals) else type(self))
 
 
 class Numeric:

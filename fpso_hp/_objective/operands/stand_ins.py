@@ -13,7 +13,7 @@ import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import Array, object_array
 from fpso_hp._objective.graphs.graph import value_of_constants
 from fpso_hp._objective.graphs.recording import Recording, Slots, lazy_recording, operand_of, row_of
-from fpso_hp._objective.operands.protocol import Methods, NumberArray, Operators, Scalar, adopted
+from fpso_hp._objective.operands.protocol import Methods, NumberArray, Operators, Scalar, adopted, posing_as
 
 _BRANCH = (
     "a branch on a value, as in if, and, or, min, max or sorted",
@@ -75,6 +75,10 @@ class Entry(Traced, Scalar):
             self.recording.refuse(*_CONVERSION)
         return self.settled(self.recording)
 
+    def __copy__(self, memo: object = None) -> "Entry":
+        return self
+
+    __deepcopy__ = __copy__
     __int__ = __complex__ = __round__ = __floor__ = __ceil__ = __trunc__ = _value
 
     @property
@@ -108,6 +112,7 @@ class Truth(Entry):
 
 
 Number.kind, Truth.kind = Number, Truth
+numbers.Number.register(Number)  # for np.isscalar
 _ON_SCALARS = {"add", "subtract", "multiply", "divide", "power", "negative"}
 _SCALARS = {Number, float, int, np.float64}
 
@@ -120,6 +125,8 @@ class Block(Traced, Methods):
 
     __slots__ = ("kind",)
     dtype = np.dtype(object)
+    __class__ = posing_as(lambda _: np.ndarray)
+    astype = NumberArray.astype
 
     def __init__(self, recording: Recording, slots: Slots, kind: type[Entry] = Number) -> None:
         self.recording, self.slots, self.kind = recording, slots, kind
@@ -169,11 +176,10 @@ class Block(Traced, Methods):
         self[...] = self._operate(name, self, other)
         return self
 
-    def __copy__(self) -> Any:
-        return self.copy()
+    def __copy__(self, memo: object = None) -> Any:
+        return self.copy("K")
 
-    def __deepcopy__(self, memo: object) -> Any:
-        return self.copy()
+    __deepcopy__ = __copy__
 
 
 for _sign, _name in {
