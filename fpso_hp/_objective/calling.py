@@ -6,11 +6,13 @@ the caller can choose.
 """
 
 import dis
+import operator
 import threading
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from enum import IntEnum
 from itertools import islice
+from math import prod
 from types import TracebackType
 from typing import Any, TypeAlias
 
@@ -41,11 +43,13 @@ Function: TypeAlias = Callable[..., Any]
 # Two ways of calling a function agree if they differ by no more than a float in it could explain.
 _AGREEMENT = 1e-9
 _REFUSALS = (TypeError, AttributeError, ValueError, IndexError, NotImplementedError)
-# Over steps of this relative size, which no float holds, the third difference is about 2^-84 of the
-# change for a smooth function, and 2^-11 of it behind a float. The other two lie in between.
-_FINE_STEP, _ROUGHNESS, _NOISE = 2.0**-42 / 1.2345, 2.0**-40, 2.0**-75
-_LEAST_BITS = 96  # below which the run's own rounding would come close to that
-_OBJECTS = "an array keeps numbers if it has dtype=object, and jit may help too"
+# Along these shares of a line, the third difference is about 2^-84 of the change for a smooth
+# function, and 2^-11 of it behind a float. They are uneven, so that roundings do not cancel.
+_STEPS = tuple(2.0**-42 * share for share in (0, 0.7, 1.9, 3.141))
+_ROUGHNESS, _NOISE = 2.0**-40, 2.0**-75  # between those two, and between 53 and 96 bits
+_LEAST_BITS = 96
+_STORING = "an array that stores one needs dtype=object"
+_IN_A_LIBRARY = "as np.interp and the mean of a pandas column do, except under jit"
 _REPEATS = 4  # of a call, to tell a difference from noise
 
 
@@ -260,28 +264,33 @@ class Caller:
         return False
 
     def _rounding(self) -> str:
-        """Says where the function rounds bare numbers to floats on the way to its value, if it does.
+        """Says how the function rounds bare numbers to floats on the way to its value, if it does.
 
-        Its values are then rough on a fine scale, and a wrapped number refuses at that place.
+        Its values are then rough on a fine scale, and those of wrapped numbers are not.
         """
-        call, precision = self._in(Manner.BARE), self._inspector.precision
-        for point in islice(self._habits.samples(), 2 * (precision >= _LEAST_BITS)):
-            with working(precision):
-                line = [[c * (1 - k * mpfr(_FINE_STEP)) for c in point] for k in (0, 1, 2, 3, 0)]
-                rows = [self._values(call, each) for each in line]
-                is_rough = _is_rough(rows)
-            if is_rough and isinstance(error := self._values(self._in(Manner.WRAPPED), point), Exception):
-                return f"rounds a number to a float ({_culprit(error)}; {_OBJECTS})"
-        return ""
+        precision, ends = self._inspector.precision, list(islice(self._habits.samples(), 2))
+        if precision < _LEAST_BITS or len(ends) < 2:
+            return ""
+        with working(precision):
+            ways = [(a, 0 if gmpy2.is_integer(a) else b - a) for a, b in zip(*ends, strict=True)]
+            line = [[a + way * step for a, way in ways] for step in (*_STEPS, 0)]
+            if not _is_rough([self._values(self._in(Manner.BARE), x) for x in line]):
+                return ""
+            rows = [self._values(self._in(Manner.WRAPPED), x) for x in line]
+            if isinstance(rows[0], Exception):
+                return f"rounds a number ({_culprit(rows[0])}; {_STORING}) to a float"
+            return "" if _is_rough(rows) else f"rounds a number ({_IN_A_LIBRARY}) to a float"
 
 
 def _is_rough(rows: list[Any]) -> bool:
-    """For the values at four even steps, and at the first again. A function with noise is not."""
+    """For the values at the steps, and at the first again. A function with noise is not."""
     if not all(isinstance(row, list) for row in rows) or repr(rows[0]) != repr(rows[-1]):
         return False
+    weights = [1 / prod(mpfr(s) - other for other in _STEPS if other != s) for s in _STEPS]
     return any(
-        abs(a - 3 * b + 3 * c - d) > _ROUGHNESS * abs(a - d) + _NOISE * abs(a)
-        for a, b, c, d, _ in zip(*rows, strict=False)
+        abs(sum(map(operator.mul, weights, f)) / max(map(abs, weights)))  # a third difference
+        > _ROUGHNESS * abs(f[3] - f[0]) + _NOISE * abs(f[0])
+        for f in zip(*rows, strict=False)
     )
 
 

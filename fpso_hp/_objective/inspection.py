@@ -51,6 +51,14 @@ _SUSPECT_NAME = re.compile(
 _ROUNDING_NAME = re.compile(
     r"interp|gradient|piecewise|insert|full_like|vectorize|float(64|_)|double|complex|cmath|fill"
 )
+_ROUNDING_MODULES = (
+    "pandas.",
+    "scipy.integrate",
+    "scipy.interpolate",
+    "scipy.linalg",
+    "scipy.signal",
+    "scipy.stats",
+)
 _MAKER_NAME = re.compile(r"(zeros|ones|empty|full)(_like)?|eye|identity|diag")
 _SUSPECT_TEXT = re.compile(r"u?int[0-9]*|[<>]?[iu][1248]|.*%[0-9]*d.*", re.DOTALL)
 _LIBRARIES = {"fpso_hp", "numpy", "scipy", "mpmath", "pandas", "sympy", *sys.stdlib_module_names}
@@ -140,7 +148,8 @@ class Inspector:
         It also notes whether the code that ran should be compared with its run on floats. That is
         so if it has a suspect name, uses pandas, or has caught an error about a type.
         """
-        if self.numbers == "float" or sys.getprofile() is not None:
+        profiler, debugger = sys.getprofile(), sys.gettrace()
+        if self.numbers == "float" or (profiler and debugger):
             self.may_read_precision = True  # for all that is known
             return fun(*arguments)
         home: list[object] = []
@@ -148,7 +157,7 @@ class Inspector:
         read: set[object] = set()
         suspicions: list[bool] = []
 
-        def watch(frame: FrameType, event: str, function: Callable[..., object]) -> None:
+        def watch(frame: FrameType, event: str, function: Any) -> None:
             if event == "c_call":
                 if function in _BINARY64_FUNCTIONS and home[:1] == [
                     frame.f_globals.get("__name__")
@@ -160,12 +169,14 @@ class Inspector:
                 if not module.startswith(("fpso_hp.", "mpmath.")):
                     home.append(module)
                 suspicions.append(module.startswith("pandas."))
-                self.may_round |= module.startswith(("pandas.", "scipy."))
+                self.may_round |= module.startswith(_ROUNDING_MODULES)
                 if is_users(frame.f_globals):
                     self.may_round |= _may_round(frame.f_code)
                     suspicions.append(_is_suspect(frame))
                     self.may_read_precision |= bool(_PRECISION_NAMES & {*frame.f_code.co_names})
-                    if not debugger:
+                    if debugger:  # which gets the errors, so any handler may have caught one
+                        suspicions.append(dis.opmap["POP_EXCEPT"] in frame.f_code.co_code[::2])
+                    else:
                         frame.f_trace, frame.f_trace_lines = watch_errors, False
 
         def watch_errors(frame: FrameType, event: str, details: Any) -> Any:
@@ -173,14 +184,18 @@ class Inspector:
                 suspicions.append(issubclass(details[0], TypeError | AttributeError))
             return watch_errors
 
-        debugger = sys.gettrace()
-        sys.settrace(debugger or _no_trace)
-        sys.setprofile(watch)
+        # Another's hook stays in place. Either hook sees each call of a Python function.
+        if not debugger:
+            sys.settrace(watch if profiler else _no_trace)
+        if not profiler:
+            sys.setprofile(watch)
         try:
             value = fun(*arguments)
         finally:
-            sys.setprofile(None)
-            sys.settrace(debugger)
+            if not profiler:
+                sys.setprofile(None)
+            if sys.gettrace() in (watch, _no_trace):  # unless a breakpoint() has taken over
+                sys.settrace(None)
         self.suspects_float_code |= any(suspicions)
         if called:
             self.lost(subject, f"calls math.{called[0]} and gets a float", 53)

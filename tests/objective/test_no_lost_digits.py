@@ -9,10 +9,12 @@ from fractions import Fraction
 import gmpy2
 import mpmath
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.interpolate import CubicSpline
 
 import fpso_hp
-from fpso_hp import PrecisionWarning, Result, Swarm, functions, minimize
+from fpso_hp import PrecisionWarning, Result, Swarm, functions, least_squares, minimize
 
 from reference import fraction, round_to
 from support import fractions
@@ -61,6 +63,58 @@ def test_a_float_inside_the_objective_gives_one_warning(fun):
     with pytest.warns(PrecisionWarning, match=r'fpso_hp\.math.*numbers="float"') as caught:
         assert minimize(fun, BOX, maxiter=20).nit == 20
     assert [warning.filename for warning in caught] == [__file__]
+
+
+KNOTS = np.linspace(-5, 5, 8)
+
+
+def filled(x):
+    rows = np.zeros(2)
+    rows[0] = x[0] / 3
+    return rows + x[1]
+
+
+@pytest.mark.parametrize(
+    ("fun", "place"),
+    [
+        (lambda x: filled(x).sum(), r"rows\[0\] = x\[0\] / 3.*dtype=object"),
+        (lambda x: np.interp(x[0], KNOTS, KNOTS**3) + x[1], "np.interp"),
+        (lambda x: (x[0] * pd.Series(KNOTS**2)).mean() + x[1], "pandas"),
+        (lambda x: CubicSpline(KNOTS, KNOTS**3)(x[0]) * x[1], "scipy.interpolate"),
+        (lambda x: abs(complex(x[0], 1)) * x[1], "complex"),
+    ],
+)
+def test_a_float_that_the_value_does_not_give_away(fun, place):
+    with pytest.warns(PrecisionWarning, match=place) as caught:
+        result = minimize(fun, BOX, seed=1, maxiter=20)
+    assert (len(caught), result.numbers) == (1, "mpfr")
+
+
+def test_such_a_float_in_a_fit():
+    with pytest.warns(PrecisionWarning, match="dtype=object"):
+        assert not least_squares(lambda x: filled(x) - [1, 2], BOX, seed=1, digits=30).digits
+
+
+def logged(x):
+    log = np.zeros(1)
+    log[0] = bowl(x) + abs(x[0]) + fpso_hp.math.sin(1000 * x[1])
+    return bowl(x) + abs(x[0]) + fpso_hp.math.sin(1000 * x[1])
+
+
+def noisy(x, random=np.random.default_rng(1)):  # noqa: B008
+    return logged(x) + random.normal()
+
+
+@pytest.mark.parametrize("fun", [logged, noisy, lambda x: (x[0] * pd.Series(KNOTS**2)).sum()])
+def test_a_float_that_does_not_reach_the_value_gives_no_warning(fun, recwarn):
+    minimize(fun, BOX, seed=1, maxiter=5)
+    assert not recwarn
+
+
+def test_the_search_for_a_float_keeps_whole_numbers_whole():
+    seen = set()
+    minimize(lambda x: seen.add(x[0] % 1) or logged(x), BOX, integrality=[True, False], seed=1)
+    assert seen == {0}
 
 
 @pytest.mark.parametrize(

@@ -1,16 +1,21 @@
 """NumPy code keeps all its digits, plain and under jit, and means what it means for floats."""
 
+import copy
 import functools
 import math
 import pickle
+import sys
+import types
 
 import gmpy2
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.linalg
 import scipy.special as sp
 from numpy import exp
 from numpy.linalg import det
+from scipy.integrate import trapezoid
 
 from fpso_hp import Swarm, formula, functions, jit, least_squares, minimize
 from fpso_hp import math as hp
@@ -69,6 +74,38 @@ class Model:
         return np.max(np.where(np.array([x[0], x[1]]) > 1, x[2], -x[2]))
 
 
+class Decay:
+    def __init__(self, inner=None):
+        self.inner, self.calls = inner, 0
+
+    @property
+    def blank(self):
+        return np.zeros_like(T)
+
+    def curve(self, x):
+        self.calls += 1
+        total = self.blank
+        total += np.exp(-x[0] * T)
+        return total if self.inner is None else total * self.inner.curve(x[1:])
+
+    def cost(self, x):
+        return self.curve(x).sum() * isinstance(self, Decay)
+
+
+DECAY = Decay(Decay())
+MODULE = types.ModuleType("models")
+MODULE.helper = helper
+
+
+def importing(x):
+    import numpy
+    from scipy.special import gammaln
+
+    rows = numpy.empty(2)
+    rows[:] = np.exp(x[:2])
+    return gammaln(rows).sum()
+
+
 def swallowing(x):
     try:
         return np.exp(x[0])
@@ -110,7 +147,7 @@ TRACEABLE = [
     lambda x: np.polyval(np.exp(x), x[0] * LONG).sum(),
     lambda x: np.exp(x) @ A @ x + np.dot(x, np.sin(x)) + np.inner(x, x) + np.trace(np.outer(x, x)),
     lambda x: np.prod(np.exp(x)) + np.cumsum(np.exp(x))[1] + np.cumprod(x)[2] + np.diff(x)[0],
-    lambda x: np.average(np.exp(x), weights=[1, 2, 3]) + np.trapezoid(np.exp(x[0] * T), T),
+    lambda x: np.average(np.exp(x), weights=[1, 2, 3]) + trapezoid(np.exp(x[0] * T), T),
     lambda x: np.sort(np.exp(x))[1] + np.median(np.sin(x[0] * 9 * T)) + np.median(x),
     lambda x: np.interp(x[0], T, T * T) + np.interp(T, [0, 1, 1.5], np.exp(x)).sum(),
     lambda x: np.exp(x[0]) * np.sum(x > 0.5) + np.count_nonzero(x > 1) * x[0],
@@ -129,7 +166,16 @@ TRACEABLE = [
         np.sin(x + 1j) + np.cos(x - 2j) * np.tan(x + 1j) + np.conj(2 ** (1j * x))
     ).real.sum(),
     lambda x: np.array([np.exp(1j * x[0]), np.cosh(x[1] + 1j) * np.sinh(1j + x[2])]).imag.sum(),
+    lambda x: np.abs(np.sqrt(np.log(x).astype(complex)) + np.sqrt(np.array(-x, complex))).sum(),
+    lambda x: np.select([x[2] > T, x[1] > T], [np.exp(x[0] * T), T], 3).sum(),
+    lambda x: np.linspace(x[0], x[1], 7)[3] + np.linspace(0, x[2], 60, endpoint=False).sum(),
+    lambda x: np.sum(np.exp(x[0] * T), where=T > 1) + np.exp(x[:1]).squeeze(),
+    lambda x: np.sum(sp.huber(0.5, x[0] * T) + sp.kl_div(T, x[1]) + sp.boxcox(T, x[2])),
+    lambda x: np.exp(copy.deepcopy(x)[0]) * np.isscalar(x[0]),
+    lambda x: np.interp(x[1] * LONG, T, T * T, 7, 9).sum() + np.interp(T, x[1] * T, T).sum(),
     # Arrays that are recorded whole.
+    lambda x: np.sum(x[0] * LONG) * isinstance(x[0] * LONG, np.ndarray),
+    lambda x: np.exp(x[0]) * isinstance(np.exp(x[0]) * TABLE.t, pd.Series),
     lambda x: np.sum((x[0] * np.exp(-x[1] * LONG) + x[2] - np.cos(LONG)) ** 2),
     lambda x: np.std(np.sin(x[0] * LONG)) + np.max(np.sin(x[1] * LONG)) + np.mean(LONG ** x[0]),
     lambda x: np.linalg.norm(np.vander(LONG, 3) @ x) + np.exp(x[0] * LONG) @ LONG,
@@ -137,7 +183,7 @@ TRACEABLE = [
     lambda x: np.cumsum(np.sin(x[0] * LONG))[77] + np.diff(np.exp(x[0] * LONG), 2)[::3].sum(),
     lambda x: np.where(x[1] < LONG, np.exp(x[0] * LONG), 0).sum() + np.sum(x[2] > LONG) * x[0],
     lambda x: np.concatenate([np.sin(x[0] * LONG), np.exp(x)]).sum() + sum(np.cos(x[0] * LONG)),
-    lambda x: np.median(np.sin(9 * x[0] * LONG)) + np.trapezoid(np.exp(x[0] * LONG), LONG),
+    lambda x: np.median(np.sin(9 * x[0] * LONG)) + trapezoid(np.exp(x[0] * LONG), LONG),
     lambda x: (np.sin(np.outer(LONG, x)) @ A).max(axis=0, keepdims=True)[0, 1],
     changed_in_place,
     with_a_constant_stored,
@@ -150,6 +196,11 @@ TRACEABLE = [
     lambda x: np.sum((np.exp(x[0] * LONG) - MASKED) ** 2 / 3) + np.mean(np.log(x[0] * MASKED)),
     # What NumPy would not hand to us.
     filled,
+    importing,
+    DECAY.cost,
+    lambda x: DECAY.cost(x) + MODULE.helper(x[0], x[1]),
+    lambda x: np.gradient(np.exp(x[0] * T), T)[2] + np.sin(np.full_like(T, x[1])).sum(),
+    lambda x: np.piecewise(T, [T < 1], [lambda t: np.exp(x[0] * t), x[1]]).sum(),
     Model(),
     functools.partial(lambda x, k: helper(x[0], x[k]), k=2),
     lambda x: float(np.sum(np.sin(x))),
@@ -169,6 +220,7 @@ PLAIN = [
     lambda x: np.exp(x[0]) * int(x[1]) + round(x[2], 1) + isinstance(x[0], float),
     lambda x: sp.jv(3, x[0]) + sp.yn(2, x[1]) + sp.agm(x[0], 2) + sp.spence(x[0]),
     lambda x: sp.gammaincc(x[0], x[1]),
+    lambda x: scipy.linalg.solve(A + np.diag(x), x)[0] + scipy.linalg.det(A * x),
     swallowing,
 ]
 
@@ -222,7 +274,7 @@ def test_a_function_of_two_numbers(name, size):
     assert value(jit(fun), 200) == require_all_digits(fun)
 
 
-@pytest.mark.parametrize("fun", [TRACEABLE[0], TRACEABLE[9], TRACEABLE[30], PLAIN[0], PLAIN[4]])
+@pytest.mark.parametrize("fun", [TRACEABLE[0], TRACEABLE[9], TRACEABLE[29], PLAIN[0], PLAIN[4]])
 def test_with_the_numbers_of_mpmath(fun):
     with gmpy2.context(precision=200):
         assert abs(hp.number(value(fun, 200)) - unrounded(value(fun, 200, "mpmath"))) < 2.0**-180
@@ -304,6 +356,63 @@ def test_a_singular_matrix_raises_as_in_numpy():
     for function in (np.linalg.inv, np.linalg.cholesky):
         with pytest.raises(np.linalg.LinAlgError):
             value(lambda x, function=function: function(np.outer([1, 2, -4], x * 0 + 1))[0, 0], 99)
+
+
+def test_a_redirected_method_works_on_the_users_own_object():
+    model = Decay()
+    swarm = Swarm(lambda x, m: m.cost(x), [(0, 1)], args=(model,), seed=1)
+    before = model.calls, swarm.nfev
+    swarm.step(3)
+    assert model.calls - before[0] == swarm.nfev - before[1] > 0
+
+
+def random_array(random, x, shape, depth):
+    """Sums, products and transposes, whose layout in memory decides the order of a later sum."""
+
+    def inner(shape):
+        return random_array(random, x, shape, depth - 1)
+
+    axis, kind = random.integers(len(shape)), random.integers(6) if depth else None
+    if kind == 0:
+        return np.sum(inner((*shape[:axis], 3, *shape[axis:])), axis)
+    if kind == 1:
+        return np.cumsum(inner(shape), axis)
+    if kind == 2:
+        return inner(shape[::-1]).T
+    if kind == 3:
+        return np.diff(inner([n + (k == axis) for k, n in enumerate(shape)]), axis=axis)
+    if kind == 4 and len(shape) == 2:
+        return inner((shape[0], 4)) @ inner((4, shape[1]))
+    if kind == 5:
+        return inner(shape).max(axis, keepdims=True) * inner(shape)
+    return x[0] / np.array(random.uniform(1, 2, shape), order=random.choice(["C", "F"]))
+
+
+@pytest.mark.parametrize("shape", [(7, 8), (3, 4, 5)])
+def test_large_arrays_are_summed_in_the_same_order_under_jit(shape):
+    for seed in range(60):
+
+        def fun(x, seed=seed):
+            return np.sum(random_array(np.random.default_rng(seed), x, shape, 2))
+
+        assert value(jit(fun), 100) == value(fun, 100), seed
+
+
+def test_a_choice_of_items_by_their_values_is_refused_under_jit():
+    with pytest.raises(TypeError, match=r"choice of items.*np\.where"):
+        value(jit(lambda x: x[x > 1].sum()), 100)
+
+
+@pytest.mark.parametrize("hook", ["profile", "trace"])
+@pytest.mark.parametrize("fun", [swallowing, lambda x: (x * (1 + 2j)).imag[0] + int(x[1])])
+def test_a_profiler_or_a_debugger_changes_nothing_and_stays(fun, hook):
+    get, install = getattr(sys, f"get{hook}"), getattr(sys, f"set{hook}")
+    expected, earlier = value(fun, 100), get()
+    install(watcher := lambda *_: None)
+    try:
+        assert (value(fun, 100), get()) == (expected, watcher)
+    finally:
+        install(earlier)
 
 
 COUNT = 0

@@ -4,11 +4,14 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 import numpy as np
+from gmpy2 import mpfr
 
+from fpso_hp._numbers import in_mpmath_objective
 from fpso_hp._objective import library as hp
+from fpso_hp._objective.graphs.recording import lazy_recording
 from fpso_hp._objective.operands.primitive import Paired, is_complex
 from fpso_hp._objective.operands.protocol import Numeric, Operators, Unsupported
-from fpso_hp._objective.operands.real import wrapped
+from fpso_hp._objective.operands.real import Real, wrapped
 from fpso_hp._objective.operands.stand_ins import Entry
 
 _MOST_PRODUCTS = 100  # up to this exponent a power is multiplied out, as in Python
@@ -16,7 +19,11 @@ _MOST_PRODUCTS = 100  # up to this exponent a power is multiplied out, as in Pyt
 
 def lifted(value: Any) -> Any:
     """One of our numbers for a constant, so that nothing is computed with it in floats."""
-    return value if isinstance(value, Numeric) else wrapped(hp.number(value))
+    if isinstance(value, Numeric):
+        return value
+    if type(value) in (float, int) and not (lazy_recording.get() or in_mpmath_objective.get()):
+        return Real(mpfr(value + 0))  # the same, several times faster
+    return wrapped(hp.number(value))
 
 
 class Complex(Operators, Paired):
@@ -28,6 +35,12 @@ class Complex(Operators, Paired):
             if isinstance(part, Entry):
                 part.recording.has_complex = True
 
+    def _operate(self, name: str, *operands: Any) -> Any:
+        """Each item of a complex array comes here, so it takes a short way."""
+        if name in self.rules and _SCALARS.issuperset(map(type, operands)):
+            return self.rules[name](*operands)
+        return super()._operate(name, *operands)
+
     def __complex__(self) -> NoReturn:
         raise Unsupported("a conversion to a complex float")
 
@@ -35,6 +48,9 @@ class Complex(Operators, Paired):
 
     def __repr__(self) -> str:
         return f"({self.real!r} + {self.imag!r}j)"
+
+
+_SCALARS = {Complex, Real, complex, float, int}
 
 
 def pair(z: Any) -> tuple[Any, Any]:

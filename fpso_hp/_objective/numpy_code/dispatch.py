@@ -180,10 +180,12 @@ def by_numpy(function: Any, *args: Any, **options: Any) -> Any:
 
 
 def _astype(array: Any, dtype: Any, *args: Any, **options: Any) -> Any:
-    """Our numbers are their own floats."""
+    """Numbers that have values are their own floats."""
     first = array[(0,) * array.ndim] if array.size else None
-    if np.dtype(dtype) in (float, complex) and isinstance(first, Real | Number):
-        return array.copy() if np.dtype(dtype) == float else array + 0j
+    if np.dtype(dtype) == float and isinstance(first, Real):
+        return array.copy()
+    if np.dtype(dtype) == complex and isinstance(first, Real | Number):
+        return array + 0j
     if np.dtype(dtype).kind in "fi" and (counted := _counted(array)) is not array:
         return counted
     return adopted(np.asarray(array).astype(dtype, *args, **options))

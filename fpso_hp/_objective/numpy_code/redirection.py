@@ -169,7 +169,11 @@ def _of_library(value: Any) -> Any:
         or hasattr(value, "_implementation")
     ):
         return value
-    if home.split(".")[0] == "numpy" or home == "scipy" or home.startswith(("scipy.special", "scipy.linalg")):
+    if (
+        home.split(".")[0] == "numpy"
+        or home == "scipy"
+        or home.startswith(("scipy.special", "scipy.linalg"))
+    ):
         return _GoBetween(value)
     kinds = {"gmpy2": _Unwrapping, math.__name__: _Math}
     return kinds[root](value) if (root := home.split(".")[0]) in kinds else value
@@ -205,7 +209,8 @@ class _Twin:
 
     def __getattribute__(self, name: str) -> Any:
         original, redirect = _parts(self)
-        if isinstance(found := getattr(type(original), name, None), property):
+        found = getattr(type(original), name, None)
+        if isinstance(found, property) and isinstance(found.fget, FunctionType):
             return redirect(found.fget)(self)
         return redirect(getattr(original, name))
 
@@ -237,7 +242,7 @@ def _original(value: Any) -> Any:
 def _can_have_twin(kind: type) -> bool:
     """A class of the user's that has methods, and no operator that a twin lacks."""
     bases = [vars(base) for base in kind.__mro__[:-1] if base is not ABC]
-    methods = {n for base in bases for n in base if isinstance(base[n], FunctionType | property)}
+    methods = {n for base in bases for n in base if isinstance(base[n], FunctionType)}
     return (
         bool(methods)
         and all(is_users({"__name__": base.get("__module__", "builtins")}) for base in bases)
@@ -255,11 +260,12 @@ class _Redirector:
 
     def __call__(self, value: Any) -> Any:
         kind: Any = type(value)
-        if kind is MethodType:
+        if kind is MethodType and isinstance(value.__func__, FunctionType):
             return MethodType(self(value.__func__), self(value.__self__))
         if _can_have_twin(kind) or (kind is ModuleType and is_users(vars(value))):
             return _Twin(value, self) if _of_library(value) is value else _of_library(value)
-        if not (callable(value) or kind is ModuleType) or kind is _Twin or isinstance(value, type):
+        is_code = callable(value) or isinstance(value, ModuleType)
+        if not is_code or kind in (_Twin, MethodType) or isinstance(value, type):
             return value
         if id(value) not in self._known:
             self._known[id(value)] = value, value  # for a function that reaches itself

@@ -185,7 +185,9 @@ _COMPOSITES: dict[str, Rule] = {
     "entr": lambda a: -_relative_entropy(a, 1),
     "rel_entr": _relative_entropy,
     "kl_div": lambda a, b: _relative_entropy(a, b) - a + b,
-    "huber": lambda d, r: hp.where(d < 0, np.inf, hp.where(abs(r) > d, d * (abs(r) - d / 2), r * r / 2)),
+    "huber": lambda d, r: hp.where(
+        d < 0, np.inf, hp.where(abs(r) > d, d * (abs(r) - d / 2), r * r / 2)
+    ),
     "boxcox": lambda a, n: hp.where(n == 0, hp.log(a), hp.expm1(n * hp.log(a)) / n),
     "exprel": lambda a: hp.where(a == 0, 1, hp.expm1(a) / a),
     "ndtr": lambda a: hp.erfc(-a / hp.sqrt(2)) / 2,

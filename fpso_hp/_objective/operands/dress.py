@@ -10,7 +10,14 @@ from typing import Any
 import numpy as np
 
 from fpso_hp._numbers import Array
-from fpso_hp._objective.operands.protocol import Numeric, Operators, Rule, adopted, is_column, posing_as
+from fpso_hp._objective.operands.protocol import (
+    Numeric,
+    Operators,
+    Rule,
+    adopted,
+    is_column,
+    posing_as,
+)
 
 REDUCTIONS = ("sum", "prod", "mean", "var", "std", "min", "max", "median")
 

@@ -121,9 +121,14 @@ class Methods(Numeric):
     sum, prod, cumsum, cumprod = map(_delegated, (np.sum, np.prod, np.cumsum, np.cumprod))
     min, max, any, all = map(_delegated, (np.min, np.max, np.any, np.all))
     mean, var, std = map(_delegated, (np.mean, np.var, np.std))
-    clip, round, dot = map(_delegated, (np.clip, np.round, np.dot))
+    round, dot = map(_delegated, (np.round, np.dot))
     conj = conjugate = _delegated(np.conjugate)
     real, imag = property(np.real), property(np.imag)
+
+    def _clip(self: Any, min: Any = None, max: Any = None, out: Any = None) -> Any:
+        return np.clip(self, min, max, out)
+
+    clip = _delegated(_clip)
 
 
 class Scalar(Methods):
@@ -146,6 +151,10 @@ class NumberArray(Methods, np.ndarray[Any, Any]):
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         """A product of vectors is a number, as it is for plain arrays."""
         return adopted(array)
+
+    def squeeze(self, axis: Any = None) -> Any:
+        """Before NumPy 2, its own fails on the number that `__array_wrap__` gives."""
+        return adopted(np.asarray(self).squeeze(axis))
 
     def astype(self, dtype: Any, *args: Any, **options: Any) -> Any:
         return FALLBACKS["astype"](self, dtype, *args, **options)
