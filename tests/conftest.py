@@ -1,6 +1,7 @@
 import shlex
 import signal
 
+import cloudpickle
 import pytest
 
 from fpso_hp import _kernel
@@ -41,6 +42,14 @@ def engine(request, monkeypatch):
     if request.param in BUILDS:
         monkeypatch.setitem(engine_choice.BUILDS, BUILDS[request.param], request.param)
     return BUILDS.get(request.param, "mpfr")
+
+
+@pytest.fixture
+def by_value(request):
+    """Workers cannot import a module of tests, so its functions travel to them whole."""
+    cloudpickle.register_pickle_by_value(request.module)
+    yield
+    cloudpickle.unregister_pickle_by_value(request.module)
 
 
 @pytest.fixture

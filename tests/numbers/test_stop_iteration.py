@@ -72,6 +72,7 @@ def test_at_any_call(name):
 
 @pytest.mark.parametrize("at", [3, 150])
 @pytest.mark.parametrize("restarts", [2, "auto"])
+@pytest.mark.usefixtures("by_value")
 def test_from_a_worker(restarts, at):
     with pytest.raises(StopIteration, match="mine"):
         minimize(Exhausted(bowl, at), BOX, seed=1, restarts=restarts, workers=2, polish=True)

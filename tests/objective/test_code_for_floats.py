@@ -61,6 +61,7 @@ def test_it_gets_numbers_that_act_as_floats_do(fun, numbers):
     )
 
 
+@pytest.mark.usefixtures("by_value")
 def test_workers_come_to_the_same_numbers():
     one, two = (
         minimize(with_int, [(0, 4.4)], seed=1, restarts=2, polish=True, workers=n) for n in (1, 2)

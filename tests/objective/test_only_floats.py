@@ -43,6 +43,7 @@ def test_it_runs_as_with_floats_and_warns_once(fun, options):
     assert result == minimize(fun, BOX, seed=1, maxiter=60, numbers="float", **options)
 
 
+@pytest.mark.usefixtures("by_value")
 def test_fits_constraints_swarms_and_studies():
     fit = with_one_warning(
         lambda: least_squares(lambda x: solution(x) - np.exp(-2 * TIMES), BOX, seed=1)
