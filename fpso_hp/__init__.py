@@ -18,7 +18,7 @@ from fpso_hp._objective import formula, jit
 from fpso_hp._problem import Move
 from fpso_hp._run import Interrupted, Proof, Result, Trace
 from fpso_hp._run import Sample as Sample
-from fpso_hp._solve import least_squares, maximize, minimize, scipy_method
+from fpso_hp._solve import least_squares, maximize, minimax, minimize, root, scipy_method
 from fpso_hp._study import RunsFailed, Study, Sweep, repeat, sweep
 from fpso_hp._study import Statistics as Statistics
 from fpso_hp._study import Summary as Summary
@@ -46,9 +46,11 @@ __all__ = [
     "least_squares",
     "math",
     "maximize",
+    "minimax",
     "minimize",
     "plots",
     "repeat",
+    "root",
     "scipy_method",
     "stagnation_frequency",
     "stopping",

@@ -21,9 +21,11 @@ import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import Array, Real, Value, object_array, whole_number
 from fpso_hp._objective import (
     Compiled,
+    Function,
     Inspector,
     answer_in_kind,
     is_recording_exactly,
+    jit,
     library,
     read_point,
 )
@@ -37,7 +39,7 @@ __all__ = ["discus", "elliptic", "rastrigin", "rosenbrock", "schwefel", "sphere"
 class Benchmark(Compiled):
     name: str
     _routines: type[_kernel.Builtin]
-    _spelt: Callable[[Array], Value]  # for a proof, which needs its steps
+    _spelt: Callable[[Array], Value]  # for the local method and a proof, which need its steps
     _half_width: float
     _optimum: int = 0
 
@@ -70,6 +72,9 @@ class Benchmark(Compiled):
         if args:
             raise TypeError(f"{self.name} takes no args, got {len(args)}")
         return self._routines(dimensions, inspector.precision)
+
+    def _steps(self) -> Function:
+        return jit(self._spelt)
 
     def _describe(self) -> Document:
         return {"name": self.name}

@@ -1,6 +1,7 @@
 """Helpers that several test files use."""
 
 import ctypes
+import itertools
 import json
 import sys
 from pathlib import Path
@@ -19,6 +20,18 @@ def load(name):
 
 def fractions(array):
     return np.frompyfunc(fraction, 1, 1)(array).tolist()
+
+
+def interrupted_at(call, fun):
+    """`fun`, with Ctrl-C in the call of that number."""
+    calls = itertools.count(1)
+
+    def counted(x):
+        if next(calls) == call:
+            raise KeyboardInterrupt
+        return fun(x)
+
+    return counted
 
 
 def state(swarm):

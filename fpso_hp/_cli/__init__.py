@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import gmpy2
 
 import fpso_hp._startup as _startup
-from fpso_hp._cli import calibrate, compare, fit, paper, repeat, run, sweep
+from fpso_hp._cli import calibrate, compare, fit, paper, repeat, root, run, sweep
 from fpso_hp._cli.parsing import Parser, protect_values
 from fpso_hp._numbers import each_warning_once
 from fpso_hp._run import Interrupted
@@ -18,6 +18,7 @@ from fpso_hp._version import __version__
 
 COMMANDS = {
     "run": run,
+    "root": root,
     "fit": fit,
     "repeat": repeat,
     "sweep": sweep,

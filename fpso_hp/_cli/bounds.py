@@ -1,4 +1,4 @@
-"""The value of --bounds: pairs such as -pi:pi, y=0:1 or [-5, 5]."""
+"""The value of --bounds, with pairs such as -pi:pi, y=0:1 or [-5, 5], and a point by name."""
 
 import re
 from typing import TypeAlias
@@ -54,6 +54,20 @@ def read_pairs(text: str) -> list[Pair]:
             )
         pairs.append((name, ends[0], ends[1]))
     return pairs
+
+
+def read_named_point(text: str, flag: str) -> dict[str, str]:
+    """Such as x=1,y=pi/2."""
+    point = {}
+    for item in _items(text):
+        name, _, value = item.partition("=")
+        if not (name and value) or name in point:
+            comma = "; write a decimal point, not a comma" if re.search(r"\d,\d", text) else ""
+            raise ValueError(
+                f"{flag} must name every number once, as in x=1,y=2, or none, got {item!r}{comma}"
+            )
+        point[name] = value
+    return point
 
 
 def continues_bounds(before: str, argument: str) -> bool:

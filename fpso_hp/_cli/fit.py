@@ -1,4 +1,4 @@
-"""Fit a formula to the columns of a data file, by least squares."""
+"""Fit a formula to the columns of a data file, by least squares or the least largest error."""
 
 import json
 from argparse import ArgumentParser, Namespace
@@ -9,19 +9,13 @@ import numpy as np
 
 import fpso_hp.plots as plots
 from fpso_hp._cli.fit_problem import FitProblem, read_problem
-from fpso_hp._cli.options import (
-    add_model,
-    add_search,
-    keywords,
-    model_keywords,
-    picture,
-    save_picture,
-)
+from fpso_hp._cli.options import add_model, add_search, picture, save_picture
+from fpso_hp._cli.statement import call_arguments
 from fpso_hp._cli.tables import MAX_BYTES, MAX_LINES
 from fpso_hp._cli.workers import add_workers, workers
 from fpso_hp._numbers import Array, new_figure, object_array, unrounded, warn, working
 from fpso_hp._run import Interrupted, Result
-from fpso_hp._solve import least_squares
+from fpso_hp._solve import least_squares, minimax
 from fpso_hp._storage import require_distinct
 
 
@@ -33,8 +27,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("data", metavar="FILE",
         help=f"a table as text or xlsx, of up to {MAX_LINES:,} lines and {MAX_BYTES // 10**6} MB; "
         "- is standard input")  # fmt: skip
-    add("--bounds", metavar="[NAME=]LO:HI", action="append", required=True,
-        help="one for each parameter, or one without a name for all")  # fmt: skip
+    add("--bounds", metavar="[NAME=]LO:HI", action="append",
+        help="one for each parameter, or one without a name for all. With --x0 it may be left "
+        "out, or have inf for an end")  # fmt: skip
+    add("--minimax", action="store_true",
+        help="make the largest absolute residual least, and not the sum of squares")  # fmt: skip
 
     add = parser.add_argument_group("the data").add_argument
     add("--column", metavar="NAME=NUMBER|LABEL", action="append",
@@ -52,7 +49,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--sheet", metavar="TITLE|NUMBER", type=str.strip,
         help="of a workbook (default: the first that has the columns)")  # fmt: skip
     add("--decimal", choices=[".", ","], help="the decimal mark, if the file leaves it open")
-    add_model(parser)
+    add_model(parser, has_jac=False)
     add_search(parser)
     add_workers(parser, default=1)
     add = parser.add_argument_group("output").add_argument
@@ -104,8 +101,8 @@ def execute(options: Namespace) -> None:
     plot = options.plot and picture(options.plot)
     require_distinct({"FILE": Path(options.data), "--plot": plot})
     problem = read_problem(options)
-    bounds, account = problem.bounds, problem.account
-    chosen = keywords(options, len(bounds)) | model_keywords(options, list(bounds), len(bounds))
+    bounds, chosen = call_arguments(options, list(problem.bounds), list(problem.bounds.values()))
+    account, seek = problem.account, minimax if options.minimax else least_squares
     chosen |= {"sigma": problem.sigma, "absolute_sigma": options.absolute_sigma}
     for doubt in account.doubts:
         warn(doubt)
@@ -122,7 +119,7 @@ def execute(options: Namespace) -> None:
 
     try:
         with workers(options) as pool:
-            result = least_squares(problem.fit, bounds, workers=pool, **chosen)
+            result = seek(problem.fit, bounds, workers=pool, **chosen)
     except Interrupted as interrupt:
         show(interrupt.result)
         raise

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from fpso_hp._cli.column_names import References, Roles
-from fpso_hp._cli.options import named_pairs
+from fpso_hp._cli.statement import OPEN, named_pairs
 from fpso_hp._cli.tables import MAX_LINES, Account, Columns, Condition, Request, Table
 from fpso_hp._numbers import Array, brief, to_text, warn
 from fpso_hp._objective import (
@@ -58,6 +58,7 @@ class _Formulas:
     """The equation, --sigma and --where, with their names."""
 
     def __init__(self, options: Namespace, parameters: Sequence[str]) -> None:
+        self._naming = "--bounds" if "=" in "".join(options.bounds or []) else "--x0"
         where = [f"({text})" if len(options.where) > 1 else text for text in options.where or []]
         texts = [options.equation, options.sigma or "", *where]
         self.references = references = References(options.column or [], texts)
@@ -72,7 +73,7 @@ class _Formulas:
         self.in_where = self._mentions(self.where, "--where", parameters)
         for name in parameters:
             if not any(name in side.variables for side in self.sides):
-                raise ValueError(f"--bounds names {name}, which the equation does not have")
+                raise ValueError(f"{self._naming} names {name}, which the equation does not have")
 
     def _mentions(self, text: str | None, flag: str, parameters: Sequence[str]) -> Mentions:
         if text is None:
@@ -93,7 +94,9 @@ class _Formulas:
         numeric = [written(name) for part in parts for name in part.variables + part.constants]
         for name in chosen:
             if name in parameters or name not in numeric + tested:
-                role = "--bounds makes a parameter" if name in parameters else "no formula has"
+                role = (
+                    f"{self._naming} makes a parameter" if name in parameters else "no formula has"
+                )
                 raise ValueError(f"--column names {name}, which {role}")
         # The independent variables come first, as they do in most files.
         sure = [self.sides[1], self.sides[0]] if parameters else []
@@ -129,6 +132,9 @@ def _sigma(text: str, columns: Columns, lines: Array, options: Namespace) -> Arr
 
 def read_problem(options: Namespace) -> FitProblem:
     parameters, pairs = named_pairs(options)
+    if not (pairs or options.x0):
+        raise ValueError("give the parameters' ranges in --bounds, or a start in --x0")
+    pairs = pairs or [OPEN] * max(1, len(parameters))
     formulas = _Formulas(options, parameters)
     if options.absolute_sigma and formulas.sigma is None:
         raise ValueError("--absolute-sigma needs --sigma")
@@ -167,9 +173,12 @@ def read_problem(options: Namespace) -> FitProblem:
         with table.blamed():
             sigma = _sigma(formulas.sigma, errors, table.account.rows, options)
         scale = "take it at its word" if options.absolute_sigma else "are scaled to the scatter"
-        table.account.notes.append(
-            f"Sigma is {options.sigma.strip()!r}, and the parameters' errors {scale}."
+        effect = (
+            "each residual is divided by it"
+            if options.minimax
+            else f"the parameters' errors {scale}"
         )
+        table.account.notes.append(f"Sigma is {options.sigma.strip()!r}, and {effect}.")
     data = {name: columns[written(name)] for name in names}
     fit = DataFit(formulas.texts[0], formulas.texts[1], parameters, data)
     bounds = dict(zip(parameters, pairs if is_named else pairs * len(parameters), strict=True))

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 
 from fpso_hp._cli.bounds import continues_bounds
 from fpso_hp._numbers import exact
+from fpso_hp._objective import read_constant
 
 _FLAG = re.compile(r"--.*|-h|-[DN](=?[0-9_]+)?")
 _NUMBERED_COLUMN = re.compile(r"[^\s=]+=[0-9]+,?")
@@ -23,13 +24,23 @@ class Parser(argparse.ArgumentParser):
         raise ValueError(message)
 
 
+def _continues_point(before: str, argument: str) -> bool:
+    """Whether an argument after --x0 a=1 gives another coordinate, and is no equation."""
+    match = re.fullmatch(r"\w+=([^\s=,]+),?", argument)
+    return bool("=" in before and match and read_constant(match[1]))
+
+
+_CONTINUES = {"--bounds": continues_bounds, "--x0": _continues_point}
+
+
 def protect_values(arguments: Sequence[str]) -> list[str]:
     """Keeps argparse from taking `-5:5` for a flag, and lets a flag have several pairs."""
     protected: list[str] = []
     for argument in arguments:
+        continues = _CONTINUES.get(protected[-2]) if len(protected) > 1 else None
         if _FLAG.fullmatch(argument):
             protected.append(argument)
-        elif protected[-2:-1] == ["--bounds"] and continues_bounds(protected[-1], argument):
+        elif continues and continues(protected[-1], argument):
             protected[-1] += f" {argument}"
         elif protected[-2:-1] == ["--column"] and _NUMBERED_COLUMN.fullmatch(argument):
             protected += ["--column", argument]

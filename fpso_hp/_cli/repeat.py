@@ -7,22 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import fpso_hp.plots as plots
-from fpso_hp._cli.options import (
-    add_model,
-    add_run,
-    keywords,
-    model_keywords,
-    named,
-    picture,
-    problem,
-    save_picture,
-)
+from fpso_hp._cli.options import add_model, add_run, picture, save_picture
 from fpso_hp._cli.parsing import integer
+from fpso_hp._cli.statement import stated
 from fpso_hp._cli.workers import add_workers, workers
 from fpso_hp._numbers import new_figure
 from fpso_hp._objective import Function
 from fpso_hp._parallel import Workers
-from fpso_hp._problem import Bounds, names_in
+from fpso_hp._problem import Bounds
 from fpso_hp._run import Interrupted, Trace
 from fpso_hp._storage import checked_path, require_distinct
 from fpso_hp._study import RunsFailed, repeat
@@ -32,7 +24,7 @@ _PLOTTED_SAMPLES = 300
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_run(parser)
-    add_model(parser, can_maximize=True)
+    add_model(parser, ["maximize", "minimax", "root"])
     add = parser.add_argument
     add("--runs", type=integer, required=True)
     add_workers(parser, default=1)
@@ -42,11 +34,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--json", action="store_true", help="print every result instead of the summary")
 
 
-def study_arguments(options: Namespace) -> tuple[Function, Bounds, dict[str, Any]]:
-    fun, pairs = problem(options)
-    bounds = named(options, fun, pairs)
-    chosen = keywords(options, len(pairs)) | {"maximize": options.maximize}
-    chosen |= model_keywords(options, names_in(bounds) or (), len(pairs))
+def study_arguments(options: Namespace) -> tuple[Function, Bounds | None, dict[str, Any]]:
+    fun, bounds, chosen = stated(options)
+    if options.goal:
+        chosen[options.goal] = True
     if options.plot:
         chosen["trace"] = Trace(1, keep=_PLOTTED_SAMPLES)
     return fun, bounds, chosen

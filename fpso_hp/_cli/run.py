@@ -1,35 +1,34 @@
 """Minimize or maximize a function, until the swarm stops itself."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 import fpso_hp.plots as plots
-from fpso_hp._cli.options import (
-    add_model,
-    add_run,
-    keywords,
-    model_keywords,
-    named,
-    picture,
-    problem,
-    save_picture,
-)
+from fpso_hp._cli.options import add_model, add_run, picture, save_picture
 from fpso_hp._cli.parsing import given, integer
+from fpso_hp._cli.statement import stated
 from fpso_hp._cli.workers import add_workers, workers
 from fpso_hp._numbers import new_figure, warn
-from fpso_hp._problem import names_in
 from fpso_hp._run import Interrupted, Result, Trace
-from fpso_hp._solve import maximize, minimize
+from fpso_hp._solve import maximize, minimax, minimize, root
 from fpso_hp._storage import checked_path, require_distinct
 
 _PLOTTED_SAMPLES = 600
+_SEEKERS: dict[str | None, Callable[..., Result]] = {
+    None: minimize, "maximize": maximize, "minimax": minimax, "root": root,
+}  # fmt: skip
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_run(parser)
-    add_model(parser, can_maximize=True)
+    add_model(parser, ["maximize", "minimax"])
     add_workers(parser, default=1)
+    add_output(parser)
+
+
+def add_output(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the result with every bit")
     add("--checkpoint", metavar="FILE", help="save there, and resume if it exists")
@@ -49,9 +48,10 @@ def _draw(trace: Trace, path: Path) -> None:
 
 
 def execute(options: Namespace) -> None:
-    fun, pairs = problem(options)
-    bounds = named(options, fun, pairs)
+    fun, bounds, chosen = stated(options)
     plot = options.plot and picture(options.plot)
+    if plot and options.local:
+        raise ValueError("--plot draws a swarm, so it cannot be used with --local")
     trace: Trace | None
     files = {
         f"--{n}": checked_path(path, n) for n, path in given(options, "checkpoint", "trace").items()
@@ -74,9 +74,8 @@ def execute(options: Namespace) -> None:
             if plot and trace:
                 _draw(trace, plot)
 
-    chosen = keywords(options, len(pairs)) | given(options, "checkpoint", "checkpoint_interval")
-    chosen |= model_keywords(options, names_in(bounds) or (), len(pairs))
-    seek = maximize if options.maximize else minimize
+    chosen |= given(options, "checkpoint", "checkpoint_interval")
+    seek = _SEEKERS[options.goal]
     try:
         with workers(options) as pool:
             result = seek(fun, bounds, workers=pool, trace=trace, **chosen)

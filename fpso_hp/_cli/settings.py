@@ -5,6 +5,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
 from typing import Any
 
+from fpso_hp._cli.bounds import read_named_point
 from fpso_hp._cli.parsing import given, integer, items, word
 from fpso_hp._numbers import warn
 from fpso_hp._problem import SETTINGS, Spelling
@@ -68,6 +69,11 @@ def given_settings(options: Namespace, dimensions: int) -> dict[str, Any]:
             is_name = isinstance(setting.default, str) and re.fullmatch(
                 r"[a-z-]{3,}", word(value[0])
             )
-            points = (_numbers(text, name, dimensions, are_small=False) for text in value)
+            points = (
+                read_named_point(text, f"--{name}")
+                if "=" in text
+                else _numbers(text, name, dimensions, are_small=False)
+                for text in value
+            )
             chosen[name] = word(value[0]) if is_name else list(points)
     return chosen

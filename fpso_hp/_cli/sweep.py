@@ -54,7 +54,7 @@ def _cell(options: Namespace, chosen: dict[str, str], parser: Parser) -> Cell:
     for name in ("seed", "progress"):
         keywords.pop(name, None)
     values = {name: _as_number(value) for name, value in chosen.items()}
-    return Cell(values, read_study_call(fun, bounds, keywords))
+    return Cell(values, read_study_call(fun, bounds, options.runs, keywords))
 
 
 def _as_json(sweep: Sweep) -> str:

@@ -9,8 +9,15 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from fpso_hp._numbers import Array, brief, first_items, is_sequence, object_array, one_of, warn
-from fpso_hp._objective import Expression, SympyExpression, Vector, relation_text, split_relation
+from fpso_hp._numbers import Array, brief, first_items, is_sequence, one_of, warn
+from fpso_hp._objective import (
+    Expression,
+    SympyExpression,
+    Vector,
+    dispensable,
+    relation_text,
+    split_relation,
+)
 
 MAX_CONSTRAINTS = 10_000
 # The local method holds dense matrices of numbers that take about 100 bytes each: the constraints'
@@ -41,7 +48,7 @@ class Limited(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Difference:
+class Difference:
     left: Expression
     right: Expression
 
@@ -49,16 +56,26 @@ class _Difference:
         return self.left(x) - self.right(x)
 
 
-@dataclass(frozen=True)
 class _Linear:
-    rows: Sequence[Sequence[tuple[int, float]]]  # the entries that are not 0
+    """A·x without its zeros, summed from the left. Rows of one length are recorded together."""
 
-    def __call__(self, x: Array) -> Array:
-        return object_array(sum(x[d] * factor for d, factor in row) for row in self.rows)
+    def __init__(self, matrix: Array) -> None:
+        is_entry = matrix != 0
+        is_entry[:, 0] |= ~is_entry.any(axis=1)
+        lengths = is_entry.sum(axis=1)
+        self._places, self._groups = np.argsort(np.argsort(lengths, kind="stable")), []
+        for length in np.unique(lengths):
+            rows = np.flatnonzero(lengths == length)
+            columns = is_entry[rows].nonzero()[1].reshape(-1, length)
+            self._groups.append((columns, matrix[rows[:, None], columns]))
+
+    def __call__(self, x: Array) -> Any:
+        sums = [np.cumsum(x[columns] * factors, axis=1)[:, -1] for columns, factors in self._groups]
+        return np.concatenate(sums)[self._places] + 0
 
 
 def is_from_text(function: Vector) -> bool:
-    return isinstance(function.fun, _Difference)
+    return isinstance(function.fun, Difference)
 
 
 def _is_text(given: object) -> bool:
@@ -117,7 +134,7 @@ def _from_text(text: str, variables: Sequence[str], has_integers: bool) -> Itera
                 raise ValueError(f"write {min(strict)}=, with the last value that is allowed")
             warn(f"in {subject}, {min(strict)} is read as {min(strict)}=: the limit may be reached")
     for left, sign, right in zip(sides, signs, sides[1:], strict=False):
-        function = Vector(_Difference(left, right), (), subject, is_pure=True)
+        function = Vector(Difference(left, right), (), subject, is_pure=True)
         yield Limited(function, -inf if "<" in sign else 0, inf if ">" in sign else 0)
 
 
@@ -143,10 +160,10 @@ def _unpacked(fun: Callable[..., object], args: Any) -> tuple[object, ...]:
     return (args,) if is_whole else tuple(args)
 
 
-def _called(fun: object, args: object, name: str) -> Vector:
+def _called(fun: object, args: object, name: str, jac: object) -> Vector:
     if not callable(fun):
         raise TypeError(f"the function of {name} must be callable, got {brief(fun)}")
-    return Vector(fun, _unpacked(fun, args), name)
+    return Vector(fun, _unpacked(fun, args), name, jac=dispensable(jac, f"the jac of {name}"))
 
 
 def _from_dict(given: Mapping[str, Any], name: str) -> Limited:
@@ -157,10 +174,11 @@ def _from_dict(given: Mapping[str, Any], name: str) -> Limited:
         )
     kind = given["type"].lower() if isinstance(given["type"], str) else given["type"]
     is_equality = one_of(kind, f"the type of {name}", ("eq", "ineq")) == "eq"
-    return Limited(_called(given["fun"], given.get("args", ()), name), 0, 0 if is_equality else inf)
+    function = _called(given["fun"], given.get("args", ()), name, given.get("jac"))
+    return Limited(function, 0, 0 if is_equality else inf)
 
 
-def _matrix_rows(matrix: Any, name: str, dimensions: int) -> list[list[tuple[int, float]]]:
+def _matrix(matrix: Any, name: str, dimensions: int) -> Array:
     """`require_room` has limited the size of a sparse one that has the right columns."""
     shape = np.shape(matrix)
     fits = len(shape) <= 2 and (shape[-1:] or (1,)) == (dimensions,)
@@ -170,10 +188,7 @@ def _matrix_rows(matrix: Any, name: str, dimensions: int) -> list[list[tuple[int
             f"the matrix of {name} must be finite, with a column for each of the {dimensions} "
             f"dimensions, got the shape {shape}"
         )
-    rows = np.asarray(dense)
-    return [
-        list(zip(row.nonzero()[0].tolist(), row[row != 0].tolist(), strict=True)) for row in rows
-    ]
+    return np.asarray(dense)
 
 
 def _from_object(given: Any, name: str, dimensions: int) -> Limited:
@@ -182,13 +197,12 @@ def _from_object(given: Any, name: str, dimensions: int) -> Limited:
             f"{name} has keep_feasible=True, but only the bounds are kept at every evaluation"
         )
     if hasattr(given, "fun"):
-        return Limited(_called(given.fun, (), name), given.lb, given.ub)
-    rows = (
-        _matrix_rows(given.A, name, dimensions)
-        if hasattr(given, "A")
-        else [[(d, 1.0)] for d in range(dimensions)]  # SciPy's Bounds
-    )
-    return Limited(Vector(_Linear(rows), (), name, is_pure=True), given.lb, given.ub)
+        return Limited(
+            _called(given.fun, (), name, getattr(given, "jac", None)), given.lb, given.ub
+        )
+    # Without a matrix it is SciPy's Bounds.
+    fun = _Linear(_matrix(given.A, name, dimensions)) if hasattr(given, "A") else np.positive
+    return Limited(Vector(fun, (), name, is_pure=True), given.lb, given.ub)
 
 
 def require_room(rows: int, dimensions: int) -> None:

@@ -4,13 +4,23 @@ from collections.abc import Sequence
 from typing import Any
 
 import gmpy2
+import numpy as np
 from gmpy2 import mpfr
 
 import fpso_hp._kernel as _kernel
 import fpso_hp.math as hp
 from fpso_hp._model.constraints import Constraints
 from fpso_hp._numbers import Array
-from fpso_hp._objective import Composed, Objective, Reader, Vector, choose, larger
+from fpso_hp._objective import (
+    CalledVector,
+    Composed,
+    Inspector,
+    Objective,
+    Reader,
+    Vector,
+    choose,
+    larger,
+)
 from fpso_hp._swarm import VIOLATION_UNIT
 
 _BAND = 2.0**-5  # of its spread, within which a swarm takes an equality to hold
@@ -21,14 +31,37 @@ class Negated(Composed):
         return -parts[0](x)
 
 
+def some_residuals(residuals: Any) -> Any:
+    if not len(residuals):
+        raise ValueError("the residuals must hold at least one value, got none")
+    return residuals
+
+
+class LargestResidual(Composed):
+    def _combine(self, x: Array, parts: Sequence[Reader]) -> Any:
+        residuals = some_residuals(parts[0](x))
+        if type(residuals[0]) is mpfr:
+            return _kernel.Numbers.of(residuals, gmpy2.get_context().precision).largest()
+        return np.max(abs(residuals))
+
+
 class SumOfSquares(Composed):
     def __init__(self, residuals: Vector) -> None:
         super().__init__(residuals)
+        self._residuals = residuals
+
+    def _readers(self, dimensions: int, inspector: Inspector) -> list[Reader]:
+        """Floats are summed as they are, to the same bits."""
+        if inspector.numbers != "float" or self._residuals.is_pure:
+            return super()._readers(dimensions, inspector)
+        called = CalledVector(self._residuals, inspector)
+        return [lambda x: called.of_floats(_kernel.to_floats(x))]
 
     def _combine(self, x: Array, parts: Sequence[Reader]) -> Any:
-        residuals = parts[0](x)
-        if not len(residuals):
-            raise ValueError("the residuals must hold at least one value, got none")
+        residuals = some_residuals(parts[0](x))
+        if residuals.dtype == float:
+            floats = np.ascontiguousarray(residuals)
+            return _kernel.float_sum_of_squares(floats, gmpy2.get_context().precision)
         if type(residuals[0]) is mpfr:
             return _kernel.sum_of_squares(residuals, gmpy2.get_context().precision)
         squares = residuals**2
@@ -71,3 +104,31 @@ class Violation(Composed):
             for row, each in zip(constraints.rows, violations, strict=True)
         )
         return choose(total <= 0, lambda: mpfr("-inf"), violation_value(total))
+
+
+class Merit(Composed):
+    """f plus each row's violation times its weight, which is what a step of SQP must lower."""
+
+    def __init__(self, objective: Objective, constraints: Constraints, weights: Array) -> None:
+        super().__init__(objective, *constraints.functions)
+        self._constraints, self._weights = constraints, weights
+
+    def _combine(self, x: Array, parts: Sequence[Reader]) -> Any:
+        violations = self._constraints.violations(self._constraints.values(x, parts[1:]))
+        return parts[0](x) + violations @ self._weights
+
+
+class AllRows(Composed):
+    """One value in which every row shows, met or not. It falls where a row gains room."""
+
+    def __init__(self, constraints: Constraints) -> None:
+        super().__init__(*constraints.functions)
+        self._constraints = constraints
+
+    def _combine(self, x: Array, parts: Sequence[Reader]) -> Any:
+        rows = zip(self._constraints.rows, self._constraints.values(x, parts), strict=True)
+        # Unequal weights keep the two sides of one function from cancelling.
+        return sum(
+            (abs(value) if row.is_equality else -value) * k / row.spread
+            for k, (row, value) in enumerate(rows, len(self._constraints.rows))
+        )

@@ -11,8 +11,9 @@ from gmpy2 import mpfr
 
 from fpso_hp._model.constraint_forms import read_forms
 from fpso_hp._model.constraints import Constraints, tabulate_rows
+from fpso_hp._model.equations import Equations
 from fpso_hp._model.integers import read_integrality, widened, with_whole_bounds
-from fpso_hp._model.merits import Negated, Rounding, SumOfSquares, Violation
+from fpso_hp._model.merits import LargestResidual, Negated, Rounding, SumOfSquares, Violation
 from fpso_hp._model.mirror import mirrored, negated
 from fpso_hp._model.weights import Weights
 from fpso_hp._numbers import (
@@ -32,7 +33,8 @@ from fpso_hp._run import Callback, Plan, Result, View, rank_of
 from fpso_hp._storage import Document
 from fpso_hp._swarm import FeasibleFirst, composed
 
-Goal: TypeAlias = Literal["minimum", "maximum", "fit"]
+Goal: TypeAlias = Literal["minimum", "maximum", "fit", "root", "minimax"]
+OF_RESIDUALS = ("fit", "root", "minimax")
 
 _LISTED = 5  # rows that a message names
 
@@ -45,6 +47,19 @@ class Model:
     constraints: Constraints | None
     view: View
     absolute_sigma: bool = False  # a fit's errors are not rescaled by its scatter
+    goal: Goal = "minimum"
+    given: Objective | None = None  # the user's own function, if that is not `objective`
+    is_local: bool = False  # there is no swarm, and only the basin of x0 counts
+    is_isolated: bool = True  # as far as the user says
+
+    @property
+    def main(self) -> Objective | Vector:
+        return self.residuals or self.given or self.objective
+
+    @property
+    def has_jac(self) -> bool:
+        functions = self.constraints.functions if self.constraints else ()
+        return bool(self.main.jac or any(function.jac for function in functions))
 
     @property
     def needs_local_method(self) -> bool:
@@ -56,7 +71,11 @@ class Model:
             "constraints": self.constraints and self.constraints.describe(),
             "integers": list(self.view.integers),
             "maximize": self.view.is_negated,
-            "least_squares": self.residuals is not None,
+            "least_squares": self.goal == "fit",
+            "root": self.goal == "root",
+            "minimax": self.goal == "minimax",
+            "local": self.is_local,
+            "not_isolated": not self.is_isolated,
             "absolute_sigma": self.absolute_sigma,
         }
         return {name: value for name, value in described.items() if value}
@@ -160,16 +179,19 @@ def read_model(
 ) -> Model:
     """`plan` holds the user's function and box."""
     is_absolute = flag(absolute_sigma, "absolute_sigma")
-    if goal != "fit" and (sigma is not None or is_absolute):
+    if goal not in OF_RESIDUALS and (sigma is not None or is_absolute):
         raise TypeError("sigma and absolute_sigma weigh the data of a fit: use least_squares")
     objective, problem, residuals = plan.objective, plan.problem, None
     variables = names or getattr(objective.fun, "variables", ())
     if goal == "maximum":
         objective, problem = Objective(Negated(objective)), replace(problem, direction=UP)
-    elif goal == "fit":
+    elif goal in OF_RESIDUALS:
         weights = None if sigma is None else Weights(sigma)
-        residuals = Vector(objective.fun, objective.args, "the residual function", weights=weights)
-        objective = Objective(SumOfSquares(residuals))
+        residuals = Vector(
+            objective.fun, objective.args, "the residual function",
+            isinstance(objective.fun, Equations), weights, jac=objective.jac,
+        )  # fmt: skip
+        objective = Objective((LargestResidual if goal == "minimax" else SumOfSquares)(residuals))
     if integers := read_integrality(integrality, problem):
         problem = with_whole_bounds(problem, integers)
     view, rows = View(names, goal == "maximum", False, integers), None
@@ -180,4 +202,4 @@ def read_model(
         points = list(_samples(problem, view))
         rows = tabulate_rows(forms, points, problem.precision, problem.settings.numbers)
     view = replace(view, is_constrained=bool(rows))
-    return Model(objective, problem, residuals, rows, view, is_absolute)
+    return Model(objective, problem, residuals, rows, view, is_absolute, goal, plan.objective)

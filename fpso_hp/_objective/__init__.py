@@ -25,9 +25,11 @@ from fpso_hp._objective.formulas.text_objective import (
     warn_of_order,
 )
 from fpso_hp._objective.graphs.graph import Graph, needed_for, scalar_steps
+from fpso_hp._objective.graphs.lifting import has_kinks, lifted
 from fpso_hp._objective.graphs.recording import is_recording_exactly
 from fpso_hp._objective.graphs.rounded_floats import warn_of_rounded_floats
 from fpso_hp._objective.inspection import Inspector
+from fpso_hp._objective.jacobians import dispensable
 from fpso_hp._objective.objective import (
     Compiled,
     Differentiable,
@@ -39,66 +41,25 @@ from fpso_hp._objective.objective import (
 from fpso_hp._objective.sampling import (
     FLOAT_CODE,
     differs_on_floats,
+    digests,
     fingerprint,
     has_value,
     require_same_objective,
     sample_points,
 )
-from fpso_hp._objective.switches import Switch, hiding_switches, piece_of
+from fpso_hp._objective.switches import Switch, has_switches, hiding_switches, piece_of
 from fpso_hp._objective.tracing import jit, record_exactly
-from fpso_hp._objective.vectors import Vector
+from fpso_hp._objective.vectors import CalledVector, Vector
 
 __all__ = [
-    "FLOAT_CODE",
-    "Compiled",
-    "Composed",
-    "DataFit",
-    "Differentiable",
-    "Expression",
-    "Formula",
-    "Function",
-    "Graph",
-    "Inspector",
-    "Mentions",
-    "NeedsFloats",
-    "Objective",
-    "Reader",
-    "Switch",
-    "SympyExpression",
-    "Vector",
-    "answer_in_kind",
-    "as_function",
-    "choose",
-    "differs_on_floats",
-    "fingerprint",
-    "formula",
-    "gradient_entries",
-    "has_value",
-    "hiding_switches",
-    "in_given_order",
-    "is_recording_exactly",
-    "jit",
-    "larger",
-    "least_dimensions",
-    "library",
-    "may_choose_floats",
-    "misplaced",
-    "names_in_formula",
-    "natural_order",
-    "needed_for",
-    "on_columns",
-    "piece_of",
-    "program_of",
-    "read_constant",
-    "read_objective",
-    "read_point",
-    "record_exactly",
-    "relation_text",
-    "require_same_objective",
-    "sample_points",
-    "scalar_steps",
-    "split_relation",
-    "warn_of_order",
-    "warn_of_rounded_floats",
-    "where_true",
+    "FLOAT_CODE", "CalledVector", "Compiled", "Composed", "DataFit", "Differentiable", "Expression",
+    "Formula", "Function", "Graph", "Inspector", "Mentions", "NeedsFloats", "Objective", "Reader",
+    "Switch", "SympyExpression", "Vector", "answer_in_kind", "as_function", "choose",
+    "differs_on_floats", "digests", "dispensable", "fingerprint", "formula", "gradient_entries",
+    "has_kinks", "has_switches", "has_value", "hiding_switches", "in_given_order",
+    "is_recording_exactly", "jit", "larger", "least_dimensions", "library", "lifted",
+    "may_choose_floats", "misplaced", "names_in_formula", "natural_order", "needed_for",
+    "on_columns", "piece_of", "program_of", "read_constant", "read_objective", "read_point",
+    "record_exactly", "relation_text", "require_same_objective", "sample_points", "scalar_steps",
+    "split_relation", "warn_of_order", "warn_of_rounded_floats", "where_true",
 ]  # fmt: skip

@@ -88,6 +88,7 @@ class Habits:
     def __init__(self) -> None:
         self.manner, self.is_compared = Manner.BARE, False
         self.rounding: str | None = None  # how it loses digits on bare numbers, once that is known
+        self.rows = 0  # of a vector's values, once it has been called
         # Points at which the function may be called to compare two manners.
         self.samples: Callable[[], Iterable[Iterable[mpfr]]] = tuple
         self._graphs: dict[int | None, Graph] = {}

@@ -128,6 +128,11 @@ class Inspector:
         for bits, (subject, how) in other._losses.items():
             self.lost(subject, how, bits)
 
+    @property
+    def least_bits(self) -> int:
+        """Of any number that was met, if that is below a float's."""
+        return min([53, *self._losses])
+
     def lost(self, subject: str, how: str, bits: int) -> None:
         self._losses.setdefault(bits, (subject, how))
         self.has_lost_digits |= bits < self.precision

@@ -24,12 +24,14 @@ from fpso_hp._numbers import (
     operand,
     present_value,
     unrounded,
+    working,
 )
 from fpso_hp._objective.calling import Caller, Function, Habits
 from fpso_hp._objective.derivatives import program_of
 from fpso_hp._objective.graphs.graph import Graph
 from fpso_hp._objective.graphs.recording import Recording
 from fpso_hp._objective.inspection import Inspector, single
+from fpso_hp._objective.jacobians import read_jac, split_pair
 from fpso_hp._objective.operands.primitive import LARGE
 from fpso_hp._objective.operands.protocol import NumberArray
 from fpso_hp._objective.operands.real import Real as Wrapped
@@ -55,8 +57,12 @@ class Compiled(ABC):
         """What a stored file knows it by, besides its values."""
         return {}
 
-    def _review(self, problem: Problem) -> None:  # noqa: B027
-        """Warns of what its author may not have meant on this problem."""
+    def _review(self, problem: Problem, *, is_alone: bool) -> None:  # noqa: B027
+        """Warns of what its author may not have meant. Constraints may read what it does not."""
+
+    def _steps(self) -> Function | None:
+        """The same function in a form that can be recorded, if this one cannot."""
+        return None
 
 
 class Recorded(Compiled):
@@ -118,6 +124,7 @@ class Objective:
 
     fun: Function
     args: tuple[object, ...] = ()
+    jac: Function | None = None  # its gradient, which takes the same arguments
     habits: Habits = field(default_factory=Habits, compare=False, repr=False)
 
     @classmethod
@@ -150,6 +157,26 @@ class Objective:
         value = self.differentiable(dimensions, inspector).value
         return lambda x: value(list(x))
 
+    def listing_reader(self, dimensions: int, inspector: Inspector) -> Callable[[Array], Any]:
+        """For a plain function: from an array to a list of its value, a float for floats."""
+        precision = inspector.precision
+        if inspector.numbers != "float":
+            value = self.build(dimensions, inspector).value
+
+            def read(x: Array) -> list[Any]:
+                with working(precision):
+                    return [value(x.tolist())]
+
+            return read
+        caller = Caller(self.fun, self.args, self.habits, inspector)
+
+        def read_floats(x: Array) -> list[Any]:
+            with working(precision):
+                given = caller(x)
+                return [given if isinstance(given, float) else inspector.convert(given, lambda: x)]
+
+        return read_floats
+
     def differentiable(self, dimensions: int, inspector: Inspector) -> Differentiable:
         build = self.graph if self.is_traceable(inspector.numbers) else self.build
         return Differentiable(build(dimensions, inspector), inspector.precision)
@@ -157,9 +184,9 @@ class Objective:
     def describe(self) -> Document:
         return self.fun._describe() if isinstance(self.fun, Compiled) else {}
 
-    def review(self, problem: Problem) -> None:
+    def review(self, problem: Problem, *, is_alone: bool = True) -> None:
         if isinstance(self.fun, Compiled):
-            self.fun._review(problem)
+            self.fun._review(problem, is_alone=is_alone)
 
     def build(self, dimensions: int, inspector: Inspector) -> _kernel.Objective:
         """At the inspector's precision, and with its kind of numbers."""
@@ -186,12 +213,17 @@ def traced_or_mpfr(value: object) -> Any:
     return value if isinstance(value, Entry) else unrounded(value, gmpy2.get_context().precision)
 
 
-def read_objective(fun: Function, args: object) -> Objective:
+def read_objective(fun: Function, args: object, jac: object = None) -> Objective:
     if not callable(fun):
         is_text = isinstance(fun, str) or hasattr(fun, "free_symbols")
         hint = "; fpso_hp.formula makes one of a text or a SymPy expression" if is_text else ""
         raise TypeError(f"the objective must be callable, got {brief(fun)}{hint}")
-    return Objective(fun, args if isinstance(args, tuple) else (args,))  # as in SciPy
+    if isinstance(jac, bool | np.bool_) and jac:
+        traced = getattr(fun, "traced_function", None)
+        value, jac = split_pair(traced or fun)
+        fun = cast(Any, type(fun))(value) if traced else value  # under jit again
+    args = args if isinstance(args, tuple) else (args,)  # as in SciPy
+    return Objective(fun, args, read_jac(jac))
 
 
 def read_point(x: Iterable[Real]) -> tuple[list[mpfr], int]:

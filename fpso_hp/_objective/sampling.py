@@ -1,5 +1,6 @@
 """An objective's values at a few fixed points: to recognise it, and to compare it with floats."""
 
+import hashlib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from math import isfinite
@@ -9,11 +10,22 @@ import numpy as np
 from gmpy2 import mpfr
 
 import fpso_hp._kernel as _kernel
-from fpso_hp._numbers import Array, Kind, Value, brief, call_in_mpmath, rounded, to_text, working
+from fpso_hp._numbers import (
+    Array,
+    Kind,
+    Value,
+    brief,
+    call_in_mpmath,
+    object_array,
+    rounded,
+    to_text,
+    working,
+)
 from fpso_hp._objective.formulas.source import Source
 from fpso_hp._objective.inspection import Inspector
 from fpso_hp._objective.objective import Objective
 from fpso_hp._objective.operands.elementwise import answering_in_floats
+from fpso_hp._objective.vectors import Vector
 from fpso_hp._problem import Problem
 from fpso_hp._storage import Document
 
@@ -58,6 +70,21 @@ def fingerprint(objective: Objective, problem: Problem) -> Document:
         None if value is None else to_text(value) for value in map(sample, sample_points(problem))
     ]
     return {**objective.describe(), "values": values}
+
+
+def digests(vector: Vector, problem: Problem) -> list[str | None]:
+    """Of all its values, at each of the points of a fingerprint. None where it raises."""
+    precision = problem.precision
+    inspector = Inspector(precision, problem.settings.numbers, quiet=True)
+    read = vector.reader(len(problem.low), inspector)
+
+    def digest(point: Sequence[mpfr]) -> str | None:
+        with suppress(Exception), working(precision), np.errstate(all="ignore"):
+            texts = (to_text(rounded(value, precision)) for value in read(object_array(point)))
+            return hashlib.sha256(" ".join(texts).encode()).hexdigest()
+        return None
+
+    return list(map(digest, sample_points(problem)))
 
 
 def require_same_objective(stored: Document, given: Document, what: str) -> None:

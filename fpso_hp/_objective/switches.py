@@ -87,13 +87,17 @@ class _Neighbourhood:
         return effects
 
 
+def has_switches(graph: Graph) -> bool:
+    return not {*_KINKS, "where"}.isdisjoint(name for name, _ in graph.recording.steps.values())
+
+
 def hiding_switches(graph: Graph, points: Sequence[list[mpfr]], precision: int) -> list[Switch]:
     """The switches at `points[0]` behind which a lower piece could hide from the other points.
 
     Where f is the larger of two pieces, as in |a| or max(a, b), a way down is one on both, and
     gradients find it. Where it is the smaller, or a condition decides, it can be ever so thin.
     """
-    if {*_KINKS, "where"}.isdisjoint(name for name, _ in graph.recording.steps.values()):
+    if not has_switches(graph):
         return []
     with working(precision), outside_mpmath():
         near = _Neighbourhood(graph.in_scalars, points, precision)

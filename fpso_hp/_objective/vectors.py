@@ -1,5 +1,6 @@
 """A function with several values, such as a constraint or a fit's residuals."""
 
+import functools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -30,12 +31,19 @@ _COMPARISON = (
     '2", or a function that is 0 or more where it holds, such as lambda x: 2 - (x[0] + x[1])'
 )
 _USUAL = {mpfr, Real, Number, float, np.float64, int}
+_SINGLE = {mpfr, float, np.float64}
 Mask: TypeAlias = NDArray[np.bool_]
 
 
 class Weighing(Protocol):
     def keeps(self, is_kept: Mask) -> Mask: ...
     def __call__(self, residuals: Any, is_kept: Mask) -> Any: ...
+
+
+@functools.lru_cache(maxsize=8)
+def _all_kept(size: int) -> Mask:
+    """The same array each time, so that it needs no comparing."""
+    return np.broadcast_to(True, size)
 
 
 class _Row(NamedTuple):
@@ -61,6 +69,7 @@ class Vector:
     is_pure: bool = False
     weights: Weighing | None = None
     require_room: Callable[[int], None] | None = None
+    jac: Function | None = None  # its Jacobian, which takes the same arguments
     habits: Habits = field(default_factory=Habits, compare=False, repr=False)
 
     def is_traceable(self, kind: Kind) -> bool:
@@ -68,11 +77,16 @@ class Vector:
 
     def _flattened(self, given: Any, is_bare: bool) -> _Row:
         """In one row, however they are nested."""
+        is_usual = type(given) is np.ndarray and not self.require_room
+        if is_usual and (given.dtype == float or set(map(type, given.flat)) == {mpfr}):
+            return _Row(given.ravel(), _all_kept(given.size))
         if hasattr(type(given), "rows") and hasattr(given, "tolist"):  # a matrix of mpmath
             given = given.tolist()
         if is_bare and isinstance(given, np.ma.MaskedArray) and given.mask is np.ma.nomask:
             raise Unsupported("a masked array that may have lost its mask")  # as in np.concatenate
-        values, mask, index = parts_of(given)
+        values, mask, index = parts_of(
+            given.toarray() if hasattr(type(given), "toarray") else given
+        )
         if values is None or isinstance(values, str | dict):
             raise TypeError(f"{self.subject} must return real numbers, got {brief(values)}")
         if not isinstance(values, Block):
@@ -113,9 +127,12 @@ class Vector:
 
     def _kept(self, given: Any, is_bare: bool = False) -> _Row:
         """The values that are not masked, and their places among all."""
+        if type(given) in _SINGLE and not self.weights:
+            return _Row(np.array([given]), _all_kept(1))
         values, is_kept = self._flattened(given, is_bare)
         is_kept = self.weights.keeps(is_kept) if self.weights else is_kept
-        return _Row(values if is_kept.all() else values[is_kept.ravel()], is_kept)
+        is_whole = is_kept.strides == (0,) or is_kept.all()
+        return _Row(values if is_whole else values[is_kept.ravel()], is_kept)
 
     def _weighed(self, values: Any, is_kept: Mask) -> Any:
         return self.weights(values, is_kept) if self.weights and len(values) else values
@@ -154,18 +171,18 @@ class Vector:
     def reader(self, dimensions: int, inspector: Inspector) -> Callable[[Array], Array]:
         """From mpfr to mpfr, at the inspector's precision."""
         if not self.is_traceable(inspector.numbers):
-            return _Called(self, inspector)
+            return CalledVector(self, inspector)
         return self.graph(dimensions, inspector).in_mpfr(inspector.precision).values
 
     def undefined_rows(self, points: Iterable[Array], inspector: Inspector) -> list[int]:
         """The places of the values that are finite at none of the points, masked ones counted."""
-        called = _Called(replace(self, weights=None), inspector)
+        called = CalledVector(replace(self, weights=None), inspector)
         is_finite = [list(map(gmpy2.is_finite, called(x))) for x in points]
         rows = np.nonzero(called.is_kept)[0]
         return list(np.unique(rows[~np.any(is_finite, axis=0)]))
 
 
-class _Called:
+class CalledVector:
     def __init__(self, vector: Vector, inspector: Inspector) -> None:
         self._vector, self._inspector = vector, inspector
         self._caller = Caller(
@@ -176,7 +193,9 @@ class _Called:
 
     def _require_same_places(self, is_kept: Mask) -> None:
         if self._is_first:
-            self._is_first, self.is_kept = False, is_kept
+            self._is_first, self.is_kept, self._vector.habits.rows = False, is_kept, is_kept.size
+        elif is_kept is self.is_kept:
+            return
         elif is_kept.shape != self.is_kept.shape:
             raise ValueError(
                 f"{self._vector.subject} must return the same number of values each time, got "
@@ -207,14 +226,29 @@ class _Called:
 
         return object_array(map(read, values))
 
+    def weighed(self, values: Array) -> Array:
+        return cast(Array, self._vector._weighed(values, self.is_kept))
+
+    def of_floats(self, x: Array) -> Array:
+        """For `numbers="float"`. Floats stay floats, and any other values become mpfr."""
+        with working(self._inspector.precision):
+            values, is_kept = self._caller(x)
+            self._require_same_places(is_kept)
+            if values.dtype == float and not self._vector.weights:
+                return cast(Array, values)
+            if values.dtype.kind == "f" and values.itemsize <= 8:
+                bits = np.finfo(values.dtype).nmant + 1
+                self._inspector.lost(self._vector.subject, "returned a float", bits)
+                return self.weighed(values.astype(float, copy=False))
+            if {float, np.float64}.issuperset(map(type, values)):
+                return self.weighed(values.astype(float))
+            return self.weighed(self._in_mpfr(values, x))
+
     def __call__(self, x: Array) -> Array:
-        p = self._inspector.precision
-        with working(p):
-            if self._inspector.numbers == "float":
-                values, is_kept = self._caller(_kernel.to_floats(x))
-            else:
-                with np.errstate(invalid="ignore"):  # MPFR's NaN is no news
-                    values, is_kept = self._caller(object_array(x))
-        self._require_same_places(is_kept)
-        with working(p):
-            return cast(Array, self._vector._weighed(self._in_mpfr(values, x), is_kept))
+        if self._inspector.numbers == "float":
+            values = self.of_floats(_kernel.to_floats(x))
+            return _kernel.from_floats(values) if values.dtype == float else values
+        with working(self._inspector.precision), np.errstate(invalid="ignore"):  # MPFR's own NaN
+            values, is_kept = self._caller(object_array(x))
+            self._require_same_places(is_kept)
+            return self.weighed(self._in_mpfr(values, x))

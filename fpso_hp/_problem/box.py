@@ -21,7 +21,6 @@ from fpso_hp._numbers import (
     warn,
 )
 from fpso_hp._problem.labels import Names, as_names, labelled
-from fpso_hp._problem.settings import Settings
 
 MAX_DIMENSIONS = 100_000
 _ZIP = "for (lower, upper) write list(zip(lower, upper))"
@@ -36,7 +35,7 @@ class _TwoEnds(Protocol):
     def ub(self) -> object: ...
 
 
-Bounds: TypeAlias = Iterable[Iterable[Real]] | Mapping[str, Iterable[Real]] | _TwoEnds
+Bounds: TypeAlias = Iterable[Iterable[Real | None]] | Mapping[str, Iterable[Real | None]] | _TwoEnds
 Pairs: TypeAlias = Sequence[tuple[mpq, mpq]]
 
 
@@ -83,11 +82,11 @@ class NumberReader:
         return self._approximations[id(number)][1]
 
 
-def exact_box(bounds: Bounds | OpenBox, settings: Settings, read: NumberReader) -> OpenBox:
-    start = _read_bounds(bounds.start if isinstance(bounds, OpenBox) else bounds, read)
-    if settings.boundary == "none":
-        return OpenBox(start, [(lo, hi) if lo == hi else (-inf, inf) for lo, hi in start])
-    return OpenBox(start, bounds.walls if isinstance(bounds, OpenBox) else start)
+def exact_box(bounds: Bounds | OpenBox, read: NumberReader, *, has_x0: bool) -> OpenBox:
+    """With an x0, the sides of `start` may still be infinite."""
+    if isinstance(bounds, OpenBox):
+        return OpenBox(_read_bounds(bounds.start, read, may_be_open=False), bounds.walls)
+    return OpenBox(box := _read_bounds(bounds, read, may_be_open=has_x0), box)
 
 
 def names_in(bounds: object) -> tuple[str, ...] | None:
@@ -135,23 +134,37 @@ def _is_open(side: object) -> bool:
     return side is None or (isinstance(side, SupportsFloat) and side in (inf, -inf))
 
 
-def _read_bounds(bounds: object, read: NumberReader) -> list[tuple[Side, Side]]:
-    box: list[tuple[Side, Side]] = []
+def _points_down(side: Any) -> bool:
+    return side.strip().startswith(("-", "−")) if isinstance(side, str) else bool(side < 0)
+
+
+def _read_bounds(
+    bounds: object, read: NumberReader, *, may_be_open: bool
+) -> list[tuple[Side, Side]]:
     pairs, names = bound_pairs(bounds), names_in(bounds)
+
+    def side(pair: tuple[Any, Any], end: float, name: str) -> tuple[Side, mpq | float]:
+        """Exactly, and as a number to compare."""
+        given = pair[end > 0]
+        try:
+            number = end if given is None and may_be_open else read(given, name)
+        except (TypeError, ValueError):
+            if not _is_open(given):
+                raise
+            if not may_be_open:
+                raise ValueError(
+                    f"{name} must be finite, got {brief(pair if given is None else given)}. The "
+                    "swarm starts inside the bounds: give a start x0, or a finite box and "
+                    'boundary="none" to let the swarm leave it'
+                ) from None
+            number = end if given == "" else -inf if _points_down(given) else inf
+        return number, number if isinstance(number, float) else read.roughly(number, name)
+
+    box: list[tuple[Side, Side]] = []
     for d, pair in enumerate(pairs):
         name = f"bounds[{names[d] if names else d!r}]"
-        try:
-            low, high = read(pair[0], name), read(pair[1], name)
-        except (TypeError, ValueError):
-            if not any(map(_is_open, pair)):
-                raise
-            side = next(filter(_is_open, pair))
-            raise ValueError(
-                f"{name} must be finite, got {brief(pair if side is None else side)}. The swarm "
-                'starts inside the bounds: give a finite box, and boundary="none" to let it leave '
-                "that box. To keep one side closed, use fpso_hp.scipy_method"
-            ) from None
-        if read.roughly(low, name) > read.roughly(high, name):
+        (low, first), (high, last) = side(pair, -inf, name), side(pair, inf, name)
+        if first > last or first == inf or last == -inf:
             ends = f"; {_ZIP}" if len(pairs) == 2 and not names else ""
             raise ValueError(f"{name} must have lo <= hi, got {brief(pair)}{ends}")
         box.append((low, high))
@@ -190,9 +203,9 @@ def warn_if_two_ends(
     if len(low) != 2 or not isinstance(bounds, Sequence | np.ndarray):
         return
     pairs = list(bounds)
-    has_text = any(isinstance(side, str) for pair in pairs for side in pair)
+    is_unlike = any(isinstance(side, str) or _is_open(side) for pair in pairs for side in pair)
     has_starts = all(low[0] <= x <= low[1] and high[0] <= y <= high[1] for x, y in starts)
-    if has_text or not (low[0] < low[1] and high[0] < high[1] and has_starts):
+    if is_unlike or not (low[0] < low[1] and high[0] < high[1] and has_starts):
         return  # SciPy would refuse it
     is_table, has_tuples = isinstance(bounds, np.ndarray), all(type(p) is tuple for p in pairs)
     if (

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from math import inf
 from typing import Any
 
 import gmpy2
@@ -33,6 +34,7 @@ from fpso_hp._problem.box import (
 )
 from fpso_hp._problem.direction import DOWN, Direction
 from fpso_hp._problem.labels import Names, labelled, rows_of
+from fpso_hp._problem.open_sides import around
 from fpso_hp._problem.seeds import Seed
 from fpso_hp._problem.settings import MAX_PRECISION, Settings
 
@@ -121,9 +123,15 @@ def resolve(
     """`variables` are those of the objective, if it is a formula."""
     read = NumberReader(read_text)
     bounds, names = with_names(bounds, variables)
-    given = exact_box(bounds, settings, read)
+    given = exact_box(bounds, read, has_x0=settings.x0 is not None)
+    _check_size(settings.particles, size := len(given.start), 1)
+    starts = _read_points(settings.x0, "x0", size, settings.particles, read, names)
+    if any(isinstance(side, float) for pair in given.start for side in pair):
+        given = around(given.walls, starts, read)
+    if settings.boundary == "none":
+        no_walls = [(lo, hi) if lo == hi else (-inf, inf) for lo, hi in given.start]
+        given = OpenBox(given.start, no_walls)
     box = [(read.roughly(low, "lo"), read.roughly(high, "hi")) for low, high in given.start]
-    _check_size(settings.particles, len(box), 1)
     free = tuple(d for d, (low, high) in enumerate(box) if low < high)
     delta = _read_delta(names.in_order(settings.delta, "delta"), box, read)
     advised = _default_precision(box, [delta[d] for d in free])
@@ -140,7 +148,6 @@ def resolve(
         )
     _check_size(settings.particles, len(box), settings.max_precision if adaptive else precision)
 
-    starts = _read_points(settings.x0, "x0", len(box), settings.particles, read, names)
     given_v0 = None if isinstance(settings.v0, str) else settings.v0
     velocities = _read_points(given_v0, "v0", len(box), settings.particles, read, names)
     low, high = (all_rounded(side, precision) for side in zip(*given.start, strict=True))
@@ -265,6 +272,8 @@ def _check_starts(problem: Problem) -> None:
         for d, (low, value, high) in enumerate(zip(problem.low, point, problem.high, strict=True)):
             if not low <= value <= high:
                 name = f"x0[{n}][{d}]" if len(problem.starts) > 1 else f"x0[{d}]"
+                if gmpy2.is_infinite(problem.walls[0][d]) != gmpy2.is_infinite(problem.walls[1][d]):
+                    low, high = problem.walls[0][d], problem.walls[1][d]
                 raise ValueError(
                     f"{name} must lie within bounds[{d}] = ({to_text(low, 20)}, "
                     f"{to_text(high, 20)}), got {to_text(value, 20)}"

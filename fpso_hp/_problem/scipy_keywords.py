@@ -19,8 +19,8 @@ _OURS = {
     "scipy.optimize.minimize, write method=fpso_hp.scipy_method",
     "strategy": "write variant= for the move, or topology= for who follows whom",
     "mutation recombination": "write chi=, c1= and c2=, which weigh the parts of a move",
-    "jac hess hessp jac_sparsity diff_step eps finite_diff_rel_step": "leave it out. Under jit and "
-    "in a formula derivatives are exact, and polish=True or digits= uses them",
+    "hess hessp jac_sparsity diff_step eps finite_diff_rel_step": "leave it out. The local method "
+    "uses jac=, and under jit and in a formula all derivatives are exact",
     "x_scale": "each variable is scaled by its bounds, and delta= takes one value for each",
     "kwargs": "write args=, or bind keywords with functools.partial",
     "xdata ydata": "write residuals(x, *args) that returns model minus data, and give the data "

@@ -64,6 +64,8 @@ def read_claim(scope: object, digits: int | None, model: Model) -> Claim | None:
     if scope is None:
         return None
     claim = Claim(one_of(scope, "prove", SCOPES), digits or USUAL_DIGITS)
+    if model.goal == "root":
+        raise ValueError("prove encloses a minimum, and not yet a root: use digits")
     if model.constraints or model.view.integers:
         raise ValueError("prove works in a box alone, and not yet with constraints or integrality")
     if claim.scope == "global" and not all(map(gmpy2.is_finite, sum(model.problem.walls, ()))):

@@ -133,13 +133,10 @@ class _Prover:
         self._basin = next(
             (b for b in basins if self._holds(b.minimiser)), basins[0] if basins else None
         )
-        with working(self._subject.precision):
-            is_higher = not unrounded(self.result.fun) <= search.ceiling + self._subject.tolerance(
-                search.ceiling
-            )
+        highest = search.ceiling + self._subject.tolerance(search.ceiling)
         if self._basin:
             self._is_at(self._basin, may_refine=may_refine)
-        elif is_higher and search.best:
+        elif search.best and not unrounded(self.result.fun) <= highest:
             self._follow(search.best, may_refine=may_refine)
         if not search.is_sharp:
             is_empty = search.is_over and not left and search.ceiling == inf
@@ -149,7 +146,8 @@ class _Prover:
                 else early or "f may have a pole, or be undefined, here."
             )
             return None, f"The global proof is incomplete. {cause} {self._bound(search)}"
-        if not (self.result.success or all(each.grade >= CONTINUOUS for each in left)):
+        is_attained = self.result.success and unrounded(self.result.fun) <= highest
+        if not (is_attained or all(each.grade >= CONTINUOUS for each in left)):
             cause = self._say("f may jump here, and need not attain its {infimum}.")
             return None, f"{cause} {self._bound(search)}"
         boxes = [*(basin.minimiser for basin in basins), *(each.box for each in left)]

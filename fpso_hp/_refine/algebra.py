@@ -1,6 +1,6 @@
 """Symmetric matrices of mpfr, at the precision of the context. NumPy and mpmath have no LDLᵀ."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
@@ -113,48 +113,3 @@ def bounded_direction(
         else:
             break
     return Direction(step, reduced, held)
-
-
-def length(vector: Array) -> mpfr:
-    return gmpy2.sqrt(vector @ vector) if len(vector) else mpfr(0)
-
-
-class Span:
-    """An orthonormal basis of the vectors that were added."""
-
-    def __init__(self) -> None:
-        self.basis: list[Array] = []
-
-    def beyond(self, vector: Array) -> Array:
-        """The part of a vector that lies outside."""
-        for unit in self.basis:
-            vector = vector - unit * (unit @ vector)
-        return vector
-
-    def add(self, vector: Array, least: float | mpfr) -> bool:
-        """Unless the part outside is no longer than `least`."""
-        _kernel.attend()
-        rest = self.beyond(vector)
-        if is_new := (size := length(rest)) > least:
-            self.basis.append(rest / size)
-        return bool(is_new)
-
-
-def independent(vectors: Sequence[Array] | Array, least: float | mpfr) -> list[int]:
-    """The places of vectors that span the rest to within `least`: each time the longest left."""
-    rests, chosen = dict(enumerate(vectors)), []
-    while rests:
-        _kernel.attend()
-        best = max(rests, key=lambda k: rests[k] @ rests[k])
-        if not (size := length(rests[best])) > least:
-            break
-        unit = rests.pop(best) / size
-        rests = {k: rest - unit * (unit @ rest) for k, rest in rests.items()}
-        chosen.append(best)
-    return chosen
-
-
-def left_inverse(matrix: Array) -> Array | None:
-    """(AᵀA)⁻¹Aᵀ, or None if the columns are dependent."""
-    factors = factor(matrix.T @ matrix)
-    return None if factors is None else np.asarray(factors.inverse() @ matrix.T)

@@ -1,4 +1,4 @@
-"""The check behind `digits` and `fun_digits`. docs/digits.md describes it."""
+"""The fallback's check of `digits` and `fun_digits`. docs/digits.md describes it."""
 
 from math import ceil, log2
 from typing import NamedTuple, cast
@@ -8,7 +8,7 @@ import numpy as np
 from gmpy2 import mpfr
 
 from fpso_hp._numbers import Array, working
-from fpso_hp._refine.algebra import bits_below_one, factor, largest, zeros
+from fpso_hp._refine.algebra import bits_below_one, factor, largest
 from fpso_hp._refine.descent import Descent, Ending
 from fpso_hp._refine.evidence import Shape, digits_within, distance, nearby, shape_at
 from fpso_hp._refine.grooves import find_groove, guess_groove
@@ -23,7 +23,7 @@ _MOST_ESCAPES = 6
 # Reasons for doubt, in which `Direction.say` fills in the words.
 UNBOUNDED = "f has no {minimum}: it {falls} without end"
 BROKEN = "f has a pole or a jump here, so it need not have a {minimum}"
-_NOT_ISOLATED = "the {minimum} is not isolated: searches from nearby points end apart, at one value"
+NOT_ISOLATED = "the {minimum} is not isolated: searches from nearby points end apart, at one value"
 _APART = (
     "searches from nearby points do not agree on more: there is a ridge or a very flat valley here"
 )
@@ -47,11 +47,6 @@ def _directions(descent: Descent) -> list[Array]:
     if size < 2:
         return []
     with working(descent.point.precision):
-        if descent.hessian:
-            directions = zeros(len(descent.hessian.pivots), size)
-            among = [d for d in range(size) if d not in descent.held]
-            directions[:, among] = descent.hessian.conjugate_directions().T
-            return list(directions)
         random = descent.probe.random.normal(size=(4 * size, size)) * descent.probe.lengths(
             descent.point.x
         )
@@ -166,17 +161,17 @@ def _conclude(searches: _Round, asked: int) -> Checked | Point:
             break
     else:
         if shape is Shape.BROKEN or is_isolated:
-            doubt = {Shape.BROKEN: BROKEN, Shape.FLAT: _NOT_ISOLATED}.get(shape, _APART)
+            doubt = {Shape.BROKEN: BROKEN, Shape.FLAT: NOT_ISOLATED}.get(shape, _APART)
             return Checked(point, 0, 0, doubt)
     groove = find_groove(probe, point, radius, searches.bits, noise)
-    if is_isolated and not (search.hessian or probe.is_exact(point.precision)):
+    if is_isolated and not probe.is_exact(point.precision):
         groove = guess_groove(probe, point, noise)
     if groove:
         return groove.lower or Checked(point, 0, 0, _GROOVE)
     with working(64):
         fun_digits = digits_within((searches.value_error + noise) / max(1, abs(point.value)), asked)
     if not is_isolated:
-        return Checked(point, 0, fun_digits, _NOT_ISOLATED)
+        return Checked(point, 0, fun_digits, NOT_ISOLATED)
     return Checked(point, min(digits, asked), fun_digits, _APART if digits < asked else None)
 
 
@@ -187,9 +182,9 @@ def check(descent: Descent, digits: int) -> Checked:
 
 def _searched(descent: Descent, digits: int) -> Checked:
     """Finishes the descent, and goes on from any lower ground that the check comes upon."""
-    probe, away = descent.probe, cast(mpfr, _NEARBY)
+    probe, away, hand_over = descent.probe, cast(mpfr, _NEARBY), descent.hand_over
     for _ in range(_MOST_ESCAPES):
-        probe.account.phase = "refining"
+        probe.account.phase, descent.hand_over = "refining", hand_over
         ending = descent.run(bits_for(digits))
         if ending is Ending.UNBOUNDED:
             return Checked(descent.point, 0, 0, UNBOUNDED)

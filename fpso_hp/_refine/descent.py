@@ -1,10 +1,10 @@
-"""The local method: BFGS in rising precision, with bounds held exactly, and then Newton's.
+"""BFGS in rising precision, with bounds held exactly, for where f need not be smooth.
 
-Where f is smooth, BFGS converges fast and hands over. At a kink it converges linearly, as its
-inverse Hessian shrinks across the kink; binary64 would end that after a few digits.
+Where it is, BFGS converges fast and hands over to Newton's method. At a kink it converges linearly,
+as its inverse Hessian shrinks across the kink; binary64 would end that after a few digits.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from enum import Enum, auto
 from math import inf
 
@@ -14,20 +14,23 @@ from gmpy2 import mpfr
 
 from fpso_hp._numbers import Array, working
 from fpso_hp._refine.algebra import (
-    Factors,
     bfgs_update,
     bits_below_one,
     bounded_direction,
     clipped,
+    factor,
     largest,
 )
+from fpso_hp._refine.cutting_planes import Plane, vertex_of
 from fpso_hp._refine.edges import find_edge
 from fpso_hp._refine.line_search import Found, search_line
-from fpso_hp._refine.newton import try_newton
 from fpso_hp._refine.probe import Point, Probe, rung
 
 _SPARE_BITS = 96
 _FIRST_NEWTON = 10  # bits below 1 of the step at which it is first tried
+_MULTIPLES = (1, 3, 5, 7)  # for minima of the orders 2 to 8, as the check allows for
+_PLANES = 3  # for each corner of a simplex, so that each piece of f is likely to have one
+_LEAST_CUT = 4  # bits
 _FLATTEST = 32  # the highest order of a minimum that is worth its precision
 _RUNAWAY = 2.0**300  # boxes' widths
 
@@ -46,33 +49,29 @@ class Descent:
 
     def __init__(self, probe: Probe, start: Point, reach: float | mpfr, spare: int = 0) -> None:
         self.probe, self.point, self.reach, self.spare = probe, start, mpfr(reach, 64), spare
-        self.inverse = probe.guess_inverse(start)
+        self.inverse: Array | None = None
+        self.hand_over: Callable[[Point], None] | None = None  # it raises if it can finish
         self.steepest = mpfr(0, 64)  # the largest gradient so far, on the coordinates' scales
-        self.hessian: Factors | None = None  # if Newton's method has converged
         self.held: list[int] = []
+        self._planes: list[Plane] = []
         self._gradient: Array | None = None
         self._edges: dict[tuple[int, int], mpfr] = {}  # walls beyond which f is undefined
         self._lowest, self._newton_at = start, _FIRST_NEWTON
-        self._bits = self._order = 0
+        self._bits = self._order = self._newtons_turns = 0
         self._usual_reach = self.reach
         with working(64):
             self._far = 1 + largest(start.x / probe.widths)
 
     def run(self, bits: int, order: int = 2) -> Ending:
         """Until the steps stay below 2^−bits, and f would fall by under 2^−(order·bits)."""
-        if self.hessian and bits <= self._bits:
-            return Ending.CONVERGED
-        if self.hessian:
-            self._newton_at, self.hessian = 0, None
         self._bits, self._order = bits, order
         self._quiet = self._failures = self._full_steps = self._idle = 0
         self._record = self._failed_at = -inf
-        self._has_tried_newton = False
         while True:
             with working(self.point.precision):
                 if ending := self._iterate():
                     break
-        if not self.hessian and self._lowest.precision == self.point.precision:
+        if self._lowest.precision == self.point.precision:
             self._move_to(min(self.point, self._lowest, key=lambda point: point.value))
         return ending
 
@@ -111,6 +110,8 @@ class Descent:
             for side in (0, 1)
             for d in np.flatnonzero(point.x == walls[side]).tolist()
         }
+        if self._newtons_turns and not outward:
+            self._try_the_hessian(gradient)
         inverse = self._first_inverse(gradient, outward) if self.inverse is None else self.inverse
         direction = bounded_direction(inverse, gradient, outward)
         if direction is None:
@@ -120,8 +121,11 @@ class Descent:
         self._full_steps *= held == self.held
         self.held, fall = held, -(reduced @ step)
         self.steepest = max(self.steepest, largest(reduced * lengths))
-        if self._is_newtons_turn() and self._newton(gradient):
-            return Ending.CONVERGED if self.hessian else None
+        self._planes.append(Plane(point, gradient))
+        if len(self._planes) >= _PLANES * (probe.size + 1) and self._cuts_ahead():
+            return None
+        if self._full_steps >= 2 and bits_below_one(self.reach) >= self._newton_at:
+            self._offer()
         if not (size := largest(step / lengths)):
             return self._at_rest()
         if not fall > 0:
@@ -205,7 +209,8 @@ class Descent:
         self._quiet = self._quiet + 1 if done >= 1 else 0
         if self._quiet < self.probe.size + 3 and done < 2:
             return None
-        return self._converge()
+        self._offer()
+        return Ending.CONVERGED
 
     def _progress(self, fall: mpfr) -> float:
         """1 when a step is as short, and promises as little, as was asked."""
@@ -217,52 +222,51 @@ class Descent:
         """Iterations that get no closer, as along a curved ridge."""
         return 3000 + 300 * self.probe.size
 
-    def _converge(self) -> Ending | None:
-        """Short steps may only mean that the inverse Hessian has yet to learn a flat direction."""
-        if self._has_tried_newton:
-            return Ending.CONVERGED
-        self._newton_at, self._full_steps, self._quiet = 0, 2, 0
-        return None
+    def _offer(self) -> None:
+        """The next offer waits for twice the bits."""
+        self._newton_at = max(
+            _FIRST_NEWTON, 2 * int(min(bits_below_one(self.reach), 2 * self._bits))
+        )
+        self._full_steps, self._newtons_turns = 0, 2
+        if self.hand_over and not self._edges:
+            self.hand_over(self.point)
 
-    def _is_newtons_turn(self) -> bool:
-        is_near = self._full_steps >= 2 and bits_below_one(self.reach) >= self._newton_at
-        return is_near or not self._newton_at
+    def _cuts_ahead(self) -> bool:
+        """Around a sharp minimum f looks the same on every scale. So the whole state shrinks
+        towards the vertex of the latest tangent planes, as far as f bears that out."""
+        planes, self._planes, probe, point = self._planes, [], self.probe, self.point
+        moving = [d for d in range(probe.size) if d not in self.held]
+        if self.inverse is None or self._edges:
+            return False
+        lengths = probe.lengths(point.x)
+        step, fall = vertex_of(planes, moving, lengths * self.reach) or (None, 0)
+        if step is None or not fall > 0:
+            return False
+        depth = bits_below_one(largest(step / lengths))
+        bits = min(max(depth, _LEAST_CUT), self._order * self._bits - depth, point.precision // 4)
+        while bits >= _LEAST_CUT:
+            share = gmpy2.exp2(-int(bits))
+            ahead = probe.moved(point, step * (1 - share))
+            if abs(ahead.value - point.value + fall * (1 - share)) < fall * share / 2:
+                self.inverse, self.reach = self.inverse * share, self.reach * share
+                self._move_to(ahead)
+                return True
+            bits //= 2
+        return False
 
-    def _newton(self, gradient: Array) -> bool:
-        """Whether it got anywhere."""
-        near = min(bits_below_one(self.reach), self._bits)
-        self._has_tried_newton, self._newton_at = True, max(_FIRST_NEWTON, 2 * int(near))
-        if bits_below_one(self.reach) >= self._newton_at:  # or it would be its turn again at once
-            self._full_steps = 0
-        if self._edges or len(self.held) == self.probe.size:
-            return False
-        offset = (
-            bits_below_one(self.steepest / abs(self.point.value))
-            if self.steepest and self.point.value
-            else 0
-        )
-        spare = self.spare + int(
-            max(0, offset, gmpy2.get_exp(self._far))
-            * (1 if self.probe.is_exact(self.point.precision) else 2)
-        )
-        attempt = try_newton(
-            self.probe, self.point, gradient, self.held, near, self._bits, spare, self.steepest
-        )
-        if not attempt.hessian:
-            return False
-        self._move_to(attempt.point)
-        if attempt.has_converged:
-            self.hessian, self.reach = attempt.hessian, gmpy2.exp2(-self._bits)
-            return True
-        among = [d for d in range(self.probe.size) if d not in self.held]
-        inverse = (
-            self._first_inverse(gradient, {})
-            if self.inverse is None
-            else np.diag(np.diag(self.inverse))
-        )
-        inverse[np.ix_(among, among)] = attempt.hessian.inverse()
-        self.inverse = inverse + mpfr(0)
-        return True
+    def _try_the_hessian(self, gradient: Array) -> None:
+        """Towards a minimum of order m + 1, Newton's step goes 1/m of the way (Schröder 1870). So
+        longer steps take turns with plain ones, which settle the directions that are not flat."""
+        lowest, multiple = self.point.value, 0
+        if factors := factor(self.probe.hessian(self.point)):
+            step = -factors.solve(gradient)
+            for m in _MULTIPLES:
+                if not (value := self.probe.moved(self.point, step * m).value) < lowest:
+                    break
+                lowest, multiple = value, m
+        if factors and multiple:
+            self.inverse = factors.inverse() * multiple
+        self._newtons_turns = 2 if multiple > 1 else self._newtons_turns - 1 if multiple else 0
 
     @property
     def _most_precision(self) -> int:

@@ -13,6 +13,7 @@ from fpso_hp._refine.algebra import largest
 from fpso_hp._refine.probe import Point, Probe, rung
 
 _RATIO = 10_000  # between the three distances at which f is looked at
+_STEP_BITS = (14, 20, 40, 45, 50)  # on both sides of the stairs of binary32, and above binary64's
 
 
 class Shape(Enum):
@@ -98,27 +99,24 @@ def shape_at(
 def _is_rough_near(probe: Probe, point: Point, finest: int) -> bool:
     signs = probe.random.choice([-1, 1], probe.size)
     centre = nearby(probe, point, signs * probe.random.uniform(0.5, 1, probe.size) / 128)
-    p = point.precision
-    with working(p):
-        direction = probe.lengths(point.x) * probe.random.uniform(0.5, 1, probe.size) * signs
-        slopes, noises = [], []
-        for bits in (16, 22, 30, 38, 45, 50, 58, finest):
-            h = gmpy2.exp2(-bits)
-            ahead, behind = (probe.moved(centre, direction * s).value for s in (h, -h))
-            slopes.append((ahead - behind) / h)
-            noises.append((abs(centre.value) + abs(slopes[-1])) * gmpy2.exp2(64 - p) / h)
-        changes = [abs(a - b) for a, b in pairwise(slopes)]
-        return any(
-            b > a + noise for (a, b), noise in zip(pairwise(changes), noises[2:], strict=True)
-        )
+    with working(p := point.precision):
+        way = probe.lengths(point.x) * probe.random.uniform(0.5, 1, probe.size) * signs
+        way = np.where(probe.clip(centre.x + way / 1024, p) == centre.x + way / 1024, way, -way)
+        steps = [gmpy2.exp2(-bits) for bits in (*_STEP_BITS, finest)]
+        slopes = [(h, (probe.moved(centre, way * h).value - centre.value) / h) for h in steps]
+        bends = [(s - t) / (h - k) for (h, s), (k, t) in pairwise(slopes)]
+        noise = (abs(centre.value) + abs(slopes[0][1])) * gmpy2.exp2(64 - p) / steps[-1] / steps[-2]
+        changes = [abs(a - b) for a, b in pairwise(bends)]
+        return any(b > a / 4 + noise for a, b in pairwise(changes))
 
 
 def is_rough(probe: Probe, point: Point, bits: int) -> bool:
-    """Whether slopes near the point fail to settle as their step shrinks.
+    """Whether second differences near the point fail to settle as their step shrinks.
 
     A float inside an objective makes it a staircase, which has local minima of its own. They are
     real enough to pass every other check. A kink looks alike, but not at three random places.
     """
     finest = max(100, bits)
-    point = probe.lift(point, max(point.precision, rung(finest + 256)))
+    p = max(point.precision, rung(finest + 224))
+    point = point._replace(x=probe.carried(point.x, point.precision, p), precision=p)
     return all(_is_rough_near(probe, point, finest) for _ in range(3))

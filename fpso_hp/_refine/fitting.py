@@ -1,140 +1,150 @@
-"""Levenberg and Marquardt's method, which brings a fit to where its digits can be checked."""
+"""Levenberg and Marquardt's method, for a fit and for the root of a system."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from math import inf
-from typing import cast
+from typing import Any
 
 import gmpy2
 import numpy as np
-from gmpy2 import mpfr
 
-from fpso_hp._numbers import Array, object_array, working
-from fpso_hp._refine.algebra import factor, largest, length, zeros
-from fpso_hp._refine.gauge import Gauge
-from fpso_hp._refine.in_box import ROUGH_BITS, End, InBox, end_at, free_part
-from fpso_hp._refine.probe import Point
+import fpso_hp._kernel as _kernel
+from fpso_hp._kernel import Numbers
+from fpso_hp._numbers import to_text, working
+from fpso_hp._refine.check import bits_for
+from fpso_hp._refine.constrained import Constrained
+from fpso_hp._refine.ends import End
+from fpso_hp._refine.local import Found, Local
+from fpso_hp._refine.nonsmooth import nonsmooth_end
 
-_MOST_STEPS, _FRESH_STARTS = 1000, 6
-_STEPS_TO_CATCH_UP = 20  # for a start that is above the best end so far
-_PROBED = 1 / 8  # of a step, to measure its bend
-_CRAWLING = 1e-7  # a step that gains less than this share of the sum
-_TINY = 2.0**-40  # of its length: a parameter on a finer scale would spoil a difference in it
+_MOST_STEPS = 1000
+_FRESH_STARTS, _FRESH_STARTS_FOR_A_ROOT = 6, 30
+_EQUAL = 1e-5  # sums that differ by a smaller share
+_VANISHED = 2.0**-90  # of a sum elsewhere in the box: about the square of binary64's rounding
+_SINGULAR = 2.0**-26  # the share of a column that the others leave, where J is taken to be so
 
 
-class Fitting:
-    def __init__(self, residuals: Gauge, precision: int) -> None:
-        self._residuals, self._probe, self._precision = residuals, residuals.probe, precision
+def _lower(best: Found | None, other: Found) -> Found:
+    """Of ends that are about equal, the first."""
+    return other if not best or other.value < best.rank[1] * (1 - _EQUAL) else best
 
-    def _step(self, x: Array, gradient: Array, normal: Array, damping: Array) -> Array:
-        """A coordinate that the step would take out of the box stops on its bound."""
-        low, high = self._probe.walls(self._precision)
-        is_held = ((x == low) & (gradient > 0)) | ((x == high) & (gradient < 0)) | (damping == 0)
-        target, matrix = x.copy(), normal + np.diag(damping)
-        while (among := np.flatnonzero(~is_held)).size:
-            if not (factors := factor(matrix[np.ix_(among, among)])):
-                break
-            target[among] = x[among]
-            target[among] -= factors.solve((gradient + normal @ (target - x))[among])
-            if not (is_outside := (target < low) | (target > high)).any():
-                break
-            target, is_held = self._probe.clip(target, self._precision), is_held | is_outside
-        return target
 
-    def _bent(
-        self, start: Point, values: Array, jacobian: Array, step: Array, matrix: Array
-    ) -> Array:
-        """Transtrum and Sethna's geodesic acceleration, which follows a curved valley."""
-        among, p = np.flatnonzero(step), self._precision
-        ahead = self._residuals(start.x + step * _PROBED, p)
-        second = ((ahead - values) / _PROBED - jacobian @ step) / _PROBED
-        bend = zeros(len(step))
-        if factors := factor(matrix[np.ix_(among, among)]):
-            bend[among] = -factors.solve((second @ jacobian)[among])
-        return bend
+class Fitting(Local):
+    def find(self, x: Numbers, bits: float, rival: Any = inf) -> Found:
+        task = self.stated(x, "residuals").task
+        method = _kernel.LevenbergMarquardt(task, task.functions, x).run(bits, _MOST_STEPS, rival)
+        stated = self.stated(method.x)
+        stated.task.note(method.x, method.value)
+        return Found(stated, method.x, method.value, Numbers.of([], x.precision))
 
-    def _descend(self, x: Array, rival: mpfr) -> Point:
-        """The damping follows Nielsen, on Moré's scales: each column's largest so far."""
-        probe, p = self._probe, self._precision
-        values = self._residuals(x, p)
-        point = Point(x, values @ values, p)
-        scales, damping, crawls = zeros(probe.size), mpfr(1e-3), 0
-        for count in range(_MOST_STEPS):
-            is_beaten = count >= _STEPS_TO_CATCH_UP and point.value > rival
-            if is_beaten or crawls == 5 or not 0 < point.value < inf:
-                break
-            probe.note(point)
-            probe.account.spend(1, 0, p)
-            jacobian = self._residuals.jacobian(point.x, p, values)
-            gradient, normal = values @ jacobian, jacobian.T @ jacobian
-            scales, growth = np.maximum(scales, np.diag(normal)), 2
-            while True:
-                x = self._step(point.x, gradient, normal, scales * damping)
-                step = x - point.x
-                if largest(step / probe.lengths(x)) < 2.0 ** (-ROUGH_BITS - 10):
-                    return point
-                bend = self._bent(point, values, jacobian, step, normal + np.diag(scales * damping))
-                if (bend * bend) @ scales < (step * step) @ scales / 4:
-                    others = self._residuals(x := probe.clip(x + bend, p), p)
-                    fall = point.value - others @ others
-                    promised = -(2 * gradient + normal @ step) @ step
-                    if fall > 0 and promised > 0:
-                        break
-                damping, growth = damping * growth, 2 * growth
-            damping *= max(1 / 3, 1 - (2 * fall / promised - 1) ** 3)
-            crawls = crawls + 1 if fall < point.value * _CRAWLING else 0
-            point, values = Point(x, others @ others, p), others
-        return point
-
-    def _lowest(self, starts: Iterable[Array], best: Point | None = None) -> Point:
-        """Of ends that are about equal, the first."""
-        with working(self._precision):
-            for x in starts:
-                rival = best.value if best and gmpy2.is_finite(best.value) else mpfr(inf)
-                end = self._descend(x, rival)
-                best = end if not best or end.value < rival * (1 - 100 * _CRAWLING) else best
-        return cast(Point, best)
-
-    def _from(self, starts: Sequence[End]) -> Point:
+    def lowest(self, starts: Sequence[End]) -> Found:
         """Terms that can change places give equal ends. Then the user's own start decides."""
-        problem = self._probe.problem
-        given = {tuple(problem.only_free(x)) for x in problem.starts}
-        points = (free_part(self._probe, start, self._precision) for start in starts)
-        return self._lowest(sorted(points, key=lambda x: tuple(x) not in given))
+        given, best = set(self.probe.problem.starts), None
+        for start in sorted(starts, key=lambda start: tuple(start.x) not in given):
+            rival = best.rank[1] if best else inf
+            best = _lower(best, self.noted(self.find(self.numbers(start), self.rough_bits, rival)))
+        assert best
+        return best
 
-    def roughly(self, starts: Sequence[End]) -> End:
-        return end_at(self._probe, self._from(starts))
-
-    def _gauss_newton(self, point: Point) -> Array | None:
-        """(2·JᵀJ)⁻¹, unless the fit is so near to singular that rounding would decide it."""
-        p = max(point.precision, self._precision)
-        with working(p):
-            jacobian = self._residuals.jacobian(point.x, p, self._residuals(point.x, p))
-            factors = factor(normal := 2 * (jacobian.T @ jacobian))
-            least = 2.0**-56 if self._residuals.has_floats else 2.0**-100
-            if not factors or any(factors.pivots < np.diag(normal) * least):
-                return None
-            return factors.inverse()
-
-    def _fit_lengths(self, point: Point) -> None:
-        """A parameter whose units make it tiny is measured on the length that changes the fit."""
-        with working(self._precision):
-            values = self._residuals(point.x, self._precision)
-            jacobian = self._residuals.jacobian(point.x, self._precision, values)
-            sizes = object_array(map(length, jacobian.T))
-            natural = max(length(values), largest(sizes * point.x)) / sizes
-            is_tiny = natural < self._probe.lengths(point.x) * _TINY
-            is_usual = ~is_tiny & (sizes > 0)
-        if is_tiny.any() and is_usual.any():  # none is usual where the fit itself is 0
-            self._probe.shorten(is_tiny, natural[is_tiny])
-
-    def fully(self, starts: Sequence[End], digits: int) -> End:
-        probe, p, best = self._probe, self._precision, self._from(starts)
-        # A fit that has gone astray often ends with a term that has died out, or on a bound.
-        if (
-            any((best.x == wall).any() for wall in probe.walls(p))
-            or self._gauss_newton(best) is None
+    def _has_gone_astray(self, found: Found) -> bool:
+        """Such a fit often ends on a bound, or with a term that has died out."""
+        functions, free = self.stated(found.x, "residuals").task.functions, self.probe.problem.free
+        if any(
+            found.x[d] == wall[d]
+            for wall in self.probe.box.walls(found.x.precision)[:2]
+            for d in free
         ):
-            best = self._lowest((probe.anywhere(p) for _ in range(_FRESH_STARTS)), best)
-        self._fit_lengths(best)
-        probe.guess_inverse = self._gauss_newton
-        return InBox(probe, p).fully([end_at(probe, best)], digits)
+            return True
+        with working(found.x.precision or 53):
+            columns = functions.columns(found.x)
+            factors = _kernel.Householder([columns[d] for d in free], functions.count, _SINGULAR)
+        return len(factors.order) < len(free)
+
+    def best_of(self, starts: Sequence[End]) -> Found:
+        best = self.lowest(starts)
+        if not self.model.is_local and self._has_gone_astray(best):
+            for _ in range(_FRESH_STARTS):
+                best = _lower(best, self.from_anywhere(best.rank[1]))
+        return best
+
+    def settle(self, found: Found, digits: int) -> End:
+        end, found = self.by_newton(found, digits)
+        return end or nonsmooth_end(self.probe, self.end_of(found), digits, self.limit)
+
+
+class _Roots(Local):
+    """What a root adds to the method that minimizes the squares of its equations."""
+
+    def _root_near(self, x: Numbers, digits: int, tries: int = 4) -> End | None:
+        found = Found(self.stated(x, "equations"), x, 0.0, None)
+        self.finds_floats(found, digits)
+        x = self.own_part(x, 0) if self.limit else x
+        if end := self.solved(found._replace(x=x), digits, is_root=True, tries=tries):
+            return end
+        with self.on_their_own_scales(x) as are_other:
+            found = Found(self.stated(x, "equations"), x, 0.0, None)
+            return self.solved(found, digits, is_root=True, tries=tries) if are_other else None
+
+    def at_once(self, starts: Sequence[End], digits: int) -> End | None:
+        """Newton's method does not mind how the equations are scaled, as their squares do."""
+        if not self.model.is_local:
+            return None
+        x = Numbers.of(list(starts[0].x), starts[0].precision)
+        return self._root_near(self.numbers(starts[0]) if self.accuracy.noise else x, digits)
+
+    def best_of(self, starts: Sequence[End]) -> Found:
+        return self.lowest(starts)
+
+    def settle(self, found: Found, digits: int) -> End:
+        """A minimum of the squares that is no root sends it to other starts."""
+        best = found
+        for _ in range(
+            1 if self.model.is_local or not self.probe.size else _FRESH_STARTS_FOR_A_ROOT
+        ):
+            if found.is_feasible and (end := self._root_near(self.own_part(found.x), digits)):
+                return end
+            best = min(best, found, key=lambda each: each.rank)
+            if found.is_feasible and self._is_near_zero(found):
+                break
+            found = self.from_anywhere(best.rank[1])
+        end = self.minimized(min(best, found, key=lambda each: each.rank), digits)
+        x = Numbers.of(list(end.x), end.precision)
+        if not end.is_infeasible and (root := self._root_near(x, digits, tries=1)):
+            return root
+        return end if end.is_infeasible else self._judged(end, x, digits)
+
+    def _is_near_zero(self, found: Found) -> bool:
+        """As at a multiple root, where Newton's method cannot finish."""
+        point = self.point(found.x, found.value, self.precision)
+        return bool(found.value <= self.probe.secant(point) * _VANISHED)
+
+    def minimized(self, found: Found, digits: int) -> End:
+        raise NotImplementedError
+
+    def _judged(self, end: End, x: Numbers, digits: int) -> End:
+        """At a multiple root or a kink, each equation must be within what it changes by nearby."""
+        x = self.own_part(x, 0) if end.limit else x
+        functions, box = self.stated(x, "residuals").task.functions, self.probe.box
+        with working(x.precision or 53):
+            radius = 2.0**-44 if end.limit else gmpy2.exp2(16 - bits_for(digits))
+            values, lengths = functions.values(x), box.lengths(x)
+            offsets = self.probe.random.uniform(-1, 1, (4, len(x)))
+            around = (
+                box.clip(x + lengths * Numbers.of(row, x.precision) * radius) for row in offsets
+            )
+            changes = np.max(
+                [abs(functions.values(each) - values).array() for each in around], axis=0
+            )
+            if end.is_minimum and (abs(values).array() <= changes).all():
+                return end._replace(digits=digits, doubt=None) if end.fun_digits else end
+        doubt = f"at best, the largest of the equations is {to_text(values.largest(), 6)}"
+        return End(*end[:3], doubt=doubt, limit=end.limit)
+
+
+class Rooting(_Roots, Fitting):
+    def minimized(self, found: Found, digits: int) -> End:
+        return Fitting.settle(self, found, digits)
+
+
+class ConstrainedRooting(_Roots, Constrained):
+    def minimized(self, found: Found, digits: int) -> End:
+        return Constrained.settle(self, found, digits)

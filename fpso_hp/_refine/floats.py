@@ -1,18 +1,17 @@
-"""The local method on an objective that has only the 53 bits of a float."""
+"""The fallback on an objective that has only the 53 bits of a float."""
 
-from collections.abc import Iterable
+from functools import cached_property
 from math import inf
 
-import gmpy2
 import numpy as np
 from gmpy2 import mpfr
 
+import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import Array, object_array, rounded, working
-from fpso_hp._refine.algebra import bits_below_one, factor, largest, zeros
+from fpso_hp._refine.algebra import bits_below_one, largest
 from fpso_hp._refine.check import BROKEN, UNBOUNDED
 from fpso_hp._refine.descent import Descent, Ending
 from fpso_hp._refine.evidence import Shape, nearby, shape_at
-from fpso_hp._refine.newton import hessian
 from fpso_hp._refine.probe import Point, Probe
 
 _PRECISION = 128  # of the method's own arithmetic
@@ -32,7 +31,7 @@ class FloatProbe(Probe):
     @classmethod
     def like(cls, probe: Probe) -> "FloatProbe":
         floats = cls(probe.objective, probe.problem, probe.account)
-        floats.is_the_objective, floats.guess_inverse = probe.is_the_objective, probe.guess_inverse
+        floats.is_the_objective = probe.is_the_objective
         return floats
 
     def at(self, x: Array, precision: int) -> Point:
@@ -59,7 +58,10 @@ class FloatProbe(Probe):
         lengths = self.widths if self.uses_widths else self.lengths(point.x)
         needed = abs(point.value) * 2.0**-41 / self._steepness if self._steepness else _LONGEST
         share = max(2.0**-self.step_bits, min(needed, _LONGEST))
-        return np.asarray(np.maximum(lengths * share, abs(point.x) * 2.0**-51))
+        steps = np.maximum(lengths * share, abs(point.x) * 2.0**-51)
+        with working(53):
+            ends = abs(point.x) + steps  # so that each step ends on a float
+        return np.asarray(ends - abs(point.x))
 
     def gradient(self, point: Point) -> Array:
         gradient = super().gradient(point)
@@ -69,22 +71,15 @@ class FloatProbe(Probe):
         )
         return gradient
 
-    def _difference(self, point: Point, d: int, step: mpfr) -> mpfr:
-        ends = [self.shifted(point, d, signed) for signed in (step, -step)]
-        ahead, behind = (end if end and gmpy2.is_finite(end.value) else point for end in ends)
-        length = ahead.x[d] - behind.x[d]
-        return (ahead.value - behind.value) / length if length else mpfr(0)
+    @cached_property
+    def _called(self) -> _kernel.Called:
+        accuracy = _kernel.Accuracy(2.0**-52)
+        accuracy.order = 2
+        return self._called_with(accuracy, _PRECISION)
 
     def slope(self, point: Point, direction: Array) -> tuple[mpfr, Array | None]:
         gradient = self.gradient(point)
         return gradient @ direction, gradient
-
-
-class _ThriftyProbe(FloatProbe):
-    """One-sided differences, at half the cost, which serve until the minimum is near."""
-
-    step_bits = 28
-    _difference, slope = Probe._difference, Probe.slope
 
 
 class _FloatDescent(Descent):
@@ -109,9 +104,8 @@ class _FloatDescent(Descent):
     def _rise_to(self, precision: int) -> bool:
         return False
 
-    def _newton(self, gradient: Array) -> bool:
-        self._has_tried_newton, self._newton_at = True, 1000
-        return False
+    def _offer(self) -> None:
+        """Floats do not have the bits for a Hessian at a flat minimum."""
 
 
 def _descend(probe: FloatProbe, start: Point, reach: float) -> tuple[Point, Ending]:
@@ -123,46 +117,9 @@ def _descend(probe: FloatProbe, start: Point, reach: float) -> tuple[Point, Endi
     return descent.point, ending
 
 
-def _below_the_noise(probe: FloatProbe, point: Point) -> Point:
-    """Values stop falling √ε from a minimum that is not 0. Differences still show the way."""
-    probe.uses_widths, probe.step_bits = False, 12
-    low, high = probe.walls(_PRECISION)
-    with working(_PRECISION):
-        room = np.minimum(point.x - low, high - point.x) / probe.lengths(point.x)
-        among = np.flatnonzero(room > 2.0**-12).tolist()
-        coarse = probe.gradient(point)
-        probe.step_bits += 1
-        gradient = (4 * probe.gradient(point) - coarse) / 3  # Richardson's extrapolation
-        if not among or not (factors := factor(hessian(probe, point, gradient, among, 13))):
-            return point
-        step = zeros(probe.size)
-        step[among] = -factors.solve(gradient[among])
-        moved = probe.moved(point, step)
-        return moved if moved.value <= point.value + abs(point.value) * 2.0**-49 else point
-
-
-def descend_in_floats(probe: FloatProbe, starts: Iterable[Point]) -> tuple[Point, Ending]:
-    lifted = (probe.lifted(start.x, start.precision, _PRECISION) for start in starts)
-    return min((_descend(probe, start, 1e-3) for start in lifted), key=lambda end: end[0].value)
-
-
-def scout_in_floats(probe: FloatProbe, start: Point, rival: mpfr) -> Point:
-    """With few evaluations, unless the end may be below `rival`."""
-    point = probe.lifted(start.x, start.precision, _PRECISION)
-    descent = _FloatDescent(_ThriftyProbe.like(probe), point, 1e-2)
-    descent.run(24)
-    with working(_PRECISION):
-        if descent.point.value - rival > (point.value - descent.point.value) / 1024:
-            return descent.point
-    finer = _FloatDescent(probe, descent.point, 1e-6)
-    finer.inverse, probe.step_bits = descent.inverse, 26
-    finer.run(34)
-    return finer.point
-
-
-def polish_floats(probe: FloatProbe, starts: Iterable[Point]) -> tuple[Point, str | None]:
+def polish_floats(probe: FloatProbe, start: Point) -> tuple[Point, str | None]:
     """The lowest point found, and why it may be no minimum."""
-    best, ending = descend_in_floats(probe, starts)
+    best, ending = _descend(probe, probe.lifted(start.x, start.precision, _PRECISION), 1e-3)
     agreeing = 0
     for _ in range(10):
         if ending is Ending.UNBOUNDED or agreeing == 2:
@@ -191,4 +148,4 @@ def polish_floats(probe: FloatProbe, starts: Iterable[Point]) -> tuple[Point, st
             best,
             "searches from nearby points end at other values: f is noisy, or has a sharp ridge",
         )
-    return _below_the_noise(probe, best), None
+    return best, None

@@ -66,6 +66,11 @@ def switches_at(probe: Probe, point: Point, radius: mpfr) -> list[Switch]:
         return hiding_switches(graph, [probe.whole(x, p) for x in around], p)
 
 
+def may_switch(probe: Probe, point: Point) -> bool:
+    """Whether a piece of f's graph could hide just beside the point."""
+    return probe.has_graph and bool(switches_at(probe, point, mpfr(2.0**-40)))
+
+
 def find_groove(probe: Probe, point: Point, radius: mpfr, bits: int, noise: mpfr) -> Groove | None:
     """Descends on each piece of f's graph that meets others at the point, and may be lower."""
     p, switches = point.precision, switches_at(probe, point, radius)

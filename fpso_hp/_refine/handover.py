@@ -8,11 +8,13 @@ import numpy as np
 from gmpy2 import mpfr
 
 from fpso_hp._numbers import Value, unrounded, working
+from fpso_hp._objective import Vector
 from fpso_hp._problem import Problem
 from fpso_hp._run import Budget, Plan, Result, run_swarm
 from fpso_hp._swarm import Interval, Swarm, local_ranks, problem_of
 from fpso_hp.stopping import Memory, Verdict
 
+_MANY_ROWS = 100_000  # an evaluation then takes milliseconds
 _GATHERED = 1e-2  # of the box
 _LATEST, _LATEST_IN_A_FIT, _LATEST_FROM_A_START = 400, 150, 40
 _FEW_DIMENSIONS, _MOST_OTHERS = 4, 4
@@ -23,12 +25,20 @@ class HandOver:
     """Fires when the local attractors have gathered, and at iteration `latest` in any case."""
 
     latest: int = field(repr=False)  # a checkpoint knows the criterion by its name alone
+    earliest: int = field(default=0, repr=False)
+    residuals: Vector | None = field(default=None, repr=False)  # with many, it fires at `earliest`
 
     def next_look(self, nit: int) -> int:
-        return max(nit + 1, min(nit + max(5, nit // 10), self.latest))
+        """A look costs an exact evaluation, so those that come too early are left out."""
+        while True:
+            nit = max(nit + 1, min(nit + max(5, nit // 10), self.latest))
+            if nit >= min(self.earliest, self.latest):
+                return nit
 
     def look(self, swarm: Swarm, interval: Interval, memory: Memory) -> Verdict | None:
-        if swarm.nit < self.latest and not _have_gathered(swarm):
+        is_costly = self.residuals and self.residuals.habits.rows > _MANY_ROWS
+        is_ready = is_costly or _are_close(problem_of(swarm), swarm.local_attractors)
+        if swarm.nit < self.latest and not (swarm.nit >= self.earliest and is_ready):
             return None
         return Verdict("The swarm has chosen its basin, so the local method takes over.", False)
 
@@ -41,22 +51,17 @@ def _are_close(problem: Problem, points: Iterable[Iterable[Value]]) -> bool:
         )
 
 
-def _have_gathered(swarm: Swarm) -> bool:
-    is_long_enough = swarm.nit >= 10 + 10 * swarm.dimensions
-    return is_long_enough and _are_close(problem_of(swarm), swarm.local_attractors)
-
-
-def hand_over(plan: Plan, runs: int, *, is_fit: bool) -> HandOver:
+def hand_over(plan: Plan, runs: int, residuals: Vector | None) -> HandOver:
     """It leaves the local method half of a budget. With a checkpoint, a budget only pauses."""
     problem, limits = plan.problem, plan.limits
     latest = [_LATEST, 100 * len(problem.free) - 50]
-    if is_fit:  # an evaluation takes long, and Marquardt's method reaches far
+    if residuals:  # an evaluation takes long, and Marquardt's method reaches far
         latest.append(_LATEST_FROM_A_START if problem.starts else _LATEST_IN_A_FIT)
     if limits.maxiter is not None and not plan.checkpoint:
         latest.append(limits.maxiter // 2)
     if limits.maxfev is not None and not plan.checkpoint:
         latest.append(limits.maxfev // (2 * runs * problem.settings.particles))
-    return HandOver(min(latest))
+    return HandOver(min(latest), 10 + 10 * len(problem.low), residuals)
 
 
 def search_basins(plan: Plan, budget: Budget) -> tuple[Result, list[Sequence[mpfr]]]:

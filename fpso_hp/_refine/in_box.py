@@ -1,147 +1,112 @@
-"""The local method where the box is the only constraint. The other methods build on it."""
+"""BFGS, where the box is the only constraint."""
 
 from collections.abc import Sequence
 from itertools import product
-from typing import NamedTuple, Protocol
+from math import inf
+from typing import Any
 
-import gmpy2
-from gmpy2 import mpfr
+import fpso_hp._kernel as _kernel
+from fpso_hp._kernel import Numbers
+from fpso_hp._refine.check import UNBOUNDED
+from fpso_hp._refine.constrained import by_sqp
+from fpso_hp._refine.ends import End
+from fpso_hp._refine.local import Found, Local
+from fpso_hp._refine.nonsmooth import nonsmooth_end
 
-from fpso_hp._numbers import Array, object_array, working
-from fpso_hp._objective import FLOAT_CODE
-from fpso_hp._refine.check import Checked, bits_for, check
-from fpso_hp._refine.descent import Descent
-from fpso_hp._refine.evidence import is_rough
-from fpso_hp._refine.floats import FloatProbe, descend_in_floats, polish_floats, scout_in_floats
-from fpso_hp._refine.probe import Point, Probe, rung
-from fpso_hp._swarm import Rank
-
-ROUGH_BITS = 30  # enough to tell which of two basins is the lower
-_FIRST_REACH = 1e-3
-FLOATS = (
-    "the objective returns floats or computes with them, so it has no digits to refine; write it "
-    "with fpso_hp.math"
-)
-_ROUGH = (
-    "the objective is a staircase or noisy at a fine scale, as when it converts to floats inside"
-)
+# In floats, up to these sizes a Hessian from values or from `jac` costs less than the descent.
+_MOST_FOR_NEWTON, _MOST_WITH_JAC = 200, 1000
+_FEW = 20  # dimensions, in which a Hessian from values costs no more than a few steps
+_APART = 1e-3  # of the box
+_NEARBY = 1e-4
 
 
-class End(NamedTuple):
-    """Where a method starts or ends. x has its fixed coordinates."""
+class InBox(Local):
+    def _descent(self, x: Numbers, bits: float, reach: float) -> _kernel.Bfgs:
+        task = self.stated(x).task
+        return _kernel.Bfgs(task, x, reach).run(bits, 1000 + 100 * len(x))
 
-    x: Array
-    value: mpfr
-    precision: int
-    digits: int = 0
-    fun_digits: int = 0
-    doubt: str | None = None  # why there are no more
-    limit: str | None = None  # why the objective has no more digits than floats, if so
-    remark: str = ""
-    is_infeasible: bool = False  # if so, `value` measures the violation
+    def find(self, x: Numbers, bits: float, rival: Any = inf) -> Found:
+        method = self._descent(x, bits, self.reach)
+        return Found(self.stated(x), method.x, method.value, Numbers.of([], x.precision))
 
-    def at(self, other: "End") -> "End":
-        """The same verdict, for another point."""
-        return self._replace(x=other.x, value=other.value, precision=other.precision)
-
-    @property
-    def is_minimum(self) -> bool:
-        return bool((self.fun_digits or not self.doubt) and gmpy2.is_finite(self.value))
-
-    @property
-    def rank(self) -> Rank:
-        return Rank.of(self.value, self.is_infeasible)
-
-
-class Method(Protocol):
-    """The swarm's point is the first start. The lowest end wins."""
-
-    def roughly(self, starts: Sequence[End]) -> End: ...
-    def fully(self, starts: Sequence[End], digits: int) -> End: ...
-
-
-def end_at(probe: Probe, point: Point) -> End:
-    x = object_array(probe.whole(point.x, point.precision))
-    return End(x, point.value, point.precision, is_infeasible=point.is_infeasible)
-
-
-def free_part(probe: Probe, end: End, precision: int) -> Array:
-    x = object_array(probe.problem.only_free(list(end.x)))
-    return probe.carried(x, end.precision, precision)
-
-
-class InBox:
-    """`precision` is that of its first step. A search names the `rival` value to beat."""
-
-    def __init__(self, probe: Probe, precision: int, rival: mpfr | None = None) -> None:
-        self.probe, self._precision, self._rival = probe, precision, rival
-
-    def _points(self, starts: Sequence[End]) -> list[Point]:
-        probe, p = self.probe, self._precision
-        points = [probe.at(free_part(probe, start, p), p) for start in starts]
-        probe.note(points[0])
-        return points[:1] + [point for point in points[1:] if gmpy2.is_finite(point.value)]
-
-    def _lowest(self, starts: Sequence[Point], bits: int = ROUGH_BITS) -> Descent:
-        """A descent that has come near the lowest of the minima that the starts lead to."""
-
-        def descend(start: Point) -> Descent:
-            descent = Descent(self.probe, start, _FIRST_REACH)
-            descent.run(bits)
-            return descent
-
-        best, *rest = sorted(map(descend, starts), key=lambda descent: descent.point.value)
-        # A swarm that went on would mix its attractors' coordinates, so that is tried as well.
-        for other, d in product(rest, range(self.probe.size)):
-            step = other.point.x[d] - best.point.x[d]
-            if abs(step) > self.probe.widths[d] * _FIRST_REACH:
-                with working(best.point.precision):
-                    mixed = self.probe.shifted(best.point, d, step)
-                if mixed and mixed.value < best.point.value:
-                    best = descend(mixed)
+    def lowest(self, starts: Sequence[End]) -> Found:
+        """A swarm that went on would mix its attractors' coordinates, so that is tried as well."""
+        ends = (self.noted(self.find(self.numbers(start), self.rough_bits)) for start in starts)
+        best, *rest = sorted(ends, key=lambda found: found.rank)
+        problem = self.probe.problem
+        for other, d in product(rest, problem.free):
+            if abs(other.x[d] - best.x[d]) > (problem.high[d] - problem.low[d]) * _APART:
+                mixed = Numbers.of(
+                    [(other if k == d else best).x[k] for k in range(len(best.x))], best.x.precision
+                )
+                if best.stated.task.functions.values(mixed)[0] < best.value:
+                    best = self.noted(self.find(mixed, self.rough_bits))
         return best
 
-    def roughly(self, starts: Sequence[End], bits: int = ROUGH_BITS) -> End:
-        probe, points = self.probe, self._points(starts)
-        if not probe.size:
-            return end_at(probe, points[0])
-        if probe.has_floats:
-            floats = FloatProbe.like(probe)
-            if self._rival is None:
-                point = descend_in_floats(floats, points)[0]
-            else:
-                ends = (scout_in_floats(floats, start, self._rival) for start in points)
-                point = min(ends, key=lambda end: end.value)
-            return end_at(probe, probe.lift(point, self._precision))
-        return end_at(probe, self._lowest(points, bits).point)
+    def _as_found(self, start: End) -> Found:
+        x = self.numbers(start) if self.limit else Numbers.of(list(start.x), start.precision)
+        return Found(self.stated(x), x, start.value, Numbers.of([], x.precision))
 
-    def fully(self, starts: Sequence[End], digits: int) -> End:
-        checked, limit = self._checked(self._points(starts), digits)
-        return End(*end_at(self.probe, checked.point)[:3], *checked[1:], limit)
+    def at_once(self, starts: Sequence[End], digits: int) -> End | None:
+        """A start that is to be refined saves the descent, whose calls may be costly."""
+        is_costly = not (self.sources.are_traced or self.accuracy.noise)
+        if not (self.model.is_local and is_costly and len(starts) == 1 and self.probe.size <= _FEW):
+            return None
+        found = self._as_found(starts[0])
+        self.finds_floats(found, digits)
+        return None if self.limit else self.unless_above(self.solved(found, digits, tries=1), found)
 
-    def _computes_otherwise(self, point: Point) -> bool:
-        probe = self.probe
-        is_asked = probe.is_the_objective and probe.problem.settings.numbers != "float"
-        return is_asked and probe.computes_otherwise(point)
+    def may_need_more_bits(self, found: Found) -> bool:
+        return False  # the fallback's own descent has them
 
-    def _checked(self, starts: Sequence[Point], digits: int) -> tuple[Checked, str | None]:
-        probe = self.probe
-        if self._computes_otherwise(starts[0]):
-            return Checked(starts[0], 0, 0, FLOAT_CODE), None
-        limit = FLOATS if probe.has_floats else None
-        if not probe.size:
-            point = probe.lift(starts[0], rung(2 * bits_for(digits)))
-            return Checked(point, *(0, 0) if limit else (digits, digits), None), limit
-        if not limit:
-            descent = self._lowest(starts)
-            is_black_box = not probe.is_exact(descent.point.precision)
-            if is_black_box and is_rough(probe, descent.point, bits_for(digits)):
-                limit = _ROUGH
-        if not limit:
-            checked = check(descent, digits)
-            if self._computes_otherwise(checked.point):
-                return Checked(checked.point, 0, 0, FLOAT_CODE), None
-            if not probe.meets_floats:
-                return checked, None
-        point, doubt = polish_floats(FloatProbe.like(probe), starts)
-        return Checked(probe.lift(point, self._precision), 0, 0, doubt), limit or FLOATS
+    def settle(self, found: Found, digits: int) -> End:
+        most = _MOST_WITH_JAC if self.model.has_jac or self.sources.are_traced else _MOST_FOR_NEWTON
+        if self.limit and self.probe.size > most:
+            return self._without_a_matrix(found)
+        if self.sources.have_kinks and (end := self._lifted(found, digits)):
+            return end
+        end, found = self.by_newton(found, digits)
+
+        def finish(near: End) -> End | None:
+            start = self._as_found(near)
+            return self.unless_above(self.solved(start, digits, tries=1), start)
+
+        return end or nonsmooth_end(self.probe, self.end_of(found), digits, self.limit, finish)
+
+    def _lifted(self, found: Found, digits: int) -> End | None:
+        """The kinks of a graph stand as inequalities. A second round has more bits, and picks the
+        kinks anew if there were too many for one."""
+        x = found.x
+        for precision in (x.precision, 0 if self.limit else self.precision):
+            stated = self.stated(x := self.own_part(x, precision), lifts=())
+            if not stated.is_lifted:
+                break
+            other = by_sqp(self, stated, x, self.rough_bits * (2 if precision else 1))
+            if end := self.unless_above(self.solved(other, digits), found):
+                return end
+            x = other.x
+        return None
+
+    def _without_a_matrix(self, found: Found) -> End:
+        """In floats and many dimensions. From a point nearby, a second descent must come back to
+        the same value, and to a gradient that is far below the one that it started with."""
+        best = self._descent(found.x, 50, 2.0**-20)
+        lengths, doubt = self.probe.box.lengths(best.x), None
+        offsets = Numbers.of(self.probe.random.uniform(-_NEARBY, _NEARBY, len(best.x)), 0)
+        start = self.probe.box.clip(best.x + lengths * offsets)
+        self.accuracy.order = 2
+        away, again = self._descent(start, 50, 0), self._descent(start, 40, _NEARBY)
+        best, other = sorted((best, again), key=lambda method: method.value)
+        rise = away.value - best.value
+        if best.value == -inf or best.x.largest() > 2.0**300:
+            doubt = self.probe.problem.direction.say(UNBOUNDED)
+        elif not (
+            other.value - best.value <= 1e-6 * rise + abs(best.value) * 2.0**-44
+            and best.steepness() <= 1e-2 * away.steepness()
+            and away.gradient is not None
+            and found.stated.task.agrees_with_values(start, away.gradient)
+        ):
+            doubt = "a search from a point nearby ends elsewhere: f is noisy or has a kink"
+            doubt += ", or jac is not its gradient" * self.model.has_jac
+        end = self.end_of(found._replace(x=best.x, value=best.value))
+        return end._replace(doubt=doubt, limit=self.limit)

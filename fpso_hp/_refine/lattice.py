@@ -11,7 +11,7 @@ from gmpy2 import mpq
 
 from fpso_hp._numbers import working
 from fpso_hp._refine.check import UNBOUNDED
-from fpso_hp._refine.in_box import End, Method
+from fpso_hp._refine.ends import End, Method
 from fpso_hp._refine.probe import Probe
 from fpso_hp._run import View
 

@@ -1,21 +1,24 @@
 """The objective at any precision, inside the box and the budget. Only free coordinates show."""
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
 
 import gmpy2
 import numpy as np
 from gmpy2 import mpfr
 
 import fpso_hp._kernel as _kernel
+from fpso_hp._kernel import Numbers
 from fpso_hp._numbers import Array, object_array, working, wraps_stop_iteration
 from fpso_hp._objective import Differentiable, Inspector, Objective, differs_on_floats
-from fpso_hp._problem import MAX_PRECISION, Problem, all_rounded
+from fpso_hp._problem import MAX_PRECISION, Problem, Side, all_rounded
 from fpso_hp._refine.algebra import clipped, largest
 from fpso_hp._run import Budget, Result, StatusLine, View
 from fpso_hp._swarm import Rank
 
 LEAST_PRECISION = 192
+_FLOAT_RANGE = 2.0**200  # of a box, so that binary64 holds the products of a few of its lengths
+_FLOAT_RESOLUTION = 2.0**-24  # of a box beside its distance from 0, which leaves it 29 bits
 
 Built: TypeAlias = dict[int, tuple[Differentiable, Inspector]]  # by precision
 
@@ -37,10 +40,7 @@ class OutOfBudget(Exception):
 
 def rung(bits: float) -> int:
     """A precision of at least that many bits. There are few, since each needs a tape of its own."""
-    precision = LEAST_PRECISION
-    while precision < min(bits, MAX_PRECISION):
-        precision = precision * 4 // 3 if precision % 3 == 0 else precision * 3 // 2
-    return min(precision, MAX_PRECISION)
+    return min(_kernel.rung(max(bits, LEAST_PRECISION)), MAX_PRECISION)
 
 
 class Account:
@@ -49,6 +49,7 @@ class Account:
     def __init__(self, result: Result, budget: Budget, line: StatusLine | None, view: View) -> None:
         self.nit, self.nfev, self._view = result.nit, result.nfev, view
         self.best: Point | None = None  # with its fixed coordinates
+        self.checked: Any = None  # the End with the most digits so far
         self._budget, self._line, self.phase = budget, line, "refining"
 
     def spend(self, iterations: int, evaluations: int, precision: int) -> None:
@@ -71,15 +72,31 @@ class Probe:
         self.size = len(problem.free)
         self.random = np.random.default_rng(0)  # the swarm's point already carries the seed
         self.is_the_objective = True  # and not a piece of it, or something that stands in for it
-        # An inverse Hessian to start from, where the objective's form gives one.
-        self.guess_inverse: Callable[[Point], Array | None] = lambda _: None
+        self.is_whole = True  # no coordinate is held, as an integer is
         self._built = {} if built is None else built
-        self._walls: dict[int, tuple[Array, Array, Array]] = {}
+        self._walls: dict[int, tuple[Array, Array]] = {}
         with working(64):
             self.widths = object_array(problem.high[d] - problem.low[d] for d in problem.free)
             low, high = problem.walls
             self._room = object_array(high[d] - low[d] for d in problem.free)
             self._short = np.minimum(self.widths, mpfr(1))
+        self._free = np.array(problem.free, int)
+        self.whole_short = np.zeros(len(problem.low), object)  # the least length of each coordinate
+        self.whole_short[self._free] = self._short
+
+    @cached_property
+    def box(self) -> _kernel.Box:
+        """With the fixed coordinates."""
+        return _kernel.Box(self.whole_walls, Numbers.of(self.whole_short, 64))
+
+    @cached_property
+    def fits_floats(self) -> bool:
+        """Whether binary64 can tell the points of the swarm's box apart."""
+        problem = self.problem
+        low, high = (Numbers.of(side, 0).array() for side in (problem.low, problem.high))
+        sizes, widths = np.maximum(abs(low), abs(high)), self.widths.astype(float)
+        least = np.maximum(sizes[self._free] * _FLOAT_RESOLUTION, 1 / _FLOAT_RANGE)
+        return bool(sizes.max() < _FLOAT_RANGE and (widths > least).all())
 
     def of_another(self, objective: Objective, problem: Problem | None = None) -> "Probe":
         other = Probe(objective, problem or self.problem, self.account)
@@ -88,7 +105,13 @@ class Probe:
 
     def within(self, problem: Problem) -> "Probe":
         """The same objective in another box."""
-        return Probe(self.objective, problem, self.account, self._built)
+        other = Probe(self.objective, problem, self.account, self._built)
+        other.is_whole = False
+        return other
+
+    @property
+    def has_graph(self) -> bool:
+        return self.objective.is_traceable(self.problem.settings.numbers)
 
     @wraps_stop_iteration
     def built(self, precision: int) -> Differentiable:
@@ -102,34 +125,40 @@ class Probe:
     def meets_floats(self) -> bool:
         return any(inspector.has_lost_digits for _, inspector in self._built.values())
 
-    @property
-    def has_floats(self) -> bool:
-        return self.problem.settings.numbers == "float" or self.meets_floats
-
     def computes_otherwise(self, point: Point) -> bool:
         """Than it does for floats, across the box or at the point."""
         is_suspect = any(inspector.suspects_float_code for _, inspector in self._built.values())
         places = (None, self.whole(point.x, point.precision)) if is_suspect else ()
         return any(differs_on_floats(self.objective, self.problem, at) for at in places)
 
-    def _box(self, precision: int) -> tuple[Array, Array, Array]:
+    @cached_property
+    def _distinct_walls(self) -> tuple[list[int], list[tuple[Side, Side]]]:
+        """Each coordinate's place among the pairs of bounds that differ, and those."""
+        known: dict[tuple[Side, Side], int] = {}
+        return [
+            known.setdefault((low, high), len(known)) for low, high in self.problem.box.walls
+        ], list(known)
+
+    def whole_walls(self, precision: int) -> tuple[Array, Array]:
         """From the exact bounds, so that one such as "0.1" gains digits with the precision."""
         if precision not in self._walls:
-            sides = zip(*self.problem.box.walls, strict=True)
-            low, high = (object_array(all_rounded(side, precision)) for side in sides)
-            free = list(self.problem.free)
-            self._walls[precision] = low[free], high[free], low
+            places, pairs = self._distinct_walls
+            low, high = (
+                object_array(all_rounded(side, precision)) for side in zip(*pairs, strict=True)
+            )
+            self._walls[precision] = low[places], high[places]
         return self._walls[precision]
 
     def walls(self, precision: int) -> tuple[Array, Array]:
-        return self._box(precision)[:2]
+        low, high = self.whole_walls(precision)
+        return low[self._free], high[self._free]
 
     def whole(self, x: Array, precision: int) -> list[mpfr]:
         """With the fixed coordinates."""
         if self.size == len(self.problem.low):
             return list(x)
-        point = self._box(precision)[2].copy()
-        point[list(self.problem.free)] = x
+        point = self.whole_walls(precision)[0].copy()
+        point[self._free] = x
         return list(point)
 
     def clip(self, x: Array, precision: int) -> Array:
@@ -144,9 +173,6 @@ class Probe:
     def lengths(self, x: Array) -> Array:
         """The length on which each coordinate is measured: at most max(1, |x|), and its box."""
         return np.asarray(np.maximum(np.minimum(abs(x), self._room), self._short))
-
-    def shorten(self, among: Array, lengths: Array) -> None:
-        self._short[among] = np.minimum(self._short[among], lengths)
 
     @wraps_stop_iteration
     def at(self, x: Array, precision: int) -> Point:
@@ -204,12 +230,33 @@ class Probe:
         x[d] += step
         return self.at(x, point.precision) if low[d] <= x[d] <= high[d] else None
 
-    def _difference(self, point: Point, d: int, step: mpfr) -> mpfr:
-        for signed in (step, -step):
-            other = self.shifted(point, d, signed)
-            if other and gmpy2.is_finite(other.value) and other.x[d] != point.x[d]:
-                return (other.value - point.value) / (other.x[d] - point.x[d])
-        return mpfr(0)
+    @cached_property
+    def _called(self) -> _kernel.Called:
+        return self._called_with(_kernel.Accuracy(), 0)
+
+    def _called_with(self, accuracy: _kernel.Accuracy, precision: int) -> _kernel.Called:
+        """For the kernel's differences. The values have that precision, or with 0 their point's."""
+        return _kernel.Called(
+            lambda bits: lambda x: [self.at(x, precision or bits).value],
+            lambda bits: lambda x: self.exact_gradient(x, bits), self.size, None,
+            _kernel.Box(self.walls, Numbers.of(self._short, 64)), accuracy, precision,
+            lambda *_: None, 0,
+        )  # fmt: skip
+
+    def hessian(self, point: Point) -> Array:
+        x, one = (Numbers.of(row, point.precision) for row in (point.x, [1]))
+        return np.array(
+            [row.array() for row in self._called.hessian(x, one, list(range(self.size)))]
+        )
+
+    def _differences(self, point: Point, among: list[int], steps: Array) -> list[mpfr]:
+        x, value = (Numbers.of(row, point.precision) for row in (point.x, [point.value]))
+        return [self._called.slope_along(x, value, d, steps[d])[0] for d in among]
+
+    def secant(self, point: Point) -> mpfr:
+        """How much f changes between the point and another in the box, if that is finite."""
+        change = abs(self.at(self.anywhere(point.precision), point.precision).value - point.value)
+        return change if gmpy2.is_finite(change) else mpfr(0)
 
     def exact_gradient(self, x: Array, precision: int) -> Array | None:
         if not (gradient := self.built(precision).gradient):
@@ -230,7 +277,7 @@ class Probe:
                 slopes = np.full(self.size, mpfr("nan"), dtype=object)
             if missing := [d for d in range(self.size) if not gmpy2.is_finite(slopes[d])]:
                 steps = self._step(point)
-                slopes[missing] = [self._difference(point, d, steps[d]) for d in missing]
+                slopes[missing] = self._differences(point, missing, steps)
             return slopes
 
     def slope(self, point: Point, direction: Array) -> tuple[mpfr, Array | None]:

@@ -1,6 +1,6 @@
 """Takes a swarm's result through the local method and the check, to a new result."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import replace
 from functools import partial
@@ -12,55 +12,75 @@ import numpy as np
 from gmpy2 import mpfr
 
 import fpso_hp._kernel as _kernel
-from fpso_hp._model import Model
-from fpso_hp._numbers import object_array, present_point, present_value, rounded, unrounded, working
-from fpso_hp._problem import Problem, Seed
+from fpso_hp._model import Model, violation_value
+from fpso_hp._numbers import (
+    Array,
+    object_array,
+    present_point,
+    present_value,
+    rounded,
+    unrounded,
+    working,
+)
+from fpso_hp._problem import Seed, all_rounded
 from fpso_hp._refine.check import bits_for
-from fpso_hp._refine.constrained.approach import Approach
-from fpso_hp._refine.constrained.method import Constrained
-from fpso_hp._refine.fitting import Fitting
-from fpso_hp._refine.gauge import Gauge, Readers
-from fpso_hp._refine.in_box import End, InBox, Method, end_at, free_part
+from fpso_hp._refine.constrained import Constrained
+from fpso_hp._refine.ends import End, Method, end_at, free_part
+from fpso_hp._refine.fitting import ConstrainedRooting, Fitting, Rooting
+from fpso_hp._refine.in_box import InBox
 from fpso_hp._refine.lattice import OnLattice, held_at
-from fpso_hp._refine.probe import LEAST_PRECISION, Account, Built, OutOfBudget, Point, Probe, rung
+from fpso_hp._refine.local import Local
+from fpso_hp._refine.probe import LEAST_PRECISION, Account, OutOfBudget, Point, Probe, rung
 from fpso_hp._refine.scan import SwarmsProbe, scan
+from fpso_hp._refine.tasks import Sources
 from fpso_hp._refine.uncertainty import uncertainty_at
 from fpso_hp._run import Budget, Interrupted, Result, StatusLine, feasibility_mark, rank_of
 
 MAX_DIGITS = 10_000
+MAX_DENSE = 10_000  # free dimensions, at which a matrix in binary64 takes 800 MB
+_COUNTS = ("digits", "fun_digits")
 
 Starts: TypeAlias = Sequence[Sequence[mpfr]]  # more points to descend from; the lowest end wins
 
 
-def require_room_to_refine(problem: Problem) -> None:
-    """A Hessian and its factors, beside the inverse Hessian."""
-    _kernel.require_room(2 * len(problem.free) ** 2, LEAST_PRECISION)
+def require_room_to_refine(model: Model) -> None:
+    """Only L-BFGS in floats does without a matrix. Others hold one and its factors."""
+    size, kind = len(model.problem.free), model.problem.settings.numbers
+    if kind == "float" and not (model.residuals or model.constraints):
+        return
+    if size > MAX_DENSE:
+        raise ValueError(
+            f"the local method holds dense matrices, so it takes at most {MAX_DENSE:,} free "
+            f'dimensions, got {size:,}. With numbers="float", a minimum in a box has no such limit'
+        )
+    _kernel.require_room(size**2 // 2, LEAST_PRECISION)
 
 
 class _Refinement:
     def __init__(self, result: Result, others: Starts, model: Model, account: Account) -> None:
         self.result, self.model, self.account, problem = result, model, account, model.problem
-        self.probe = Probe(model.objective, problem, account)
-        self._residuals = model.residuals and Readers(model.residuals, problem)
-        self._rows = model.constraints and Readers(model.constraints, problem)
-        points = [[rounded(c, result.precision) for c in result.x], *others]
-        distinct = {tuple(model.view.point(point)): 0 for point in points}
+        self.probe, self.sources = Probe(model.objective, problem, account), Sources(model)
+        self.finished: Result | None = None
+        first = (
+            problem.starts[0] if model.is_local else all_rounded(list(result.x), result.precision)
+        )
+        distinct = {tuple(model.view.point(point)): 0 for point in (first, *others)}
         self.starts = [End(object_array(x), mpfr("nan"), problem.precision) for x in distinct]
 
-    def method(self, rival: mpfr | None = None) -> Method:
+    def method(self) -> Method:
         if set(self.model.view.integers).intersection(self.model.problem.free):
-            return OnLattice(self.probe, self.model.view, partial(self._method_for, rival=rival))
-        return self._method_for(self.probe, rival)
+            return OnLattice(self.probe, self.model.view, self._method_for)
+        return self._method_for(self.probe)
 
-    def _method_for(self, probe: Probe, rival: mpfr | None) -> Method:
+    def _method_for(self, probe: Probe) -> Local:
         """For the coordinates that need not be whole."""
-        precision = rung(self.result.precision)
-        if self._rows and self.model.constraints:
-            gauge = Gauge(probe, self._rows, cost=0)
-            return Constrained(Approach(gauge, self.model.constraints, precision))
-        if self._residuals and probe.size:
-            return Fitting(Gauge(probe, self._residuals, cost=1), precision)
-        return InBox(probe, precision, rival)
+        model = self.model
+        kind: type[Local] = Fitting if model.residuals else InBox
+        if model.goal == "root":
+            kind = ConstrainedRooting if model.constraints else Rooting
+        elif model.constraints or model.goal == "minimax":
+            kind = Constrained
+        return kind(self.sources, probe, rung(self.result.precision))
 
     def in_the_runs_precision(self, end: End) -> End:
         if end.precision == (p := self.result.precision):
@@ -75,65 +95,88 @@ class _Refinement:
         result, account = self.result, self.account
         if point:
             kind, p = result.numbers, point.precision
+            is_constrained = self.model.constraints or result.maxcv is not None
             deltas = (rounded(delta, p) for delta in result.delta)
             result = replace(
                 result, x=present_point(point.x, kind), fun=present_value(point.value, kind),
                 precision=p, delta=present_point(deltas, "mpfr" if kind == "float" else kind),
-                maxcv=None if result.maxcv is None else feasibility_mark(point.rank),
+                maxcv=feasibility_mark(point.rank) if is_constrained else None,
             )  # fmt: skip
         return replace(result, nit=account.nit, nfev=account.nfev, **ending)
 
-    def with_uncertainty(self, result: Result, end: End, digits: int) -> Result:
-        """Whole coordinates count as given."""
-        model = self.model
-        if not (self._residuals and gmpy2.is_finite(end.value)) or end.is_infeasible:
+    def _presented(self, numbers: Iterable[Any]) -> Array:
+        result = self.result
+        if isinstance(numbers, _kernel.Numbers) and result.numbers != "mpmath":
+            return numbers.at(0 if result.numbers == "float" else result.precision).array()
+        return present_point((rounded(n, result.precision) for n in numbers), result.numbers)
+
+    def with_residuals(self, result: Result, end: End, digits: int) -> Result:
+        """A fit gets its covariance too, for which whole coordinates count as given."""
+        model, self.result = self.model, result
+        if not (model.residuals and gmpy2.is_finite(end.value)) or end.is_infeasible:
             return result
-        integers, equalities = list(model.view.integers), None
-        probe = held_at(self.probe, integers, list(end.x[integers]))
-        if self._rows and model.constraints:
-            rows = [i for i, row in enumerate(model.constraints.rows) if row.is_equality]
-            equalities = Gauge(probe, self._rows, cost=0), rows
-        residuals = Gauge(probe, self._residuals, cost=1)
-        found = uncertainty_at(end, residuals, equalities, bits_for(digits), model.absolute_sigma)
+        integers = list(model.view.integers)
+        local = self._method_for(held_at(self.probe, integers, list(end.x[integers])))
+        if model.goal != "fit":
+            x = local.probe.box.carried(
+                _kernel.Numbers.of(end.x, end.precision),
+                0 if result.numbers == "float" else result.precision,
+            )
+            values = local.stated(x, "residuals").task.functions.values(x)
+            return replace(result, residuals=self._presented(values), nfev=self.account.nfev)
+        found = uncertainty_at(local, end, bits_for(digits))
         names = model.view.variables or [f"x[{d}]" for d in range(len(end.x))]
-
-        def presented(numbers: Any) -> Any:
-            return present_point((rounded(n, result.precision) for n in numbers), result.numbers)
-
         with working(result.precision + 64):
-            errors = presented([gmpy2.sqrt(variance) for variance in np.diag(found.covariance)])
+            errors = self._presented(list(map(gmpy2.sqrt, np.diag(found.covariance))))
+        covariance = np.array(list(map(self._presented, found.covariance)))
         return replace(
-            result, stderr=errors, covariance=np.array(list(map(presented, found.covariance))),
-            residuals=presented(found.residuals), dof=found.freedom,
+            result, stderr=errors, covariance=covariance,
+            residuals=self._presented(found.residuals), dof=found.freedom,
             message=result.message + found.remark(names), nfev=self.account.nfev,
         )  # fmt: skip
 
+    def evaluated(self, best: Point) -> Point:
+        """A graph's value in binary64 gives way to that of all bits, outside any budget."""
+        if not self.probe.has_graph or best.is_infeasible:
+            return best
+        with working(best.precision):
+            return best._replace(value=self.probe.built(best.precision).value(list(best.x)))
+
+    def completed(self, result: Result, end: End, digits: int) -> Result:
+        """A budget that ends from here on takes nothing away but the covariance."""
+        self.finished = result
+        return self.with_residuals(result, end, digits)
+
+    def with_digits(self, end: End, **ending: Any) -> Result:
+        counts = {"digits": end.digits, "fun_digits": end.fun_digits}
+        return self.result_at(end, **counts, significant=end.is_significant, **ending)
+
 
 def _to_digits(refinement: _Refinement, digits: int) -> Result:
-    end = refinement.method().fully(refinement.starts, digits)
-    if end.digits == digits:
-        message = f"Three searches from different points agreed on {digits} digits, "
-        message += f"and f {refinement.model.problem.direction.rises} in each direction tried."
-    else:
+    end, model = refinement.method().fully(refinement.starts, digits), refinement.model
+    if end.digits < digits:
         message = f"Only {end.digits} of the {digits} digits asked for were checked: "
         message += f"{end.limit or end.doubt}."
         message += f" The value has {end.fun_digits} checked digits." * bool(end.fun_digits)
-    result = refinement.result_at(
-        end,
-        digits=end.digits,
-        fun_digits=end.fun_digits,
-        success=end.digits == digits,
-        stopped_by="digits",
-        message=message + end.remark,
+    else:
+        message = (
+            f"Newton's method came back to {digits} digits from both sides, and "
+            if end.is_smooth
+            else f"Three searches from different points agreed on {digits} digits, and "
+        )
+        rises = f"f {model.problem.direction.rises} in each direction tried."
+        message += "the equations vanish." if model.goal == "root" else rises
+    result = refinement.with_digits(
+        end, success=end.digits == digits, stopped_by="digits", message=message + end.remark
     )
-    return refinement.with_uncertainty(result, end, digits)
+    return refinement.completed(result, end, digits)
 
 
 def _polished(refinement: _Refinement) -> Result:
     digits = min(MAX_DIGITS, ceil(refinement.result.precision * log10(2)))
-    fine = refinement.method().fully(refinement.starts, digits)
+    fine, model = refinement.method().fully(refinement.starts, digits), refinement.model
     end = refinement.in_the_runs_precision(fine)
-    minimum = refinement.model.problem.direction.minimum
+    minimum = "root" if model.goal == "root" else model.problem.direction.minimum
     resolution = (
         "the resolution of floats"
         if end.limit
@@ -149,7 +192,32 @@ def _polished(refinement: _Refinement) -> Result:
     result = refinement.result_at(
         end, success=end.is_minimum, stopped_by="polish", message=message + end.remark
     )
-    return refinement.with_uncertainty(result, fine, digits)
+    return refinement.completed(result, fine, digits)
+
+
+def _cut_short(refinement: _Refinement, digits: int | None, stopped_by: str, why: str) -> Result:
+    """What was found and checked before a budget or Ctrl-C ended the work."""
+    account, model = refinement.account, refinement.model
+    if done := refinement.finished:
+        lack = "the residuals" if model.goal != "fit" else "the standard errors"
+        message = f"{done.message} But {lack} are missing: {why}"
+        return replace(done, message=message, nfev=account.nfev)
+    ending: dict[str, Any] = {"success": False, "stopped_by": stopped_by}
+    count = account.checked.digits if account.checked else 0
+    lack = f"Only {count} of the {digits} digits asked for were checked"
+    ending["message"] = f"{lack if digits else 'The local method did not finish'}: {why}"
+    if digits and account.checked:
+        return refinement.with_digits(account.checked, **ending)
+    best = account.best and refinement.evaluated(account.best)
+    # The swarm's point may owe its value to an equality that it only nearly meets.
+    if best and not (
+        model.constraints or model.is_local or best.rank <= rank_of(refinement.result)
+    ):
+        best = None
+    result = refinement.result_at(best, **ending, **dict.fromkeys(_COUNTS * bool(digits), 0))
+    if model.is_local and model.constraints and not best:  # so x0 is measured when it is told
+        return replace(result, fun=violation_value(mpfr(1)), maxcv=mpfr("inf"))
+    return result
 
 
 def _within_budget(
@@ -161,30 +229,13 @@ def _within_budget(
     digits: int | None,
     progress: bool,
 ) -> Result:
-    unchecked: dict[str, Any] = {"success": False} | (
-        {"digits": 0, "fun_digits": 0} if digits else {}
-    )
-    if result.stopped_by == "callback" or not gmpy2.is_finite(unrounded(result.fun)):
-        return replace(
-            result, **unchecked, message="No digit was checked. " * bool(digits) + result.message
-        )
+    is_lost = not (model.is_local or gmpy2.is_finite(unrounded(result.fun)))
+    if result.stopped_by == "callback" or is_lost:
+        message = "No digit was checked. " * bool(digits) + result.message
+        counts: dict[str, Any] = dict.fromkeys(_COUNTS * bool(digits), 0)
+        return replace(result, success=False, message=message, **counts)
     with closing(StatusLine()) if progress else nullcontext() as line:
         refinement = _Refinement(result, others, model, Account(result, budget, line, model.view))
-
-        def cut_short(stopped_by: str, why: str) -> Result:
-            lack = (
-                f"Only 0 of the {digits} digits asked for were checked"
-                if digits
-                else "The local method did not finish"
-            )
-            best = refinement.account.best
-            # The swarm's point may owe its value to an equality that it only nearly meets.
-            if best and not (model.constraints or best.rank <= rank_of(result)):
-                best = None
-            return refinement.result_at(
-                best, **unchecked, stopped_by=stopped_by, message=f"{lack}: {why}"
-            )
-
         name, message = budget.timed_out
         try:
             with budget.enforced(), working(LEAST_PRECISION):
@@ -192,8 +243,9 @@ def _within_budget(
         except OutOfBudget as spent:
             name, message = spent.args
         except KeyboardInterrupt as interrupt:
-            raise Interrupted(cut_short("interrupt", "the run was interrupted.")) from interrupt
-    return cut_short(name, f"the budget ran out. {message}")
+            so_far = _cut_short(refinement, digits, "interrupt", "the run was interrupted.")
+            raise Interrupted(so_far) from interrupt
+    return _cut_short(refinement, digits, name, f"the budget ran out. {message}")
 
 
 def refine(
@@ -211,14 +263,11 @@ def descend_roughly(
     others: Starts,
     model: Model,
     budget: Budget,
-    rival: mpfr | None = None,
-    built: Built | None = None,
 ) -> Result:
-    """Far enough to compare one restart with another, or with the `rival` value."""
+    """Far enough to compare one restart with another."""
 
     def work(refinement: _Refinement) -> Result:
-        refinement.probe = Probe(model.objective, model.problem, refinement.account, built)
-        end = refinement.method(rival).roughly(refinement.starts)
+        end = refinement.method().roughly(refinement.starts)
         return refinement.result_at(refinement.in_the_runs_precision(end))
 
     return _within_budget(work, result, others, model, budget, None, progress=False)

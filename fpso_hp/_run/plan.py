@@ -90,6 +90,7 @@ def read_plan(
     /,
     *,
     args: object = (),
+    jac: object = None,
     stop: Stop = None,
     watch: Criteria | None = (),
     maxiter: int | None = None,
@@ -116,7 +117,7 @@ def read_plan(
     chosen = _default_criteria(settings.variant) if stop is None else stop
     plan = Plan(
         problem=resolve(bounds, settings, read_constant, getattr(fun, "variables", ())),
-        objective=read_objective(fun, args),
+        objective=read_objective(fun, args, jac),
         seed_is_given=keywords.get("seed") is not None,
         limits=limits,
         stop=() if until_watched else _read_criteria(chosen, "stop"),
@@ -137,7 +138,6 @@ def read_plan(
     )
     problem = plan.problem
     warn_if_two_ends(bounds, problem.low, problem.high, problem.starts, is_fit=is_fit)
-    plan.objective.review(plan.problem)
     warn_of_order(plan.objective.fun, plan.problem)
     if callback is None and plan.callback_interval != _CALLBACK_INTERVAL:
         warn("callback_interval does nothing without callback")

@@ -49,3 +49,5 @@ class ResultFields:
     """Of a fit, without the masked ones, and divided by `sigma`: their squares add up to `fun`."""
     dof: int | None = None
     """A fit's degrees of freedom: its residuals, less the parameters that they determine."""
+    significant: bool = False
+    """Whether `digits` also hold for each coordinate from its own first digit, however small."""

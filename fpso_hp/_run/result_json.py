@@ -27,7 +27,15 @@ from fpso_hp._storage import Document, NewerFormat
 
 _FORMAT = 1
 _OPTIONAL_REALS = {"maxcv", "stderr", "covariance", "residuals"}
-_OPTIONAL = {"fun_digits", "variables", "maximized", "proof", "dof", *_OPTIONAL_REALS}
+_OPTIONAL = {
+    "fun_digits",
+    "variables",
+    "maximized",
+    "proof",
+    "dof",
+    "significant",
+    *_OPTIONAL_REALS,
+}
 _R = TypeVar("_R", bound=ResultFields)
 
 
@@ -128,6 +136,7 @@ def from_plain(plain: object, build: type[_R]) -> _R:
     optional: dict[str, Callable[[Any, str], object]] = {
         "variables": lambda _, name: tuple(each(name, word)),
         "maximized": flag,
+        "significant": flag,
         "maxcv": lambda item, name: present_value(real(item, name), kind),
         "stderr": row,
         "residuals": lambda _, name: present_point(

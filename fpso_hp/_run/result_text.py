@@ -116,7 +116,8 @@ def _rows(result: ResultFields) -> dict[str, str]:
     if result.digits:
         sizes = (max(1, exponent(unrounded(c))) for c in result.x)
         places = [size - int(result.digits / log10(2)) for size in sizes]
-    x = [_warranted(result.x[d], result, places[d], 2) for d in shown]
+    least = (result.significant and result.digits) or 2
+    x = [_warranted(result.x[d], result, places[d], least) for d in shown]
     # At a smooth minimum, a step of δ changes f by about δ². Checked digits may be those of a kink.
     order = 1 if result.digits else 2
     finest = min((order * place for place in places if place is not None), default=None)

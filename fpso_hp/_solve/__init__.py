@@ -1,9 +1,10 @@
 """The one-call entries, and restarts."""
 
 from fpso_hp._solve.call import Call, read_call, solve
-from fpso_hp._solve.entry import least_squares, maximize, minimize
+from fpso_hp._solve.entry import least_squares, maximize, minimax, minimize, root
 from fpso_hp._solve.for_scipy import scipy_method
 
 __all__ = [
-    "Call", "least_squares", "maximize", "minimize", "read_call", "scipy_method", "solve",
+    "Call", "least_squares", "maximize", "minimax", "minimize", "read_call", "root", "scipy_method",
+    "solve",
 ]  # fmt: skip

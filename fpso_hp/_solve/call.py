@@ -1,21 +1,38 @@
 """A call of `minimize`: its arguments, checked and frozen, and the work that they ask for."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from fpso_hp._model import Goal, Model, read_model, variables_of
-from fpso_hp._numbers import flag, in_own_context, unwraps_stop_iteration, warn, whole_number
+from fpso_hp._model import (
+    OF_RESIDUALS,
+    Equations,
+    Goal,
+    Model,
+    read_equations,
+    read_model,
+    variables_of,
+)
+from fpso_hp._numbers import (
+    first_items,
+    flag,
+    in_own_context,
+    is_sequence,
+    present_point,
+    unwraps_stop_iteration,
+    warn,
+    whole_number,
+)
 from fpso_hp._objective import (
-    Function,
+    Compiled,
     NeedsFloats,
     as_function,
     may_choose_floats,
     warn_of_rounded_floats,
 )
 from fpso_hp._parallel import MAX_RUNS, Workers, checked_workers
-from fpso_hp._problem import Bounds, OpenBox, Seed, names_in
+from fpso_hp._problem import MAX_DIMENSIONS, Bounds, OpenBox, Seed, bounds_for, names_in
 from fpso_hp._proof import Claim, proved, read_claim
 from fpso_hp._refine import (
     MAX_DIGITS,
@@ -25,7 +42,7 @@ from fpso_hp._refine import (
     require_room_to_refine,
     search_basins,
 )
-from fpso_hp._run import Budget, Interrupted, Plan, Result, read_plan, run_swarm
+from fpso_hp._run import Budget, Interrupted, Plan, Result, read_plan, run_swarm, unstarted
 from fpso_hp._solve.restarts import best_of
 from fpso_hp._solve.search.rounds import search
 
@@ -57,10 +74,55 @@ def _read_restarts(restarts: object) -> int | Literal["auto"] | None:
     return None if restarts is None else whole_number(restarts, name, 1, MAX_RUNS)
 
 
+def _read_local(local: object, plan: Plan, restarts: object, *, is_usual: bool) -> bool:
+    """Without bounds a swarm still runs for a call that has something for it to do."""
+    of_a_swarm = {
+        "restarts": restarts not in (None, 1), "stop": plan.stop_is_given, "watch": plan.watch,
+        "trace": plan.trace is not None, "checkpoint": plan.checkpoint,
+    }  # fmt: skip
+    needed = [name for name, is_given in of_a_swarm.items() if is_given]
+    if not (is_usual and not needed if local is None else flag(local, "local")):
+        return False
+    if not plan.problem.starts:
+        raise ValueError("local=True needs a start: give x0")
+    if needed:
+        raise ValueError(f"{needed[0]} needs a swarm, so it cannot be used with local=True")
+    if plan.callback is not None:
+        warn("callback follows the swarm, and the local method runs without one: give local=False")
+    return True
+
+
+def _read_function(fun: Any, goal: Goal, names: Sequence[str] | None, constraints: object) -> Any:
+    are_equations = goal in ("root", "minimax") or (goal == "fit" and is_sequence(fun))
+    read = read_equations if are_equations and not callable(fun) else as_function
+    return read(fun, names, variables_of(constraints))
+
+
+def _require_plain_call(function: object, plan: Plan) -> None:
+    """A text and a built-in have nothing but their values to give."""
+    is_ours = isinstance(function, Equations | Compiled) and not hasattr(
+        function, "traced_function"
+    )
+    if is_ours and plan.objective.fun is not function:
+        raise TypeError("jac=True needs a Python function that returns a pair: leave it out")
+    if isinstance(function, Equations) and plan.objective.args:
+        raise TypeError(f"equations as texts take no args, got {len(plan.objective.args)}")
+
+
+def _warn_of_idle(call: Call, jac: object) -> None:
+    """Of the arguments that only the local method reads."""
+    if not call.polish and callable(jac):
+        warn("jac does nothing for a swarm alone: give polish, digits or local too")
+    if not (call.polish or call.model.is_isolated):
+        warn("isolated does nothing for a swarm alone: give polish, digits or local too")
+    if call.model.absolute_sigma and call.model.goal != "fit":
+        warn("absolute_sigma does nothing here, since only least squares have standard errors")
+
+
 @in_own_context
 def read_call(
-    fun: Function | str,
-    bounds: Bounds | OpenBox,
+    fun: Any,
+    bounds: Bounds | OpenBox | None,
     *,
     goal: Goal = "minimum",
     constraints: object = None,
@@ -69,18 +131,21 @@ def read_call(
     polish: object = False,
     restarts: object = None,
     prove: object = None,
+    local: object = None,
+    isolated: object = True,
     sigma: object = None,
     absolute_sigma: object = False,
     **options: Any,
 ) -> Call:
     constraints = list(constraints) if isinstance(constraints, Iterator) else constraints
-    names, function = (
-        names_in(bounds),
-        as_function(fun, names_in(bounds), variables_of(constraints)),
-    )
+    if isinstance(options.get("x0"), Iterator):
+        options["x0"] = first_items(options["x0"], MAX_DIMENSIONS)
+    box = bounds_for(bounds, options.get("x0"))
+    names, function = names_in(box), _read_function(fun, goal, names_in(box), constraints)
     if not callable(fun):  # a text
         names = names or getattr(function, "variables", None) or None
-    plan = read_plan(function, bounds, goal == "fit", **options)
+    plan = read_plan(function, box, goal in OF_RESIDUALS, **options)
+    _require_plain_call(function, plan)
     is_open = may_choose_floats({**options, "digits": digits, "prove": prove})
     parts = goal, names, constraints, integrality, sigma, absolute_sigma
     try:
@@ -93,24 +158,20 @@ def read_call(
         model = read_model(plan, *parts)
     count = _read_restarts(restarts)
     wanted = None if digits is None else whole_number(digits, "digits", 1, MAX_DIGITS)
+    reviewed = function if isinstance(function, Equations) else plan.objective
+    reviewed.review(plan.problem, is_alone=not model.constraints)
     claim = read_claim(prove, wanted, model)
-    call = Call(
-        model,
-        model.for_swarm(plan),
-        wanted,
-        flag(polish, "polish")
-        or digits is not None
-        or model.needs_local_method
-        or count == "auto"
-        or claim is not None,
-        count,
-        claim,
-        is_open,
-    )
+    is_implied = wanted or model.needs_local_method or count == "auto" or claim
+    polishes = flag(polish, "polish") or bool(is_implied)
+    is_local = _read_local(local, plan, count, is_usual=polishes and bounds is None)
+    model = replace(model, is_local=is_local, is_isolated=flag(isolated, "isolated"))
+    call = Call(model, model.for_swarm(plan), wanted, polishes or is_local, count, claim, is_open)
     if call.digits and plan.problem.settings.numbers == "float":
         raise ValueError('digits needs numbers="mpfr" or "mpmath": floats have too few digits')
+    is_from_scipy = isinstance(bounds, OpenBox)  # which passes a jac to every method
+    _warn_of_idle(call, None if is_from_scipy else options.get("jac"))
     if call.polish:
-        require_room_to_refine(plan.problem)
+        require_room_to_refine(model)
     if count not in (None, 1):
         if plan.checkpoint or plan.trace is not None:
             raise ValueError("checkpoint and trace serve one run, and cannot be used with restarts")
@@ -149,11 +210,15 @@ def _explored(call: Call, budget: Budget, workers: Workers) -> tuple[Result, Sta
     """The swarms' best, more starts for the local method, and what to add to the last message."""
     model, plan, is_fit = call.model, call.plan, call.model.residuals is not None
     others = plan.problem.starts if is_fit else ()
+    if model.is_local:
+        first, *rest = model.problem.starts
+        start = unstarted(plan.problem, "polish", "")
+        return replace(start, x=present_point(first, start.numbers), message=""), rest, ""
     if call.restarts == "auto":
         best, evidence = search(plan, model, workers)
         return best, others, f" {evidence}"
     if call.polish and not plan.stop_is_given:
-        plan = replace(plan, stop=(*plan.stop, hand_over(plan, call.restarts or 1, is_fit=is_fit)))
+        plan = replace(plan, stop=(*plan.stop, hand_over(plan, call.restarts or 1, model.residuals)))
     if call.restarts and call.restarts > 1:
         return best_of(call.restarts, plan, workers, model if call.polish else None), others, ""
     result, starts = search_basins(plan, budget) if call.polish else (run_swarm(plan, budget), [])
@@ -168,7 +233,8 @@ def _found(call: Call, workers: Workers) -> Result:
         if call.digits:
             interrupt.result = replace(interrupt.result, digits=0, fun_digits=0)
         raise
-    if (call.digits or 0) > sys.float_info.dig and result.nfev and not call.claim:
+    has_begun = result.nfev or call.model.is_local
+    if (call.digits or 0) > sys.float_info.dig and has_begun and not call.claim:
         warn_of_rounded_floats(call.model.graphs())
     if call.polish:
         result = refine(result, others, call.model, budget, call.digits, call.plan.progress)

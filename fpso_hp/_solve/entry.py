@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from typing_extensions import Unpack
 
-from fpso_hp._model import ConstraintsLike, Goal, Integrality, Sigma
+from fpso_hp._model import ConstraintsLike, EquationsLike, Goal, Integrality, Sigma
 from fpso_hp._objective import Function
 from fpso_hp._parallel import Workers
 from fpso_hp._problem import Bounds, SwarmOptions, lists_settings
@@ -25,6 +25,9 @@ class CallOptions(MinimizeOptions, total=False):
     """Every keyword of `minimize`."""
 
     args: object
+    jac: Function | bool | None
+    local: bool | None
+    isolated: bool
     constraints: ConstraintsLike | None
     integrality: Integrality | None
     stop: Stop
@@ -43,9 +46,10 @@ class CallOptions(MinimizeOptions, total=False):
 @lists_settings
 def minimize(
     fun: Function | str,
-    bounds: Bounds,
+    bounds: Bounds | None = None,
     *,
     args: object = (),
+    jac: Function | bool | None = None,
     constraints: ConstraintsLike | None = None,
     integrality: Integrality | None = None,
     stop: Stop = None,
@@ -56,6 +60,8 @@ def minimize(
     progress: bool = False,
     polish: bool = False,
     digits: int | None = None,
+    local: bool | None = None,
+    isolated: bool = True,
     restarts: int | Literal["auto"] | None = None,
     prove: Scope | None = None,
     workers: Workers = 1,
@@ -81,30 +87,40 @@ def minimize(
     `restarts="auto"` searches until a lower basin is unlikely, and `prove` encloses a "local" or
     the "global" minimum in `Result.proof`.
 
+    With a start `x0`, `bounds` may be left out, or have sides that are None or infinite.
+    `local=True` runs only the local method from there, as a call without bounds does if it
+    polishes. `jac` is the gradient, as in SciPy. With `isolated=False` the minimum may have a
+    symmetry, and `digits` measures the distance to the nearest minimiser.
+
     Ctrl-C raises `Interrupted`, which carries the result so far.
     """
     call = read_call(
         fun, bounds, args=args, stop=stop, maxiter=maxiter, maxfev=maxfev, timeout=timeout,
-        callback=callback, progress=progress, polish=polish, digits=digits,
-        restarts=restarts, prove=prove, constraints=constraints, integrality=integrality, **options,
+        jac=jac, local=local, isolated=isolated, callback=callback, progress=progress,
+        polish=polish, digits=digits, restarts=restarts, prove=prove, constraints=constraints,
+        integrality=integrality, **options,
     )  # fmt: skip
     return solve(call, read_workers(workers, call))
 
 
-def _solved(goal: Goal, fun: Function | str, bounds: Bounds, options: dict[str, Any]) -> Result:
+def _solved(
+    goal: Goal, fun: EquationsLike, bounds: Bounds | None, options: dict[str, Any]
+) -> Result:
     workers = options.pop("workers", 1)
     call = read_call(fun, bounds, goal=goal, **options)
     return solve(call, read_workers(workers, call))
 
 
-def maximize(fun: Function | str, bounds: Bounds, **options: Unpack[CallOptions]) -> Result:
+def maximize(
+    fun: Function | str, bounds: Bounds | None = None, **options: Unpack[CallOptions]
+) -> Result:
     """As `minimize`, for the largest value. `Result.fun` is that value."""
     return _solved("maximum", fun, bounds, dict(options))
 
 
 def least_squares(
-    residuals: Function,
-    bounds: Bounds,
+    residuals: EquationsLike,
+    bounds: Bounds | None = None,
     *,
     sigma: Sigma | None = None,
     absolute_sigma: bool = False,
@@ -121,3 +137,35 @@ def least_squares(
     """
     weighing = {"sigma": sigma, "absolute_sigma": absolute_sigma}
     return _solved("fit", residuals, bounds, {**options, **weighing})
+
+
+def root(
+    equations: EquationsLike,
+    bounds: Bounds | None = None,
+    *,
+    sigma: Sigma | None = None,
+    absolute_sigma: bool = False,
+    **options: Unpack[CallOptions],
+) -> Result:
+    """As `least_squares`, for a point at which all equations hold.
+
+    They are a function that returns a vector, or texts such as ["x^2 + y^2 = 3", "x*y = 1"]. There
+    may be more or fewer of them than unknowns. `success` means that they vanish, to `digits` or to
+    the resolution of the numbers. `Result.residuals` are their values, and `fun` is the sum of the
+    squares of those.
+    """
+    weighing = {"sigma": sigma, "absolute_sigma": absolute_sigma}
+    return _solved("root", equations, bounds, {**options, **weighing})
+
+
+def minimax(
+    residuals: EquationsLike,
+    bounds: Bounds | None = None,
+    *,
+    sigma: Sigma | None = None,
+    absolute_sigma: bool = False,
+    **options: Unpack[CallOptions],
+) -> Result:
+    """As `least_squares`, for the largest absolute residual, which is `Result.fun`."""
+    weighing = {"sigma": sigma, "absolute_sigma": absolute_sigma}
+    return _solved("minimax", residuals, bounds, {**options, **weighing})

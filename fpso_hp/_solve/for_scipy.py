@@ -20,15 +20,15 @@ from fpso_hp._numbers import (
     warn,
     working,
 )
-from fpso_hp._objective import Function
-from fpso_hp._problem import OpenBox, Side, bound_pairs
+from fpso_hp._objective import Function, dispensable
+from fpso_hp._problem import OpenBox, Side, bound_pairs, range_around
 from fpso_hp._run import Callback, Result
 from fpso_hp._solve.call import read_call, read_workers, solve
 from fpso_hp._solve.entry import MinimizeOptions, minimize
 
 _OPTIONS = {*inspect.signature(minimize).parameters, *MinimizeOptions.__optional_keys__}
 _OPTIONS -= {"fun", "bounds", "options"}
-_UNUSED = {"jac", "hess", "hessp"}
+_UNUSED = {"hess", "hessp"}
 _STATUS = {"maxiter": 1, "maxfev": 1, "timeout": 1, "callback": 99}
 
 
@@ -48,7 +48,7 @@ def scipy_method(
     """For `scipy.optimize.minimize(fun, x0, method=fpso_hp.scipy_method, options={...})`.
 
     `options` are the arguments and settings of `fpso_hp.minimize`, with `numbers="float"` as the
-    default. `tol` is δ. Derivatives are not used.
+    default. `tol` is δ. `jac` serves the local method, and `hess` is not used.
     """
     optimize = require("scipy.optimize", "scipy")
     box, start = _box_around(np.ravel(x0), bounds)
@@ -65,6 +65,7 @@ def scipy_method(
     if unknown:
         warn(f"Unknown solver options: {', '.join(unknown)}", optimize.OptimizeWarning)
     chosen = {name: value for name, value in options.items() if name in _OPTIONS}
+    chosen["jac"] = dispensable(chosen.get("jac"), "jac", is_gradient=True)
     if tol and "delta" not in chosen:
         chosen["delta"] = [
             min(exact(tol, "tol"), (exact(hi, "hi") - exact(lo, "lo")) / 100)
@@ -105,10 +106,8 @@ def _box_around(x0: Array, bounds: object) -> tuple[OpenBox, list[Side]]:
         if low > high:
             raise ValueError(f"bounds[{d}] must have lo <= hi, got {brief(pair)}")
         centre = min(max(exact(x0[d], f"x0[{d}]"), low), high)
-        radius = max(mpq(1), abs(centre)) / 2
         closed = isinstance(low, mpq) and isinstance(high, mpq)
-        around = (max(low, centre - radius), min(high, centre + radius))
-        starts.append((low_wall, high_wall) if closed else around)
+        starts.append((low_wall, high_wall) if closed else range_around(low, high, centre))
         walls.append((low_wall, high_wall))
         point.append(low_wall if centre == low else high_wall if centre == high else centre)
     return OpenBox(starts, walls), point

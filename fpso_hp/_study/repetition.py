@@ -11,9 +11,9 @@ from typing import Any, Literal
 import numpy as np
 from typing_extensions import Unpack
 
-from fpso_hp._model import ConstraintsLike, Goal, Integrality, Model, Sigma
-from fpso_hp._numbers import flag, rounded, whole_number, working
-from fpso_hp._objective import Function, fingerprint, has_value, require_same_objective
+from fpso_hp._model import ConstraintsLike, EquationsLike, Goal, Integrality, Model, Sigma
+from fpso_hp._numbers import flag, rounded, warn, whole_number, working
+from fpso_hp._objective import Function, digests, fingerprint, has_value, require_same_objective
 from fpso_hp._parallel import MAX_RUNS, Groups, Workers, checked_workers, run_many
 from fpso_hp._problem import (
     Bounds,
@@ -42,6 +42,11 @@ class RepeatOptions(SharedOptions, total=False):
     args: object
     maximize: bool
     least_squares: bool
+    root: bool
+    minimax: bool
+    jac: Function | bool | None
+    local: bool | None
+    isolated: bool
     sigma: Sigma | None
     absolute_sigma: bool
     constraints: ConstraintsLike | None
@@ -58,6 +63,11 @@ class RepeatOptions(SharedOptions, total=False):
     digits: int | None
     restarts: int | Literal["auto"] | None
     prove: Scope | None
+
+
+_GOALS: dict[str, Goal] = {
+    "least_squares": "fit", "root": "root", "minimax": "minimax", "maximize": "maximum",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -86,6 +96,17 @@ class _Task:
         return Run(result, time.thread_time() - start, trace)
 
 
+def fingerprint_of(call: Call) -> Document:
+    """A largest residual hides the others, and so may a sum. So each of them counts by itself.
+
+    Not so in a fit, whose stored studies are known by their sums alone.
+    """
+    known, model = fingerprint(call.plan.objective, call.plan.problem), call.model
+    if model.residuals and model.goal != "fit":
+        known["values"] += digests(model.residuals, call.plan.problem)
+    return known
+
+
 def _in_folder(task: _Task, folder: Folder, seed_is_given: bool) -> _Task:
     """The task with the folder's seed and δ, if the folder is new or holds the same study."""
     plan, what = task.call.plan, f"the study in '{folder.path}'"
@@ -93,7 +114,7 @@ def _in_folder(task: _Task, folder: Folder, seed_is_given: bool) -> _Task:
     @functools.cache
     def objective() -> Document:
         with plan.start_budget().enforced():
-            return fingerprint(plan.objective, plan.problem)
+            return fingerprint_of(task.call)
         return plan.objective.describe()
 
     stored = folder.description() or folder.claim(_identity(task), objective())
@@ -138,8 +159,8 @@ def describe_call(call: Call) -> Document:
 
 @lists_settings
 def repeat(
-    fun: Function | str,
-    bounds: Bounds,
+    fun: EquationsLike,
+    bounds: Bounds | None,
     runs: int,
     *,
     workers: Workers = 1,
@@ -150,8 +171,8 @@ def repeat(
 ) -> Study:
     """`runs` independent runs of `minimize(fun, bounds, **options)`.
 
-    With `maximize` or `least_squares` true, they are runs of the function of that name. A `trace`
-    is the pattern for one of each run, in `Study.traces`.
+    With `maximize`, `least_squares`, `root` or `minimax` true, they are runs of the function of
+    that name. A `trace` is the pattern for one of each run, in `Study.traces`.
 
     Run k draws from child k of `seed`'s SeedSequence, so the results do not depend on `workers`, a
     count of processes or any Executor. With `out`, each run is stored in that folder as it ends,
@@ -161,21 +182,26 @@ def repeat(
     whose `result` is the study so far.
     """
     runs, pool = whole_number(runs, "runs", 1, MAX_RUNS), checked_workers(workers)
-    call = read_study_call(fun, bounds, options)
+    call = read_study_call(fun, bounds, runs, options)
     return repeat_call(call, runs, pool, seed, out, flag(progress, "progress"))
 
 
-def read_study_call(fun: Function | str, bounds: Bounds, given: Mapping[str, Any]) -> Call:
+def read_study_call(
+    fun: EquationsLike, bounds: Bounds | None, runs: int, given: Mapping[str, Any]
+) -> Call:
     options = dict(given)
     if options.get("checkpoint") is not None:
         raise ValueError("checkpoint serves one run: use out=, or redo a run from its Result.seed")
-    maximize, is_fit = (
-        flag(options.pop(name, False), name) for name in ("maximize", "least_squares")
-    )
-    if maximize and is_fit:
-        raise ValueError("least_squares minimizes its sum, so it cannot be used with maximize")
-    goal: Goal = "maximum" if maximize else "fit" if is_fit else "minimum"
+    asked = [name for name in _GOALS if flag(options.pop(name, False), name)]
+    if len(asked) > 1:
+        raise ValueError(f"{asked[0]} says what to minimize, so it cannot be used with {asked[1]}")
+    goal = _GOALS[asked[0]] if asked else "minimum"
     call = read_call(fun, bounds, goal=goal, **options)
+    if runs > 1 and call.model.is_local and options.get("local") is None:
+        warn(
+            "without bounds, every run is the same descent from x0: give bounds, or local=False "
+            "for a swarm in each"
+        )
     if call.plan.trace is not None:
         blank_like(call.plan.trace)
     return call
@@ -254,7 +280,7 @@ def repeat_call(
 
 
 def _require_same_value(model: Model, result: Result, folder: Folder) -> None:
-    if model.needs_local_method and not result.success:
+    if (model.needs_local_method or model.is_local) and not result.success:
         return  # it may have been cut short where the value was had in another way
     with working(result.precision):
         value = rounded(result.fun, result.precision) * (-1 if model.view.is_negated else 1)

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 from typing_extensions import Unpack
 
+from fpso_hp._model import EquationsLike
 from fpso_hp._numbers import (
     brief,
     first_items,
@@ -23,7 +24,6 @@ from fpso_hp._numbers import (
     to_text,
     whole_number,
 )
-from fpso_hp._objective import Function, fingerprint
 from fpso_hp._parallel import MAX_RUNS, Workers, checked_workers
 from fpso_hp._problem import (
     Bounds,
@@ -44,6 +44,7 @@ from fpso_hp._study.repetition import (
     Repetition,
     complete,
     describe_call,
+    fingerprint_of,
     read_study_call,
     require_a_swarm,
 )
@@ -185,9 +186,8 @@ def read_cells(grid: object, runs: int, read: Callable[[Chosen], Cell]) -> list[
 
 def _effect(call: Call, name: str) -> object:
     """What a function or an object that was given as `name` does, as far as a study can tell."""
-    plan = call.plan
     if name in ("fun", "args"):
-        return fingerprint(plan.objective, plan.problem)
+        return fingerprint_of(call)
     return describe_call(call).get(name)
 
 
@@ -272,8 +272,8 @@ def sweep_cells(
 
 
 def sweep(
-    fun: Function | str,
-    bounds: Bounds,
+    fun: EquationsLike,
+    bounds: Bounds | None,
     runs: int,
     grid: Mapping[str, Iterable[Any]],
     *,
@@ -294,7 +294,7 @@ def sweep(
         if twice := chosen.keys() & {*options, "workers", "seed", "out", "progress", "runs"}:
             raise ValueError(f"grid cannot hold {min(twice)}, which is given for the whole sweep")
         given: dict[str, Any] = {"fun": fun, "bounds": bounds, **options, **chosen}
-        return Cell(chosen, read_study_call(given.pop("fun"), given.pop("bounds"), given))
+        return Cell(chosen, read_study_call(given.pop("fun"), given.pop("bounds"), runs, given))
 
     cells = read_cells(grid, runs, read)
     return sweep_cells(cells, runs, workers, seed, out, flag(progress, "progress"))

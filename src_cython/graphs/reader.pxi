@@ -180,8 +180,8 @@ cdef class Reader:
         cdef Term one = term(self.one, row_from(0, 0))
         self.clear_sloped(self.adjoints)
         self.chain(
-            term(self.adjoints, outputs), one if weights == NULL else term(weights, row_from(0)),
-            one, count, ADDING,
+            term(self.adjoints, outputs), one,
+            one if weights == NULL else term(weights, row_from(0)), count, ADDING,
         )
         return self.sweep_back(self.adjoints)
 

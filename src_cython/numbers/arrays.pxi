@@ -1,5 +1,9 @@
 # Whole arrays on their way between floats, mpfr and wrapped numbers.
 
+cdef extern from "numbers/squares.h" nogil:
+    long fpso_wide_squares(const double* x, size_t size, void* work, uint64_t* limbs)
+
+
 def from_floats(const double[:] floats):
     """Exactly, as an array of mpfr."""
     cdef cnp.ndarray[object] numbers = np.empty(len(floats), object)
@@ -49,3 +53,21 @@ def sum_of_squares(cnp.ndarray[object] numbers, long precision):
             mpfr_add(squares + i, squares + i, squares + count - count // 2 + i, MPFR_RNDN)
         count -= count // 2
     return to_python(squares, precision)
+
+
+def float_sum_of_squares(const double[::1] floats, long precision):
+    """The same of floats."""
+    cdef Arena arena = Arena()
+    cdef Py_ssize_t i, count = len(floats)
+    cdef bint are_finite = True
+    for i in range(count):
+        are_finite &= fabs(floats[i]) < INFINITY
+    if precision != 128 or not are_finite or not count:
+        return sum_of_squares(from_floats(floats), precision)
+    cdef mpfr total = GMPy_MPFR_New(precision, NULL)
+    cdef uint64_t* limbs = <uint64_t*>total.f._mpfr_d
+    total.f._mpfr_sign = 1
+    total.f._mpfr_exp = fpso_wide_squares(&floats[0], count, arena.untouched(count // 2 + 1, 32), limbs)
+    if not limbs[1]:
+        fpso_set_zero(total.f, 1)
+    return total

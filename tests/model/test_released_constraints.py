@@ -69,6 +69,17 @@ def released(name):
     return Result.from_json(json.loads((STORED / "results.json").read_text())[name])
 
 
+def assert_same_answer(result, name):
+    """The swarm keeps its bits, and the local method its answer, but not its path or its cost."""
+    old = released(name)
+    assert (result.success, result.stopped_by) == (old.success, old.stopped_by)
+    assert (list(result.forced), result.watched) == (list(old.forced), old.watched)
+    tolerance = 1e-12 if old.numbers == "float" else 1e-36
+    if old.success:
+        assert max(*abs(result.x - old.x), abs(result.fun - old.fun)) <= tolerance
+    assert abs(result.maxcv - old.maxcv) <= tolerance
+
+
 @pytest.fixture
 def copies(tmp_path):
     return shutil.copytree(STORED, tmp_path / "stored")
@@ -76,7 +87,7 @@ def copies(tmp_path):
 
 @pytest.mark.parametrize("name", SEEDED)
 def test_a_seed_gives_the_released_result(name):
-    assert run(name) == released(name)
+    assert_same_answer(run(name), name)
 
 
 @pytest.mark.parametrize("stage", ["early", "ended"])
@@ -85,7 +96,7 @@ def test_a_checkpoint_and_its_trace_are_continued(name, stage, copies):
     """An early one holds infeasible points alone."""
     path = copies / f"{name}-{stage}.csv"
     result = run(name, checkpoint=path.with_suffix(".json"), trace=Trace(20, csv=path))
-    assert result == released(name)
+    assert_same_answer(result, name)
     rows = [row for row in path.read_text().splitlines() if not row.startswith("2,")]
     assert rows == (STORED / f"{name}-ended.csv").read_text().splitlines()
 
@@ -101,5 +112,6 @@ def test_a_pickled_trace_opens_and_serves_again(name):
 
 def test_a_study_is_continued(copies, tmp_path):
     continued, fresh = study(copies / "study", 2), study(tmp_path / "fresh", 2)
-    assert continued == fresh
+    stored = Result.from_json(min((STORED / "study").glob("run-*")).read_text())
+    assert list(continued) == [stored, fresh[1]]
     assert repr(list(continued.traces[0])) == repr(list(fresh.traces[0]))

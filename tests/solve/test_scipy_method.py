@@ -94,3 +94,43 @@ def test_as_the_local_method_of_basinhopping():
     local = {"method": scipy_method, "options": {"seed": 1}}
     result = optimize.basinhopping(fun, [1.0], niter=15, minimizer_kwargs=local)
     assert result.x == pytest.approx([-0.19507], abs=1e-5)
+
+
+ON_A_LINE = {"type": "eq", "fun": lambda x: x[0] + x[1] - 2}
+
+
+@pytest.mark.parametrize("paired", [False, True])
+def test_local_uses_jac(paired):
+    def both(x):
+        return optimize.rosen(x), optimize.rosen_der(x)
+
+    fun, jac = (both, True) if paired else (optimize.rosen, optimize.rosen_der)
+    result = solve(fun, [-1.2, 1], {"local": True}, jac=jac)
+    assert result.x == pytest.approx([1, 1], abs=1e-12)
+    assert result.nfev < solve(optimize.rosen, [-1.2, 1], {"local": True}).nfev / 1.5
+    assert solve(fun, [-1.2, 1], {"local": True, "maxiter": 2}, jac=jac).status == 1
+
+
+def test_a_constraints_jac_is_used():
+    seen = []
+    constraint = {**ON_A_LINE, "jac": lambda x: seen.append(x) or [1, 1]}
+    result = solve(distance, [0, 0], {"local": True}, args=(3,), constraints=constraint)
+    assert result.x == pytest.approx([1, 1])
+    assert seen
+
+
+@pytest.mark.parametrize("numbers", ["float", "mpfr"])
+@pytest.mark.parametrize("of_constraint", [False, True])
+@pytest.mark.parametrize(
+    "jac",
+    [lambda x: 1 / 0, lambda x: x.missing, lambda: 0, lambda x: None, lambda x: [1, 2, 3]],
+    ids=["raises", "refuses", "signature", "none", "shape"],
+)
+def test_a_broken_jac_ends_no_program_that_ran_without_it(jac, of_constraint, numbers):
+    given = {"constraints": {**ON_A_LINE, "jac": jac}} if of_constraint else {"jac": jac}
+    with pytest.warns(UserWarning, match="jac .*is not used") as caught:
+        result = solve(
+            lambda x: distance(x, 1), [0, 0], {"polish": True, "numbers": numbers}, **given
+        )
+    assert (result.success, len(caught)) == (True, 1)
+    assert result.x.astype(float) == pytest.approx([1, 1])

@@ -14,7 +14,8 @@ from fpso_hp._objective.formulas.vocabulary import CONSTANTS, FUNCTIONS, REDUCTI
 from fpso_hp._problem import Problem
 
 _NAME_THEM = (
-    "If you mean variables, name them: formula(text, variables=[...]) or --bounds NAME=LO:HI"
+    "If you mean variables, name them: bounds as a dict, formula(text, variables=[...]) or "
+    "--bounds NAME=LO:HI"
 )
 _LIKE_CONSTANTS = {
     **{name.replace("_", ""): name for name in CONSTANTS},

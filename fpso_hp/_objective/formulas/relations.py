@@ -34,11 +34,11 @@ class Expression:
 
 
 def relation_text(relation: Any) -> str:
-    """A text as it is, and SymPy's relation spelt out."""
+    """A text as it is, and SymPy's relation or expression spelt out."""
     if is_sympys(relation) and hasattr(relation, "rel_op"):
         left, right = (spell_sympy(side, None)[0] for side in (relation.lhs, relation.rhs))
         return f"{left} {relation.rel_op} {right}"
-    return str(relation)
+    return spell_sympy(relation, None)[0] if is_sympys(relation) else str(relation)
 
 
 def split_relation(text: str) -> tuple[list[str], list[str]]:

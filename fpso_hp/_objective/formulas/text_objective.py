@@ -77,8 +77,9 @@ class Formula(Recorded):
     def _describe(self) -> Document:
         return {"formula": self.text, "variables": list(self.variables)}
 
-    def _review(self, problem: Problem) -> None:
-        warn_of_unread(self._program, problem)
+    def _review(self, problem: Problem, *, is_alone: bool) -> None:
+        if is_alone:
+            warn_of_unread(self._program, problem)
         if not self._is_named:
             warn_of_joined_names(self._program, problem)
 

@@ -13,7 +13,6 @@ from fpso_hp._model import Model
 from fpso_hp._numbers import unrounded
 from fpso_hp._parallel import Workers, run_many
 from fpso_hp._problem import parent_sequence, recorded_seed
-from fpso_hp._refine import Built
 from fpso_hp._run import INTERRUPT, Interrupted, Plan, Result, StatusLine, unstarted
 from fpso_hp._solve.search.tally import Tally, height
 from fpso_hp._solve.search.trials import Kind, Outcome, Trial, Trials
@@ -48,9 +47,6 @@ class _Search:
         plan = replace(plan, problem=plan.problem.reseeded(parent))
         self._trials, self._numbers = Trials(plan, model, parent, ends_at), count()
         self._round = 0
-        self._built: Built | None = (
-            {} if model.objective.is_traceable(plan.problem.settings.numbers) else None
-        )
 
     def _trial(self, kind: Kind, size: int, most: int, start: Result | None = None) -> Trial:
         descent = 400 * (self._dimensions + 2) * (1 + 9 * self._trials.model.needs_local_method)
@@ -83,9 +79,7 @@ class _Search:
             outcomes[index] = outcome
 
         try:
-            trials = replace(
-                self._trials, batch=tuple(batch), built=self._built if workers == 1 else None
-            )
+            trials = replace(self._trials, batch=tuple(batch))
             run_many(trials, range(len(batch)), workers, take, progress=False)
         except KeyboardInterrupt:
             for index in sorted(outcomes):

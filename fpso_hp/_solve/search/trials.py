@@ -11,7 +11,7 @@ from gmpy2 import mpfr
 from fpso_hp._model import Model
 from fpso_hp._numbers import working
 from fpso_hp._problem import MAX_COORDINATES, MAX_STATE_BITS, Problem, Settings, child
-from fpso_hp._refine import Built, descend_roughly, scan_axes
+from fpso_hp._refine import descend_roughly, scan_axes
 from fpso_hp._run import Plan, Result, View, rank_of, run_swarm
 from fpso_hp._swarm import MOST_LEARNED_DIMENSIONS, Interval, Rank, Swarm, local_ranks, problem_of
 from fpso_hp.stopping import Memory, Verdict
@@ -100,7 +100,6 @@ class Trials:
     parent: np.random.SeedSequence
     ends_at: float | None  # by the wall clock, which other machines share
     batch: tuple[Trial, ...] = ()
-    built: Built | None = None  # tapes that the trials of this process share
 
     def _limited(self, problem: Problem, maxfev: int) -> Plan:
         timeout = None if self.ends_at is None else max(0.0, self.ends_at - time.time())
@@ -129,7 +128,5 @@ class Trials:
             self.plan.problem, int(min(found.nfev + trial.most_in_descent, trial.total))
         )
         others = () if trial.number else self.plan.problem.starts
-        end = descend_roughly(
-            found, others, self.model, plan.start_budget(), trial.rival.value, self.built
-        )
+        end = descend_roughly(found, others, self.model, plan.start_budget())
         return Outcome(end, rank_of(found))

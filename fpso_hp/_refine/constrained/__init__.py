@@ -1,1 +1,0 @@
-"""The local method under constraints. docs/constraints.md describes it."""
