@@ -9,7 +9,7 @@ from typing import Any
 from tabulate import tabulate
 from tqdm import tqdm
 
-from benchmarks import cliffs, digits, elementary, graphs, report
+from benchmarks import cliffs, digits, elementary, graphs, jobs, report, whole_calls
 from benchmarks.cases import SIZES, Size, cases
 from benchmarks.contenders import available
 from benchmarks.overheads import OVERHEADS
@@ -72,7 +72,9 @@ def main() -> None:
     ]
     if not options.no_digits:
         figures["digits"] = digits.measure(size)
+        figures["whole calls"], figures["jobs"] = whole_calls.measure(size), jobs.measure(size)
         sections.append(digits.tables(figures["digits"]))
+        sections += [whole_calls.table(figures["whole calls"]), jobs.table(figures["jobs"])]
     print(text := "\n\n".join(sections))
     (options.out / "timings.md").write_text(f"{text}\n", encoding="utf-8")
     (options.out / "timings.json").write_text(json.dumps(figures, indent=1))
