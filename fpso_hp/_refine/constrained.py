@@ -22,6 +22,8 @@ from fpso_hp._refine.tasks import Stated
 
 _USUAL_STARTS, _MOST_STARTS, _FEW_DIMENSIONS = 4, 12, 6
 _FEASIBLE = 2.0**-20  # the distance within which a find is taken to have reached the set
+_LEVEL = 1e-7  # of the rise at a search's start: that at 2^−12 of its distance
+_BISECTIONS = 53  # as many as a float has bits
 _DEGENERATE = "the constraints touch or have no slope here, so the point could not be checked"
 
 
@@ -104,15 +106,59 @@ class Constrained(Local):
         if end:
             return end
         if not self.model.constraints:
-            return nonsmooth_end(self.probe, self._with_its_value(found), digits, self.limit)
-        return (
-            self._on_the_merit(found, digits) if found.is_feasible else self._least_violation(found)
-        )
+            return nonsmooth_end(self.probe, self.with_its_value(found), digits, self.limit)
+        if not found.is_feasible:
+            return self._least_violation(found)
+        end = self._by_returns(found, digits) if self.limit else None
+        return end or self._on_the_merit(found, digits)
 
-    def _with_its_value(self, found: Found) -> End:
-        end = self.end_of(found)
-        point = self.point(found.x, 0, end.precision)
-        return end._replace(value=self.probe.at(point.x, end.precision).value)
+    def _by_returns(self, found: Found, digits: int) -> End | None:
+        """In floats, at a minimum that is too flat for Newton's method. From both sides SQP must
+        come back to the point and to its value, or end at that value to within its rounding."""
+        best = self.sharply(self.own_part(found.x, 0))
+        x, ends, rises = self.own_part(best.x), [best], []
+        for start in self.around(x):
+            if ends[-1].multipliers is None:
+                return None
+            rises.append(abs(self.with_its_value(best._replace(x=start)).value - best.value))
+            ends.append(self.sharply(start))
+        noise = (abs(best.value) + self._measured(x)[2]) * 256 * self.accuracy.noise
+        for other in ends[1:]:
+            allowed = noise + _LEVEL * max(rises) * self.is_back(other, x)
+            if other.multipliers is None or not abs(other.value - best.value) <= allowed < inf:
+                return None
+        lowest = (
+            self.with_its_value(each)._replace(limit=self.limit)
+            for each in sorted(ends, key=lambda each: each.rank)
+        )
+        return next((end for end in lowest if self._holds(end, digits)), None)
+
+    def fully(self, starts: Sequence[End], digits: int) -> End:
+        """An end that fails and lies outside the set gives way to a point of the set, if any was seen.
+        That is brought as near to the end as bisection can."""
+        end = super().fully(starts, digits)
+        if end.is_minimum or not self.model.constraints or self._holds(end, 0):
+            return end
+        best = self.probe.account.best if self.probe.is_whole else None
+        seen = [End(*best[:3])] if best and not best.is_infeasible else []
+        points = (self.numbers(each) for each in (*seen, *starts))
+        inside = next((x for x in points if self._is_inside(x)), None)
+        if inside is None:
+            return end
+        outside = self.numbers(end)
+        for _ in range(_BISECTIONS):
+            middle = (inside + outside) * 0.5
+            inside, outside = (middle, outside) if self._is_inside(middle) else (inside, middle)
+        near = self.with_its_value(Found(self.stated(inside), inside, 0, None))
+        return near._replace(doubt=_DEGENERATE if end.is_infeasible else end.doubt, limit=end.limit)
+
+    def _is_inside(self, x: Numbers) -> bool:
+        stated = self.stated(x)
+        values = stated.task.functions.values(stated.start if stated.is_lifted else x)
+        with working(64):
+            return not self._constraints.violations(
+                _of_constraints(stated, values.at(64).array())
+            ).any()
 
     def _measured(self, x: Numbers) -> tuple[Array, Array, mpfr]:
         """Each row's violation and its slopes, on the coordinates' scales, and the size of f's."""
@@ -143,7 +189,7 @@ class Constrained(Local):
     def _on_the_merit(self, found: Found, digits: int) -> End:
         """The fallback minimizes f plus the weighted violations, as each step of SQP does. Whatever
         the weights, a minimum of that sum that is feasible is one of the problem."""
-        start = self._with_its_value(found)
+        start = self.with_its_value(found)
         _, slopes, pull = self._measured(self.own_part(found.x))
         with working(64):
             spreads = object_array(row.spread for row in self._constraints.rows)
@@ -163,7 +209,7 @@ class Constrained(Local):
             )
             if gmpy2.is_finite(end.value) and self._holds(end, digits):
                 x = Numbers.of(list(end.x), end.precision)
-                end = end.at(self._with_its_value(found._replace(x=x)))
+                end = end.at(self.with_its_value(found._replace(x=x)))
                 return end._replace(
                     digits=min(digits, end.digits), fun_digits=min(digits, end.fun_digits)
                 )
@@ -199,7 +245,7 @@ class Constrained(Local):
         doubt = f"no feasible point was found. At best, {' and '.join(labels[:4])} {are} "
         doubt += f"violated by {to_text(worst, 6)}" if total == total else "undefined"
         if is_met:
-            return self._with_its_value(found._replace(x=x, is_feasible=True))._replace(
+            return self.with_its_value(found._replace(x=x, is_feasible=True))._replace(
                 doubt=_DEGENERATE
             )
         return self.end_of(Found(stated, x, value, None, is_feasible=False))._replace(doubt=doubt)

@@ -31,7 +31,7 @@ class End(NamedTuple):
     limit: str | None = None  # why the objective has no more digits than floats, if so
     remark: str = ""
     is_infeasible: bool = False  # if so, `value` measures the violation
-    is_smooth: bool = False  # Newton's method has found it
+    is_smooth: bool = False  # the gradient has borne it out, and not only searches
     is_significant: bool = False  # the digits hold for each coordinate on its own size
 
     def at(self, other: "End") -> "End":

@@ -9,7 +9,7 @@ import numpy as np
 
 import fpso_hp._kernel as _kernel
 from fpso_hp._kernel import Numbers
-from fpso_hp._numbers import to_text, working
+from fpso_hp._numbers import Array, to_text, working
 from fpso_hp._refine.check import bits_for
 from fpso_hp._refine.constrained import Constrained
 from fpso_hp._refine.ends import End
@@ -20,6 +20,7 @@ _MOST_STEPS = 1000
 _FRESH_STARTS, _FRESH_STARTS_FOR_A_ROOT = 6, 30
 _EQUAL = 1e-5  # sums that differ by a smaller share
 _VANISHED = 2.0**-90  # of a sum elsewhere in the box: about the square of binary64's rounding
+_FARTHER = 2.0**12  # over which even the sixth root of a distance grows fourfold
 _SINGULAR = 2.0**-26  # the share of a column that the others leave, where J is taken to be so
 
 
@@ -121,20 +122,22 @@ class _Roots(Local):
         raise NotImplementedError
 
     def _judged(self, end: End, x: Numbers, digits: int) -> End:
-        """At a multiple root or a kink, each equation must be within what it changes by nearby."""
+        """At a multiple root or a kink, each equation must be within what it changes by nearby.
+        Unlike a jump across 0, that change must die away with the distance."""
         x = self.own_part(x, 0) if end.limit else x
         functions, box = self.stated(x, "residuals").task.functions, self.probe.box
         with working(x.precision or 53):
             radius = 2.0**-44 if end.limit else gmpy2.exp2(16 - bits_for(digits))
             values, lengths = functions.values(x), box.lengths(x)
             offsets = self.probe.random.uniform(-1, 1, (4, len(x)))
-            around = (
-                box.clip(x + lengths * Numbers.of(row, x.precision) * radius) for row in offsets
-            )
-            changes = np.max(
-                [abs(functions.values(each) - values).array() for each in around], axis=0
-            )
-            if end.is_minimum and (abs(values).array() <= changes).all():
+            steps = [lengths * Numbers.of(row, x.precision) * radius for row in offsets]
+
+            def changes(factor: float) -> Array:
+                around = (functions.values(box.clip(x + step * factor)) for step in steps)
+                return np.max([abs(each - values).array() for each in around], axis=0)
+
+            allowed = np.minimum(changes(1), changes(_FARTHER) / 4)
+            if end.is_minimum and (abs(values).array() <= allowed).all():
                 return end._replace(digits=digits, doubt=None) if end.fun_digits else end
         doubt = f"at best, the largest of the equations is {to_text(values.largest(), 6)}"
         return End(*end[:3], doubt=doubt, limit=end.limit)

@@ -109,4 +109,4 @@ class InBox(Local):
             doubt = "a search from a point nearby ends elsewhere: f is noisy or has a kink"
             doubt += ", or jac is not its gradient" * self.model.has_jac
         end = self.end_of(found._replace(x=best.x, value=best.value))
-        return end._replace(doubt=doubt, limit=self.limit)
+        return end._replace(doubt=doubt, limit=self.limit, is_smooth=not doubt)

@@ -27,6 +27,9 @@ from fpso_hp._refine.tasks import Form, Sources, Stated
 
 ROUGH_BITS = 30  # enough to tell which of two basins is the lower
 _FLOAT_BITS = 22  # about as near as one-sided differences of floats can lead
+_SHARP_BITS = 36  # and about as near as central ones can
+_MOST_ESCAPES = 4  # a descent that stalls so often is creeping along a valley
+_FALLING = "searches from nearby points keep leading further {down}, as along a narrow valley"
 _FIRST_DIGITS = 15  # these are checked on the way to many more, in case a budget ends
 _SINGLE_NOISE = float(np.finfo(np.float32).eps)
 _SAME_BASIN = 2.0**-20  # a way so short is taken not to have left one
@@ -153,10 +156,56 @@ class Local(ABC):
             if not (end := self.at_once(starts, digits)):
                 found = self.best_of(starts)
                 is_void = self.finds_floats(found, digits)
-                end = self.settle(self.best_of(starts) if is_void else found, digits)
+                end = self._settled(self.best_of(starts) if is_void else found, digits)
         if self._given_as or end.is_infeasible or not self._computes_otherwise(end):
             return end
         return End(*end[:3], doubt=FLOAT_CODE)
+
+    def _settled(self, found: Found, digits: int) -> End:
+        """Floats cannot show the slope at an inflection, or that along a narrow valley. So any
+        minimum but a regular one must also be no higher than descents from some way off."""
+        for _ in range(_MOST_ESCAPES):
+            end = self.settle(found, digits)
+            is_unsure = end.limit and end.is_minimum and not end.is_smooth
+            if not (is_unsure and self.model.goal != "root" and (lower := self._escape(end))):
+                return end
+            found = lower
+        doubt = self.probe.problem.direction.say(_FALLING)
+        return self.with_its_value(found)._replace(doubt=doubt, limit=self.limit)
+
+    def _escape(self, end: End) -> Found | None:
+        """Lower ground, well away from the end."""
+        x = self.numbers(end)
+        for start in self.around(x):
+            rise = abs(
+                self.probe.at(self.point(start, 0, end.precision).x, end.precision).value
+                - end.value
+            )
+            other = self.sharply(start)
+            noise = (
+                (abs(end.value) + (rise / _ASIDE if rise < inf else 0)) * 256 * self.accuracy.noise
+            )
+            if other.is_feasible and other.value < end.value - noise and not self.is_back(other, x):
+                return other
+        return None
+
+    def sharply(self, x: Numbers) -> Found:
+        """A find in floats, by central differences."""
+        self.accuracy.order = 2
+        try:
+            return self.noted(self.find(x, _SHARP_BITS))
+        finally:
+            self.accuracy.order = 1
+
+    def is_back(self, found: Found, x: Numbers) -> bool:
+        """Whether a descent from `around` x has come most of the way back."""
+        way = (self.own_part(found.x, x.precision) - x) / self.probe.box.lengths(x)
+        return bool(way.largest() < _ASIDE / 4)
+
+    def with_its_value(self, found: Found) -> End:
+        end = self.end_of(found)
+        point = self.point(found.x, 0, end.precision)
+        return end._replace(value=self.probe.at(point.x, end.precision).value)
 
     def at_once(self, starts: Sequence[End], digits: int) -> End | None:
         """For a start that may be near enough for Newton's method."""
@@ -261,7 +310,7 @@ class Local(ABC):
             remark = f" Only as far as floats tell does {row.label} hold: it repeats others, but "
             end = end._replace(remark=remark + "for their rounding.")
         if self.limit:
-            return end
+            return end._replace(is_smooth=solution.is_isolated)
         end = end._replace(digits=digits, fun_digits=digits_within(error, digits))
         end = end._replace(is_smooth=True, is_significant=solution.is_significant)
         if solution.is_isolated or newton.is_root or not self.model.is_isolated:
@@ -292,7 +341,7 @@ class Local(ABC):
         than its box, binary64 may lack the bits, and floats may come from single precision.
         """
         yield found
-        other = self.noted(self.find(self._beside(self.own_part(found.x)), self.rough_bits))
+        other = self.noted(self.find(self.around(self.own_part(found.x))[0], self.rough_bits))
         if other.is_feasible and other.value < found.value - abs(found.value) * _SAME_BASIN:
             yield (found := other)
         if self.model.has_jac and self.accuracy.uses_jac:
@@ -309,11 +358,13 @@ class Local(ABC):
             yield self.noted(self.find(self.own_part(found.x), _FLOAT_BITS // 2))
             self.accuracy.noise = noise
 
-    def _beside(self, x: Numbers) -> Numbers:
-        """A random point nearby, which lies off each wall."""
-        box, shares = self.probe.box, self.probe.random.uniform(-1, 1, len(x)) * _ASIDE
-        step = box.lengths(x) * Numbers.of(shares, x.precision)
-        return box.clip(box.clip(x + step) * 2.0 - x - step)
+    def around(self, x: Numbers) -> list[Numbers]:
+        """Two random points on opposite sides, which are mirrored so as to lie off each wall."""
+        box, shares = self.probe.box, self.probe.random.uniform(-0.5, 0.5, len(x))
+        step = box.lengths(x) * Numbers.of(
+            (shares + np.copysign(0.5, shares)) * _ASIDE, x.precision
+        )
+        return [box.clip(box.clip(each) * 2.0 - each) for each in (x + step, x - step)]
 
     def may_need_more_bits(self, found: Found) -> bool:
         return True

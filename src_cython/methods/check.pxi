@@ -163,6 +163,8 @@ cdef class Solution:
             offsets = self.task.offsets(len(newton.moving), precision).spread(newton.moving, x.size)
             offsets = self.across_null_space(offsets) * lengths * two_to(-bits, precision)
             self.value_error, self.centre = 0.0, self.task.functions.values(x)
+            if is_floats and newton.is_root and self.lies_beyond_a_wall():
+                return False
             if newton.moving and not (self.returns(x, offsets, bits) and self.returns(x, -offsets, bits)):
                 return False
             if (offsets := self.inward(x)) is not None:
@@ -178,6 +180,25 @@ cdef class Solution:
         shares = (<Numbers>(abs(self.x) / lengths)).take(newton.moving)
         self.is_significant = not shares.has_any_below(two_to(goal - deeper - 2, shares.precision))
         return True
+
+    cdef bint lies_beyond_a_wall(self) except -1:
+        """In floats, a step that a wall cuts short would otherwise pass for noise."""
+        cdef Numbers wanted = self.newton.last.x + self.newton.last.step
+        cdef Numbers beyond = wanted - self.task.box.clip(wanted)
+        return (beyond / self.task.box.lengths(wanted)).largest() > 256 * self.task.accuracy.noise
+
+    cdef bint keeps_its_slopes(self, Numbers x) except -1:
+        """Whether the active rows are about as steep at x as at the solution.
+
+        If not, they bend on a far shorter scale than the check's, and any step would seem to return.
+        """
+        cdef Newton newton = self.newton
+        cdef list normals = self.normals_at(x)
+        cdef list places = [self.task.box.free.index(d) for d in newton.moving]
+        return all([
+            (<Numbers>normals[i]).take(places).length() < 2 * newton.slopes.get(k)
+            for k, i in enumerate(newton.rows)
+        ])
 
     cdef Numbers inward(self, Numbers x):
         """A way off all active inequalities at once. With fewer than two, one side has been that."""
@@ -215,6 +236,8 @@ cdef class Solution:
             if not abs(self.rise(at)) <= self.bend(bits, at):  # so there is a jump
                 return False
             self.value_error = max(self.value_error, abs(at.values.get(0) - self.centre.get(0)))
+        if newton.rows and self.task.accuracy.noise and not self.keeps_its_slopes(at.x):
+            return False
         newton.corrected(at)
         for i in newton.rows if not newton.is_root else ():
             weight, change = at.weights.get(i), at.weight_step.get(i)
@@ -311,13 +334,12 @@ cdef class Solution:
     cdef bint is_level(self, Numbers x, list flat, double goal) except -1:
         """Whether there are solutions of the same value some way off, in the flat directions."""
         cdef Newton newton = self.newton, other
-        cdef Correction at
+        cdef Correction at, each, last = newton.last
         cdef Numbers way = self.task.offsets(len(flat), newton.lengths.precision)
         way = newton.from_along(combined(flat, way, (<Numbers>flat[0]).size))
         way = (<Numbers>(way * newton.lengths)).spread(newton.moving, x.size).at(x.precision)
         way = way * two_to(-WALK_BITS, 0)
         value, found = self.centre.get(0), 0
-        share = two_to(-self.negligible(goal), x.precision)
         for start in (x + way, x - way):
             other = Newton(
                 self.task, self.task.box.clip(start), -newton.weights.part(1, newton.weights.size),
@@ -327,13 +349,25 @@ cdef class Solution:
             if not other.converge(goal):
                 return False
             at = other.last
-            least = (other.own_size() + abs(value)) * share + 4 * abs(at.gradient).dot(abs(at.step))
-            if not abs(self.rise(at)) <= least:
+            unfinished = sum([abs(each.gradient).dot(abs(each.step)) for each in (at, last)])
+            if not abs(self.rise(at)) <= self.level_within(other, goal) + 4 * unfinished:
                 return False
             self.value_error = max(self.value_error, abs(other.last.values.get(0) - value))
             is_away = (other.x - x).largest() > way.largest() / 4
             found += is_away and Solution(other, self.rounded).is_met(other.x, goal)
         return found > 0
+
+    cdef level_within(self, Newton other, double goal):
+        """The difference of values that says nothing.
+
+        In floats a valley's sides may be so steep that any share of their curvature would hide its
+        slope. So it is the rounding of f, of the rows, and of residuals that f may be the squares of.
+        """
+        value, size, noise = abs(self.centre.get(0)), other.own_size(), self.task.accuracy.noise
+        if not noise:
+            return (size + value) * two_to(-self.negligible(goal), other.x.precision)
+        rounding = value + other.pulls.largest() + root_of(value) * root_of(size)
+        return noise * (64 * rounding + size * noise ** (1 / 3.0))
 
     cdef Numbers without_traces(self, Numbers x, double bits):
         """A coordinate within its error of 0, or of a wall, is taken to be there."""
