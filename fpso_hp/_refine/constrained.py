@@ -15,13 +15,16 @@ from fpso_hp._numbers import Array, object_array, to_text, unrounded, working
 from fpso_hp._objective import Objective
 from fpso_hp._refine.check import bits_for
 from fpso_hp._refine.ends import End
-from fpso_hp._refine.local import ROUGH_BITS, Found, Local
+from fpso_hp._refine.local import ASIDE, ROUGH_BITS, ROUNDING, Found, Local
 from fpso_hp._refine.nonsmooth import nonsmooth_end
 from fpso_hp._refine.probe import LEAST_PRECISION, Probe
 from fpso_hp._refine.tasks import Stated
 
 _USUAL_STARTS, _MOST_STARTS, _FEW_DIMENSIONS = 4, 12, 6
 _FEASIBLE = 2.0**-20  # the distance within which a find is taken to have reached the set
+_RETURN_BITS = 30  # steps along a flat direction start out far shorter than the way back
+_RADII = (ASIDE, ASIDE**2, ASIDE**3)  # the first within which the active rows keep their slopes
+_TOUCHING = 2.0**20  # rows that bear so many times f's slope touch, and rounding moves their point
 _LEVEL = 1e-7  # of the rise at a search's start: that at 2^−12 of its distance
 _BISECTIONS = 53  # as many as a float has bits
 _DEGENERATE = "the constraints touch or have no slope here, so the point could not be checked"
@@ -109,26 +112,40 @@ class Constrained(Local):
             return nonsmooth_end(self.probe, self.with_its_value(found), digits, self.limit)
         if not found.is_feasible:
             return self._least_violation(found)
-        end = self._by_returns(found, digits) if self.limit else None
-        return end or self._on_the_merit(found, digits)
+        if not self.limit:
+            return self._on_the_merit(found, digits)
+        end = self._by_returns(found, digits) or self._on_the_merit(found, digits)
+        with self.on_their_own_scales(x := self.numbers(end)) as are_other:  # they show only now
+            finer = self.find(x, self.rough_bits) if are_other and not end.is_infeasible else None
+            return (finer and self.solved(finer, digits)) or end
 
     def _by_returns(self, found: Found, digits: int) -> End | None:
         """In floats, at a minimum that is too flat for Newton's method. From both sides SQP must
         come back to the point and to its value, or end at that value to within its rounding."""
-        best = self.sharply(self.own_part(found.x, 0))
-        x, ends, rises = self.own_part(best.x), [best], []
-        for start in self.around(x):
-            if ends[-1].multipliers is None:
-                return None
-            rises.append(abs(self.with_its_value(best._replace(x=start)).value - best.value))
-            ends.append(self.sharply(start))
-        noise = (abs(best.value) + self._measured(x)[2]) * 256 * self.accuracy.noise
-        for other in ends[1:]:
-            allowed = noise + _LEVEL * max(rises) * self.is_back(other, x)
+        best = self.sharply(self.own_part(found.x, 0), _RETURN_BITS)
+        if best.multipliers is None:
+            return None
+        x = self.own_part(best.x)
+        _, slopes, pull = self._measured(x)
+        forces = abs(_of_constraints(best.stated, np.append(0, best.multipliers.array())))
+        pulling, force = forces != 0, forces @ slopes.max(axis=1)
+        if not force <= _TOUCHING * pull + self.probe.secant(self.point(x, best.value, self.precision)):
+            return None
+        for radius in _RADII:
+            starts = self.around(x, radius)
+            if (self._measured(starts[0])[1].max(axis=1) <= 2 * slopes.max(axis=1))[pulling].all():
+                break
+        else:
+            return None
+        rise = max(abs(self.value_at(start) - best.value) for start in starts)
+        noise, ends = (abs(best.value) + pull + force) * ROUNDING * self.accuracy.noise, [best]
+        for start in starts:
+            ends.append(other := self.sharply(start, _RETURN_BITS))
+            allowed = noise + _LEVEL * rise * self.is_back(other, x, radius)
             if other.multipliers is None or not abs(other.value - best.value) <= allowed < inf:
                 return None
         lowest = (
-            self.with_its_value(each)._replace(limit=self.limit)
+            self.with_its_value(each)._replace(limit=self.limit, is_smooth=True)
             for each in sorted(ends, key=lambda each: each.rank)
         )
         return next((end for end in lowest if self._holds(end, digits)), None)

@@ -32,7 +32,7 @@ _MULTIPLES = (1, 3, 5, 7)  # for minima of the orders 2 to 8, as the check allow
 _PLANES = 3  # for each corner of a simplex, so that each piece of f is likely to have one
 _LEAST_CUT = 4  # bits
 _FLATTEST = 32  # the highest order of a minimum that is worth its precision
-_RUNAWAY = 2.0**300  # boxes' widths
+RUNAWAY = 2.0**300  # boxes' widths
 
 
 class Ending(Enum):
@@ -99,7 +99,7 @@ class Descent:
         probe, point = self.probe, self.point
         if (
             not gmpy2.is_finite(point.value)
-            or largest(point.x / probe.widths) > _RUNAWAY * self._far
+            or largest(point.x / probe.widths) > RUNAWAY * self._far
         ):
             return Ending.UNBOUNDED if point.value < inf else Ending.STUCK
         probe.account.spend(1, 0, point.precision)

@@ -21,6 +21,7 @@ _FRESH_STARTS, _FRESH_STARTS_FOR_A_ROOT = 6, 30
 _EQUAL = 1e-5  # sums that differ by a smaller share
 _VANISHED = 2.0**-90  # of a sum elsewhere in the box: about the square of binary64's rounding
 _FARTHER = 2.0**12  # over which even the sixth root of a distance grows fourfold
+_SHORTENINGS = (1, 2.0**-16, 2.0**-32)  # the last leaves a step of a few floats
 _SINGULAR = 2.0**-26  # the share of a column that the others leave, where J is taken to be so
 
 
@@ -108,10 +109,22 @@ class _Roots(Local):
                 break
             found = self.from_anywhere(best.rank[1])
         end = self.minimized(min(best, found, key=lambda each: each.rank), digits)
+        if end.limit and end.is_minimum:
+            end = end.at(self._nearer(end))
         x = Numbers.of(list(end.x), end.precision)
         if not end.is_infeasible and (root := self._root_near(x, digits, tries=1)):
             return root
         return end if end.is_infeasible else self._judged(end, x, digits)
+
+    def _nearer(self, end: End) -> End:
+        """In floats, differences lead no nearer to a multiple root than their own step."""
+        try:
+            for self.accuracy.shortening in _SHORTENINGS:
+                other = self.end_of(self.sharply(self.numbers(end), 52))
+                end = other if other.rank < end.rank else end
+        finally:
+            self.accuracy.shortening = 1
+        return end
 
     def _is_near_zero(self, found: Found) -> bool:
         """As at a multiple root, where Newton's method cannot finish."""

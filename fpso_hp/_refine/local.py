@@ -17,7 +17,8 @@ import fpso_hp._kernel as _kernel
 from fpso_hp._kernel import Numbers
 from fpso_hp._numbers import object_array, rounded, unrounded, working
 from fpso_hp._objective import FLOAT_CODE
-from fpso_hp._refine.check import NOT_ISOLATED, bits_for
+from fpso_hp._refine.check import NOT_ISOLATED, UNBOUNDED, bits_for
+from fpso_hp._refine.descent import RUNAWAY
 from fpso_hp._refine.ends import FLOATS, ROUGH, End, free_part
 from fpso_hp._refine.evidence import digits_within, is_rough
 from fpso_hp._refine.grooves import guess_groove, may_switch
@@ -26,15 +27,15 @@ from fpso_hp._refine.sources import explain_infeasible_call
 from fpso_hp._refine.tasks import Form, Sources, Stated
 
 ROUGH_BITS = 30  # enough to tell which of two basins is the lower
+ROUNDING = 256  # the error of a value in floats, in units of its last place
 _FLOAT_BITS = 22  # about as near as one-sided differences of floats can lead
-_SHARP_BITS = 36  # and about as near as central ones can
 _MOST_ESCAPES = 4  # a descent that stalls so often is creeping along a valley
 _FALLING = "searches from nearby points keep leading further {down}, as along a narrow valley"
 _FIRST_DIGITS = 15  # these are checked on the way to many more, in case a budget ends
 _SINGLE_NOISE = float(np.finfo(np.float32).eps)
 _SAME_BASIN = 2.0**-20  # a way so short is taken not to have left one
 _LONG_STEP, _SHORT_STEP = 0.25, 1e-3  # the first, of a coordinate's length
-_ASIDE = 2.0**-6  # of a length: far enough for a descent to feel the way off a saddle
+ASIDE = 2.0**-6  # of a length: far enough for a descent to feel the way off a saddle
 _TINY = 2.0**-6  # of its length: such a coordinate may need a scale of its own
 _FINEST = 2.0**-400  # of its length, to which such a scale can shrink
 
@@ -167,45 +168,60 @@ class Local(ABC):
         for _ in range(_MOST_ESCAPES):
             end = self.settle(found, digits)
             is_unsure = end.limit and end.is_minimum and not end.is_smooth
-            if not (is_unsure and self.model.goal != "root" and (lower := self._escape(end))):
+            if not is_unsure or self.model.goal == "root":
+                return end
+            if self._runs_away(end):
+                return end._replace(doubt=self.probe.problem.direction.say(UNBOUNDED))
+            if not (lower := self._escape(end)):
                 return end
             found = lower
         doubt = self.probe.problem.direction.say(_FALLING)
         return self.with_its_value(found)._replace(doubt=doubt, limit=self.limit)
 
+    def _runs_away(self, end: End) -> bool:
+        """Whether it has left through an open side, and f is lower still twice as far out."""
+        x, problem = self.numbers(end), self.probe.problem
+        beyond = x.array() - x.array().clip(
+            *(Numbers.of(side, 0).array() for side in (problem.low, problem.high))
+        )
+        if self.model.constraints or not beyond.any():
+            return False
+        if x.largest() > RUNAWAY * max(self.probe.widths):
+            return True
+        value = self.value_at(self.probe.box.clip(x + Numbers.of(beyond, 0)))
+        return bool(value < end.value - abs(end.value) * ROUNDING * self.accuracy.noise)
+
+    def value_at(self, x: Numbers) -> mpfr:
+        precision = max(self.precision, x.precision)
+        return self.probe.at(self.point(x, 0, precision).x, precision).value
+
     def _escape(self, end: End) -> Found | None:
         """Lower ground, well away from the end."""
         x = self.numbers(end)
         for start in self.around(x):
-            rise = abs(
-                self.probe.at(self.point(start, 0, end.precision).x, end.precision).value
-                - end.value
-            )
-            other = self.sharply(start)
+            slope, other = abs(self.value_at(start) - end.value) / ASIDE, self.sharply(start)
             noise = (
-                (abs(end.value) + (rise / _ASIDE if rise < inf else 0)) * 256 * self.accuracy.noise
+                (abs(end.value) + (slope if slope < inf else 0)) * ROUNDING * self.accuracy.noise
             )
             if other.is_feasible and other.value < end.value - noise and not self.is_back(other, x):
                 return other
         return None
 
-    def sharply(self, x: Numbers) -> Found:
+    def sharply(self, x: Numbers, bits: int = _FLOAT_BITS) -> Found:
         """A find in floats, by central differences."""
         self.accuracy.order = 2
         try:
-            return self.noted(self.find(x, _SHARP_BITS))
+            return self.noted(self.find(x, bits))
         finally:
             self.accuracy.order = 1
 
-    def is_back(self, found: Found, x: Numbers) -> bool:
+    def is_back(self, found: Found, x: Numbers, radius: float = ASIDE) -> bool:
         """Whether a descent from `around` x has come most of the way back."""
         way = (self.own_part(found.x, x.precision) - x) / self.probe.box.lengths(x)
-        return bool(way.largest() < _ASIDE / 4)
+        return bool(way.largest() < radius / 4)
 
     def with_its_value(self, found: Found) -> End:
-        end = self.end_of(found)
-        point = self.point(found.x, 0, end.precision)
-        return end._replace(value=self.probe.at(point.x, end.precision).value)
+        return self.end_of(found)._replace(value=self.value_at(found.x))
 
     def at_once(self, starts: Sequence[End], digits: int) -> End | None:
         """For a start that may be near enough for Newton's method."""
@@ -358,11 +374,11 @@ class Local(ABC):
             yield self.noted(self.find(self.own_part(found.x), _FLOAT_BITS // 2))
             self.accuracy.noise = noise
 
-    def around(self, x: Numbers) -> list[Numbers]:
+    def around(self, x: Numbers, radius: float = ASIDE) -> list[Numbers]:
         """Two random points on opposite sides, which are mirrored so as to lie off each wall."""
         box, shares = self.probe.box, self.probe.random.uniform(-0.5, 0.5, len(x))
         step = box.lengths(x) * Numbers.of(
-            (shares + np.copysign(0.5, shares)) * _ASIDE, x.precision
+            (shares + np.copysign(0.5, shares)) * radius, x.precision
         )
         return [box.clip(box.clip(each) * 2.0 - each) for each in (x + step, x - step)]
 

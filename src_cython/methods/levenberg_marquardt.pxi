@@ -54,6 +54,7 @@ cdef class LevenbergMarquardt:
         """Whether to go on."""
         cdef Numbers column, head, step, bend, x, residuals, change
         cdef Box box = self.task.box
+        cdef bint may_relax = True
         self.task.spend(1, 0, bits_of(self.x.precision))
         columns = [
             column if box.short.sign(d) and column.is_finite() else zeros(column.size, column.precision)
@@ -72,7 +73,11 @@ cdef class LevenbergMarquardt:
             change = combined(self.triangle, step, head.size)
             promised = -(2 * head.dot(change) + change.dot(change))
             if size >= bits or 0 <= promised < self.value * two_to(2 - bits_of(x.precision), 0):
-                return False
+                # In an ill-conditioned system, the damping alone may keep the step this short.
+                if not (may_relax and 2 * head.dot(head) > self.value > 4 * promised):
+                    return False
+                self.damping, may_relax = two_to(-2 * bits_of(x.precision), x.precision), False
+                continue
             # A short step has no bend to speak of, and noise would hide it.
             if self.is_accelerated and size < 10:
                 bend = self.bend(step, change)
@@ -87,6 +92,7 @@ cdef class LevenbergMarquardt:
                     self.note()
                     return True
             self.damping, growth = max(self.damping, 1e-300) * growth, 2 * growth
+            may_relax = False
         return False
 
     cdef Numbers solved(self, Numbers head):
