@@ -9,6 +9,7 @@ from gmpy2 import mpfr
 
 import fpso_hp._kernel as _kernel
 import fpso_hp.math as hp
+from fpso_hp._model.constraint_forms import MAX_ROWS, MAX_SLOPES
 from fpso_hp._model.constraints import Constraints
 from fpso_hp._numbers import Array
 from fpso_hp._objective import (
@@ -37,9 +38,21 @@ def some_residuals(residuals: Any) -> Any:
     return residuals
 
 
+def residuals_to_bound(residuals: Any, dimensions: int) -> Any:
+    """For `minimax`, whose local method makes two constraints of each."""
+    count = len(some_residuals(residuals))
+    if 2 * count > MAX_ROWS or 2 * count * dimensions > MAX_SLOPES:
+        raise ValueError(
+            f"minimax takes at most {MAX_ROWS // 2:,} residuals, and residuals × dimensions must "
+            f"be at most {MAX_SLOPES // 2:,}, got {count:,} × {dimensions:,}: the local method "
+            "holds dense matrices"
+        )
+    return residuals
+
+
 class LargestResidual(Composed):
     def _combine(self, x: Array, parts: Sequence[Reader]) -> Any:
-        residuals = some_residuals(parts[0](x))
+        residuals = residuals_to_bound(parts[0](x), len(x))
         if type(residuals[0]) is mpfr:
             return _kernel.Numbers.of(residuals, gmpy2.get_context().precision).largest()
         return np.max(abs(residuals))

@@ -49,6 +49,13 @@ def by_sqp(local: Local, stated: Stated, x: Numbers, bits: float) -> Found:
     return Found(stated, method.x, value, None, is_feasible=False)
 
 
+def _level(found: Found) -> Any:
+    """The Lagrangian, which is the value without what the last violations add to it."""
+    assert found.multipliers is not None
+    value, *rows = found.stated.task.functions.values(found.x)
+    return value - found.multipliers.dot(Numbers.of(rows, found.x.precision))
+
+
 def _worst(violations: Array) -> Any:
     largest = Numbers.of(violations, 64).largest()
     return largest if largest == largest else inf
@@ -129,7 +136,9 @@ class Constrained(Local):
         _, slopes, pull = self._measured(x)
         forces = abs(_of_constraints(best.stated, np.append(0, best.multipliers.array())))
         pulling, force = forces != 0, forces @ slopes.max(axis=1)
-        if not force <= _TOUCHING * pull + self.probe.secant(self.point(x, best.value, self.precision)):
+        if not force <= _TOUCHING * pull + self.probe.secant(
+            self.point(x, best.value, self.precision)
+        ):
             return None
         for radius in _RADII:
             starts = self.around(x, radius)
@@ -142,7 +151,7 @@ class Constrained(Local):
         for start in starts:
             ends.append(other := self.sharply(start, _RETURN_BITS))
             allowed = noise + _LEVEL * rise * self.is_back(other, x, radius)
-            if other.multipliers is None or not abs(other.value - best.value) <= allowed < inf:
+            if other.multipliers is None or not abs(_level(other) - _level(best)) <= allowed < inf:
                 return None
         lowest = (
             self.with_its_value(each)._replace(limit=self.limit, is_smooth=True)

@@ -11,7 +11,7 @@ from gmpy2 import mpfr
 
 import fpso_hp._kernel as _kernel
 from fpso_hp._kernel import Numbers
-from fpso_hp._model import Model, is_from_text, some_residuals
+from fpso_hp._model import Model, is_from_text, residuals_to_bound, some_residuals
 from fpso_hp._numbers import Array, Constant, rounded, unrounded, working
 from fpso_hp._objective import Graph, has_kinks, has_switches, lifted, program_of
 from fpso_hp._refine.probe import Probe
@@ -147,7 +147,7 @@ class Stated:
         elif form == "equations":
             self._rows += map(_Row, some_residuals(self._add(main)))
         elif goal == "minimax":
-            places = some_residuals(self._add(main))
+            places = residuals_to_bound(self._add(main), len(self._x))
             largest = self._new_coordinate(self._parts[0].values(self._x).largest())
             self._rows.append(_Row(-1, lift=largest))
             self._pieces += [(_Row(k, s, lift=largest), largest) for k in places for s in (1, -1)]

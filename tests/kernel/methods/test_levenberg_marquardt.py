@@ -115,3 +115,8 @@ def test_a_start_that_stays_above_its_rival_is_given_up(precision):
     fit(alone, most=100)
     method_for(beaten).run(40, 100, rival=0)
     assert 2 * beaten.steps <= alone.steps
+
+
+def test_the_first_damping_does_not_end_it_on_an_ill_conditioned_system():
+    posed = Posed(lambda x: [x[0] + x[1] - 2, (x[0] - x[1]) / 2**30], [1.5, 0.5])
+    assert error(fit(posed, bits=30).x, [1, 1]) < 1e-6
