@@ -49,13 +49,6 @@ def by_sqp(local: Local, stated: Stated, x: Numbers, bits: float) -> Found:
     return Found(stated, method.x, value, None, is_feasible=False)
 
 
-def _level(found: Found) -> Any:
-    """The Lagrangian, which is the value without what the last violations add to it."""
-    assert found.multipliers is not None
-    value, *rows = found.stated.task.functions.values(found.x)
-    return value - found.multipliers.dot(Numbers.of(rows, found.x.precision))
-
-
 def _worst(violations: Array) -> Any:
     largest = Numbers.of(violations, 64).largest()
     return largest if largest == largest else inf
@@ -151,7 +144,7 @@ class Constrained(Local):
         for start in starts:
             ends.append(other := self.sharply(start, _RETURN_BITS))
             allowed = noise + _LEVEL * rise * self.is_back(other, x, radius)
-            if other.multipliers is None or not abs(_level(other) - _level(best)) <= allowed < inf:
+            if other.multipliers is None or not abs(other.value - best.value) <= allowed < inf:
                 return None
         lowest = (
             self.with_its_value(each)._replace(limit=self.limit, is_smooth=True)
@@ -163,7 +156,9 @@ class Constrained(Local):
         """An end that fails and lies outside the set gives way to a point of the set, if any was seen.
         That is brought as near to the end as bisection can."""
         end = super().fully(starts, digits)
-        if end.is_minimum or not self.model.constraints or self._holds(end, 0):
+        if not self.model.constraints or (
+            not end.is_infeasible and (end.is_minimum or self._holds(end, 0))
+        ):
             return end
         best = self.probe.account.best if self.probe.is_whole else None
         seen = [End(*best[:3])] if best and not best.is_infeasible else []

@@ -173,8 +173,11 @@ class Local(ABC):
             if self._runs_away(end):
                 return end._replace(doubt=self.probe.problem.direction.say(UNBOUNDED))
             if not (lower := self._escape(end)):
+                with self.on_their_own_scales(self.numbers(end)) as are_other:
+                    lower = self._escape(end) if are_other else None
+            if not lower:
                 return end
-            found = lower
+            found = self.sharply(self.own_part(lower.x))
         doubt = self.probe.problem.direction.say(_FALLING)
         return self.with_its_value(found)._replace(doubt=doubt, limit=self.limit)
 
@@ -198,7 +201,7 @@ class Local(ABC):
     def _escape(self, end: End) -> Found | None:
         """Lower ground, well away from the end."""
         x = self.numbers(end)
-        for start in self.around(x):
+        for start in (x, *self.around(x)):
             slope, other = abs(self.value_at(start) - end.value) / ASIDE, self.sharply(start)
             noise = (
                 (abs(end.value) + (slope if slope < inf else 0)) * ROUNDING * self.accuracy.noise

@@ -163,7 +163,7 @@ cdef class Solution:
             offsets = self.task.offsets(len(newton.moving), precision).spread(newton.moving, x.size)
             offsets = self.across_null_space(offsets) * lengths * two_to(-bits, precision)
             self.value_error, self.centre = 0.0, self.task.functions.values(x)
-            if is_floats and newton.is_root and self.lies_beyond_a_wall():
+            if is_floats and newton.is_root and not self.vanishes():
                 return False
             if newton.moving and not (self.returns(x, offsets, bits) and self.returns(x, -offsets, bits)):
                 return False
@@ -181,11 +181,17 @@ cdef class Solution:
         self.is_significant = not shares.has_any_below(two_to(goal - deeper - 2, shares.precision))
         return True
 
-    cdef bint lies_beyond_a_wall(self) except -1:
-        """In floats, a step that a wall cuts short would otherwise pass for noise."""
-        cdef Numbers wanted = self.newton.last.x + self.newton.last.step
-        cdef Numbers beyond = wanted - self.task.box.clip(wanted)
-        return (beyond / self.task.box.lengths(wanted)).largest() > 256 * self.task.accuracy.noise
+    cdef bint vanishes(self) except -1:
+        """Whether what is left of the equations can be noise, in floats. It may take up half their
+        bits, but no more than rounding may lead beyond a wall."""
+        cdef Newton newton = self.newton
+        cdef Numbers wanted = newton.last.x + newton.last.step
+        cdef Numbers lengths = self.task.box.lengths(wanted)
+        noise = self.task.accuracy.noise
+        rounding = 256 * noise * max(1, (<Numbers>(wanted / lengths)).take(newton.moving).largest())
+        beyond = ((wanted - self.task.box.clip(wanted)) / lengths).largest()
+        left = (self.centre.take(newton.rows) / newton.slopes).largest()
+        return beyond <= rounding and left <= max(rounding, root_of(noise))
 
     cdef bint keeps_its_slopes(self, Numbers x) except -1:
         """Whether the active rows are about as steep at x as at the solution.
@@ -334,7 +340,7 @@ cdef class Solution:
     cdef bint is_level(self, Numbers x, list flat, double goal) except -1:
         """Whether there are solutions of the same value some way off, in the flat directions."""
         cdef Newton newton = self.newton, other
-        cdef Correction at, each, last = newton.last
+        cdef Correction at
         cdef Numbers way = self.task.offsets(len(flat), newton.lengths.precision)
         way = newton.from_along(combined(flat, way, (<Numbers>flat[0]).size))
         way = (<Numbers>(way * newton.lengths)).spread(newton.moving, x.size).at(x.precision)
@@ -349,8 +355,7 @@ cdef class Solution:
             if not other.converge(goal):
                 return False
             at = other.last
-            unfinished = sum([abs(each.gradient).dot(abs(each.step)) for each in (at, last)])
-            if not abs(self.rise(at)) <= self.level_within(other, goal) + 4 * unfinished:
+            if not abs(self.rise(at)) <= self.level_within(other, goal):
                 return False
             self.value_error = max(self.value_error, abs(other.last.values.get(0) - value))
             is_away = (other.x - x).largest() > way.largest() / 4
@@ -365,7 +370,8 @@ cdef class Solution:
         """
         value, size, noise = abs(self.centre.get(0)), other.own_size(), self.task.accuracy.noise
         if not noise:
-            return (size + value) * two_to(-self.negligible(goal), other.x.precision)
+            unfinished = abs(other.last.gradient).dot(abs(other.last.step))
+            return (size + value) * two_to(-self.negligible(goal), other.x.precision) + 4 * unfinished
         rounding = value + other.pulls.largest() + root_of(value) * root_of(size)
         return noise * (64 * rounding + size * noise ** (1 / 3.0))
 

@@ -18,7 +18,7 @@ def numbers(values):
 
 
 def step_to_vertex(slopes, tip, moving):
-    """Of the largest of planes through the tip, each of which is touched where it is the largest."""
+    """Of planes through the tip, each of which is touched a little way up its slope."""
     with working(PRECISION):
         tip = numbers(tip)
         planes = [
@@ -32,7 +32,7 @@ def step_to_vertex(slopes, tip, moving):
 def test_planes_around_a_sharp_minimum_meet_there(size):
     random = np.random.default_rng(size)
     slopes, tip = np.diag(random.uniform(1, 2, size)), random.normal(size=size)
-    last, (step, fall) = step_to_vertex([*slopes, *-slopes], tip, list(range(size)))
+    last, (step, fall) = step_to_vertex([*slopes, -slopes.sum(axis=0)], tip, list(range(size)))
     with working(PRECISION):
         assert max(abs(last.x + step - tip)) < 1e-40
         assert abs(last.value - fall - 7) < 1e-40

@@ -62,11 +62,12 @@ def test_a_steep_slope_into_a_constraint_hides_no_other(slope):
 
 
 @pytest.mark.parametrize("is_a_wall", [True, False])
-def test_a_cusp_gives_a_feasible_point_at_its_tip(is_a_wall):
+def test_a_cusp_gives_its_tip_or_no_success_and_a_feasible_point(is_a_wall):
     rows = [lambda x: (1 - x[0]) ** 3 - x[1]] + [lambda x: x[1]] * (not is_a_wall)
     box = [(0, 2), (0 if is_a_wall else -2, 2)]
     result = minimize(lambda x: -x[0], box, x0=[0.5, 0], constraints=at_least_0(*rows), **FLOATS)
-    assert result.x[0] == pytest.approx(1, abs=1e-9 if result.success else 1e-3)
+    assert not result.success or result.x[0] == pytest.approx(1, abs=1e-9)
+    assert result.x[0] > 0.9
     assert result.maxcv < 1e-13
 
 
@@ -243,3 +244,10 @@ def test_a_root_just_beyond_a_wall_is_none(miss, is_root):
 def test_floats_reach_a_root_where_the_slope_nearly_vanishes(equations, x, error):
     result = root(equations, [(0, 2)] * 2, x0=[0.5, 0.25], local=True, **FLOATS)
     assert_found(result, x, rel=error, abs=0)
+
+
+@pytest.mark.parametrize("power", [3, 5])
+def test_a_failed_call_returns_a_feasible_point_that_it_has_seen(power):
+    result = minimize("x + y^2", SQUARE, constraints=f"x^{power} >= 0", digits=20, seed=1)
+    assert 0 <= result.x[0] < 1e-6
+    assert "no feasible point" not in result.message
