@@ -153,7 +153,7 @@ class Constrained(Local):
         return next((end for end in lowest if self._holds(end, digits)), None)
 
     def fully(self, starts: Sequence[End], digits: int) -> End:
-        """An end that fails and lies outside the set gives way to a point of the set, if any was seen.
+        """An end that fails outside the set gives way to a point of the set, if any was seen.
         That is brought as near to the end as bisection can."""
         end = super().fully(starts, digits)
         if not self.model.constraints or (

@@ -13,12 +13,14 @@ from fpso_hp._numbers import Array, to_text, working
 from fpso_hp._refine.check import bits_for
 from fpso_hp._refine.constrained import Constrained
 from fpso_hp._refine.ends import End
-from fpso_hp._refine.local import Found, Local
+from fpso_hp._refine.local import ASIDE, ROUGH_BITS, Found, Local
 from fpso_hp._refine.nonsmooth import nonsmooth_end
 
 _MOST_STEPS = 1000
 _FRESH_STARTS, _FRESH_STARTS_FOR_A_ROOT = 6, 30
 _EQUAL = 1e-5  # sums that differ by a smaller share
+_LEVEL = 1e-9  # the share of a sum at which Levenberg and Marquardt's method stops gaining
+_RADII = (ASIDE, ASIDE / 8)  # the second is for a fit whose basin is narrow
 _VANISHED = 2.0**-90  # of a sum elsewhere in the box: about the square of binary64's rounding
 _FARTHER = 2.0**12  # over which even the sixth root of a distance grows fourfold
 _SHORTENINGS = (1, 2.0**-16, 2.0**-32)  # the last leaves a step of a few floats
@@ -70,7 +72,21 @@ class Fitting(Local):
 
     def settle(self, found: Found, digits: int) -> End:
         end, found = self.by_newton(found, digits)
+        if self.limit and not (end and end.is_smooth):
+            end = self._by_returns(found) or end
         return end or nonsmooth_end(self.probe, self.end_of(found), digits, self.limit)
+
+    def _by_returns(self, found: Found) -> End | None:
+        """In floats, where JᵀJ is too ill-conditioned for Newton's method and J is not. From both
+        sides the method must come to one point and one sum, which is no higher than the find's."""
+        with self.on_their_own_scales(x := self.own_part(found.x, 0)):
+            for radius in _RADII:
+                ends = (self.sharply(start, ROUGH_BITS) for start in self.around(x, radius))
+                best, other = sorted(ends, key=lambda each: each.rank)
+                is_level = other.value <= min(best.value, found.value) * (1 + _LEVEL)
+                if is_level and self.is_back(other, best.x, ASIDE**2):
+                    return self.with_its_value(best)._replace(limit=self.limit, is_smooth=True)
+        return None
 
 
 class _Roots(Local):
@@ -147,9 +163,9 @@ class _Roots(Local):
 
             def changes(factor: float) -> Array:
                 around = (functions.values(box.clip(x + step * factor)) for step in steps)
-                return np.max([abs(each - values).array() for each in around], axis=0)
+                return np.array([abs(each - values).array() for each in around])
 
-            allowed = np.minimum(changes(1), changes(_FARTHER) / 4)
+            allowed = np.minimum(changes(1).max(axis=0), changes(_FARTHER).max(axis=0) / 4)
             if end.is_minimum and (abs(values).array() <= allowed).all():
                 return end._replace(digits=digits, doubt=None) if end.fun_digits else end
         doubt = f"at best, the largest of the equations is {to_text(values.largest(), 6)}"

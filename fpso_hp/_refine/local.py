@@ -203,9 +203,10 @@ class Local(ABC):
         x = self.numbers(end)
         for start in (x, *self.around(x)):
             slope, other = abs(self.value_at(start) - end.value) / ASIDE, self.sharply(start)
-            noise = (
-                (abs(end.value) + (slope if slope < inf else 0)) * ROUNDING * self.accuracy.noise
-            )
+            terms = slope if slope < inf else 0  # the size of what may cancel in f
+            if self.model.goal == "fit":  # a residual's rounding counts only times that residual
+                terms = gmpy2.sqrt(terms * (end.value + terms * self.accuracy.noise))
+            noise = (abs(end.value) + terms) * ROUNDING * self.accuracy.noise
             if other.is_feasible and other.value < end.value - noise and not self.is_back(other, x):
                 return other
         return None
@@ -360,7 +361,9 @@ class Local(ABC):
         than its box, binary64 may lack the bits, and floats may come from single precision.
         """
         yield found
-        other = self.noted(self.find(self.around(self.own_part(found.x))[0], self.rough_bits))
+        other = self.noted(
+            self.find(self.around(self.own_part(found.x), least=0)[0], self.rough_bits)
+        )
         if other.is_feasible and other.value < found.value - abs(found.value) * _SAME_BASIN:
             yield (found := other)
         if self.model.has_jac and self.accuracy.uses_jac:
@@ -377,12 +380,12 @@ class Local(ABC):
             yield self.noted(self.find(self.own_part(found.x), _FLOAT_BITS // 2))
             self.accuracy.noise = noise
 
-    def around(self, x: Numbers, radius: float = ASIDE) -> list[Numbers]:
-        """Two random points on opposite sides, which are mirrored so as to lie off each wall."""
-        box, shares = self.probe.box, self.probe.random.uniform(-0.5, 0.5, len(x))
-        step = box.lengths(x) * Numbers.of(
-            (shares + np.copysign(0.5, shares)) * radius, x.precision
-        )
+    def around(self, x: Numbers, radius: float = ASIDE, least: float = 0.5) -> list[Numbers]:
+        """Two random points on opposite sides, which are mirrored so as to lie off each wall. Each
+        coordinate moves by at least that share of the radius."""
+        box, shares = self.probe.box, self.probe.random.uniform(-1, 1, len(x))
+        shares = shares * (1 - least) + np.copysign(least, shares)
+        step = box.lengths(x) * Numbers.of(shares * radius, x.precision)
         return [box.clip(box.clip(each) * 2.0 - each) for each in (x + step, x - step)]
 
     def may_need_more_bits(self, found: Found) -> bool:

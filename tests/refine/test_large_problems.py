@@ -33,7 +33,7 @@ def ctrl_c_after(seconds):
 
 @pytest.mark.parametrize("name", ["Cholesky", "Householder", "GoldfarbIdnani"])
 def test_ctrl_c_and_a_timeout_reach_into_a_factorization(name):
-    """Python would raise Ctrl-C as soon as the call returned, so the traceback tells where it was."""
+    """Python would raise Ctrl-C after the call as well, so the traceback must tell where."""
     matrix = np.eye(SIZE) * SIZE + 1 / 3
     rows, ones = [Numbers.of(row, 8000) for row in matrix], Numbers.of(np.ones(SIZE), 8000)
     arguments = {

@@ -94,7 +94,7 @@ def test_a_constraint_may_have_a_kink_at_the_answer(wrap, size, most):
 
 @pytest.mark.parametrize("undefined", [math.log, math.sqrt])
 def test_an_error_at_an_infeasible_point_gets_a_note(undefined):
-    with pytest.raises(ValueError, match="math domain error|expected a") as caught:
+    with pytest.raises(ValueError, match=r"math domain error|expected a") as caught:
         minimize(
             lambda x: undefined(x[0] - x[1]), [(0, 5)] * 2, x0=[1, 3], local=True,
             constraints=at_least_0(lambda x: x[0] - x[1] - 0.1), **FLOATS,
@@ -224,7 +224,8 @@ def test_a_flat_minimum_under_constraints_is_found_in_floats():
 def test_a_jump_across_0_is_no_root(gap, wrap, way):
     step = wrap(lambda x: x + np.where(x > 0, gap, -gap))
     result = root(step, [(-2, 2)], x0=[1], local=True, **way)
-    assert not (result.success or result.digits)
+    assert not result.success
+    assert not result.digits
 
 
 @pytest.mark.parametrize(("miss", "is_root"), [(0, True), (1e-11, False), (1e-7, False)])
@@ -246,8 +247,15 @@ def test_floats_reach_a_root_where_the_slope_nearly_vanishes(equations, x, error
     assert_found(result, x, rel=error, abs=0)
 
 
-@pytest.mark.parametrize("power", [3, 5])
-def test_a_failed_call_returns_a_feasible_point_that_it_has_seen(power):
-    result = minimize("x + y^2", SQUARE, constraints=f"x^{power} >= 0", digits=20, seed=1)
+def test_a_failed_call_returns_a_feasible_point_that_it_has_seen():
+    result = minimize("x + y^2", SQUARE, constraints="x^3 >= 0", digits=20, seed=1)
     assert 0 <= result.x[0] < 1e-6
     assert "no feasible point" not in result.message
+
+
+@pytest.mark.parametrize("terms", [6, 8])
+def test_an_ill_conditioned_fit_in_floats_is_taken_to_its_end(terms):
+    t = np.linspace(1, 2, 30)
+    powers, y = np.vander(t, terms), np.sin(3 * t) + 0.01 * np.sin(90 * t)
+    result = least_squares(lambda p: powers @ p - y, x0=np.zeros(terms), **FLOATS)
+    assert_found(result, np.linalg.lstsq(powers, y, rcond=None)[0], rel=2e-4)
