@@ -101,6 +101,17 @@ METHODS: dict[str, Callable[[Counted, "count[int]"], None]] = {
     "pycma's BIPOP-CMA-ES": _cma,
 }
 
+# The peers take hours. These are their shares at BUDGETS on instances 6 to 15, which the chart
+# shows as dots for a peer that has not been run.
+RECORDED = {
+    ("SciPy's differential evolution", 5): [0.10, 0.38, 0.85],
+    ("SciPy's differential evolution", 20): [0.03, 0.09, 0.27],
+    ("pygmo's PSO", 5): [0.16, 0.38, 0.56],
+    ("pygmo's PSO", 20): [0.11, 0.25, 0.31],
+    ("pycma's BIPOP-CMA-ES", 5): [0.24, 0.66, 0.84],
+    ("pycma's BIPOP-CMA-ES", 20): [0.18, 0.55, 0.68],
+}
+
 
 class Run(NamedTuple):
     method: str
@@ -157,6 +168,8 @@ def plot(costs: Costs, path: Path) -> None:
             if (each := _select(costs, method, dimensions, range(25))).size:
                 shares = [(each <= budget).mean() for budget in budgets]
                 axes.semilogx(budgets, shares, f"C{colour}", label=method)
+            elif shares := RECORDED.get((method, dimensions), []):
+                axes.semilogx(BUDGETS, shares, f"C{colour}o", label=method)
         axes.set(title=f"BBOB, D = {dimensions}", xlabel="evaluations / D", ylim=(0, 1))
         axes.grid(alpha=0.3)
     figure.axes[0].set(ylabel="share of the targets reached")

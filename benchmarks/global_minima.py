@@ -2,12 +2,17 @@
 
 import sys
 import time
-from itertools import combinations
+from functools import partial
+from statistics import median
 from typing import Any, NamedTuple
 
+import numpy as np
+from scipy.optimize import dual_annealing
 from tabulate import tabulate
 
 import fpso_hp
+from benchmarks.graphs import seconds as cpu_seconds
+from benchmarks.jobs import squared_distances
 from fpso_hp.functions import rastrigin, rosenbrock
 
 
@@ -18,8 +23,12 @@ class Known(NamedTuple):
 
 
 def _cluster(x: Any) -> Any:
-    inverse_sixths = (sum((a - b) ** 2) ** -3 for a, b in combinations(x.reshape(-1, 3), 2))
-    return 4 * sum(r * r - r for r in inverse_sixths)
+    inverse_sixths = squared_distances(x.reshape(-1, 3)) ** -3
+    return 4 * np.sum(inverse_sixths**2 - inverse_sixths)
+
+
+def _ripples(x: Any) -> Any:
+    return np.sum(x**2 - 10 * np.cos(2 * np.pi * x)) + 100
 
 
 def _eggholder(dimensions: int) -> str:
@@ -40,24 +49,41 @@ PROVABLE = {
     "six-hump camel": Known(_CAMEL, [(-3, 3)] * 2, -1.031628453489877),
     "Rastrigin, D = 10": Known(rastrigin, rastrigin.bounds(10), 0),
 }
-CLUSTER = Known(fpso_hp.jit(_cluster), [(-2, 2)] * 21, -16.505384168012216)
+CLUSTERS = {
+    "7 Lennard-Jones atoms": Known(fpso_hp.jit(_cluster), [(-2, 2)] * 21, -16.505384168012216),
+    "13 Lennard-Jones atoms": Known(fpso_hp.jit(_cluster), [(-2, 2)] * 39, -44.326801419534),
+}
 EGGHOLDER_3 = Known(_eggholder(3), [(-512, 512)] * 3, -1888.321390893595)
 
 
 def _row(name: str, problem: Known, seeds: int, **options: Any) -> list[object]:
     right, seconds, evaluations = 0, [], []
     for seed in range(seeds):
-        start = time.perf_counter()
+        start = time.process_time()
         result = fpso_hp.minimize(problem.fun, problem.box, seed=seed, **options)
-        seconds.append(time.perf_counter() - start)
+        seconds.append(time.process_time() - start)
         evaluations.append(result.nfev)
         right += result.success and abs(result.fun - problem.least) < 1e-9
     return [name, f"{right} of {seeds}", max(seconds), max(evaluations)]
 
 
 def searches(seeds: int) -> list[list[object]]:
-    problems = PROVABLE | {"seven Lennard-Jones atoms": CLUSTER}
+    problems = PROVABLE | CLUSTERS
     return [_row(name, problem, seeds, restarts="auto") for name, problem in problems.items()]
+
+
+def overheads(seed: int) -> tuple[float, float]:
+    """On Rastrigin in 10 dimensions: the search in floats over its own calls, and that of the text
+    over `dual_annealing`."""
+    box, counts = [(-4, 6)] * 10, list[int]()
+    search = partial(fpso_hp.minimize, bounds=box, restarts="auto", seed=seed)
+    in_floats = cpu_seconds(lambda: counts.append(search(_ripples, numbers="float").nfev))
+    points = list(np.random.default_rng(seed).uniform(-4, 6, (counts[0], 10)))
+    calls = cpu_seconds(lambda: list(map(_ripples, points)))
+    as_text = cpu_seconds(lambda: search("sum(x^2 - 10*cos(2*pi*x)) + 100"))
+    return in_floats / calls, as_text / cpu_seconds(
+        lambda: dual_annealing(_ripples, box, seed=seed)
+    )
 
 
 def proofs(seeds: int) -> list[list[object]]:
@@ -73,4 +99,7 @@ if __name__ == "__main__":
     for title, rows, seeds in (("search", searches, 10), ("proof", proofs, 3)):
         if title in (sys.argv[1:] or [title]):
             headers = [title, "right", "most seconds", "most evaluations"]
-            print(tabulate(rows(seeds), headers, "github", floatfmt=".1f", intfmt=","), end="\n\n")
+            print(tabulate(rows(seeds), headers, "github", floatfmt=".2f", intfmt=","), end="\n\n")
+    if "search" in (sys.argv[1:] or ["search"]):
+        own, annealing = map(median, zip(*map(overheads, range(7)), strict=True))
+        print(f"over its own calls {own:.2f}, and as a text over dual_annealing {annealing:.2f}")

@@ -24,7 +24,7 @@ from fpso_hp._objective import (
 )
 from fpso_hp._swarm import VIOLATION_UNIT
 
-_BAND = 2.0**-5  # of its spread, within which a swarm takes an equality to hold
+EQUALITY_BAND = 2.0**-5  # of its spread, within which a swarm takes an equality to hold
 
 
 class Negated(Composed):
@@ -113,7 +113,7 @@ class Violation(Composed):
         constraints = self._constraints
         violations = constraints.violations(constraints.values(x, parts))
         total = sum(
-            larger(each / row.spread - _BAND, 0) if row.is_equality else each / row.spread
+            larger(each / row.spread - EQUALITY_BAND, 0) if row.is_equality else each / row.spread
             for row, each in zip(constraints.rows, violations, strict=True)
         )
         return choose(total <= 0, lambda: mpfr("-inf"), violation_value(total))

@@ -28,6 +28,7 @@ from fpso_hp._objective.graphs.graph import Graph, needed_for, scalar_steps
 from fpso_hp._objective.graphs.lifting import has_kinks, lifted
 from fpso_hp._objective.graphs.recording import is_recording_exactly
 from fpso_hp._objective.graphs.rounded_floats import warn_of_rounded_floats
+from fpso_hp._objective.graphs.some_rows import with_some_rows
 from fpso_hp._objective.inspection import Inspector
 from fpso_hp._objective.jacobians import dispensable
 from fpso_hp._objective.objective import (
@@ -61,5 +62,5 @@ __all__ = [
     "may_choose_floats", "misplaced", "names_in_formula", "natural_order", "needed_for",
     "on_columns", "piece_of", "program_of", "read_constant", "read_objective", "read_point",
     "record_exactly", "relation_text", "require_same_objective", "sample_points", "scalar_steps",
-    "split_relation", "warn_of_order", "warn_of_rounded_floats", "where_true",
+    "split_relation", "warn_of_order", "warn_of_rounded_floats", "where_true", "with_some_rows",
 ]  # fmt: skip

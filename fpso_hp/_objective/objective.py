@@ -169,13 +169,7 @@ class Objective:
 
             return read
         caller = Caller(self.fun, self.args, self.habits, inspector)
-
-        def read_floats(x: Array) -> list[Any]:
-            with working(precision):
-                given = caller(x)
-                return [given if isinstance(given, float) else inspector.convert(given, lambda: x)]
-
-        return read_floats
+        return _kernel.FloatCall(caller, self.args, inspector)
 
     def differentiable(self, dimensions: int, inspector: Inspector) -> Differentiable:
         build = self.graph if self.is_traceable(inspector.numbers) else self.build

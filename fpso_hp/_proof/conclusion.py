@@ -32,7 +32,7 @@ class _Prover:
     ) -> None:
         self.result, self._model, self._claim = result, model, claim
         self._budget, self._line, self._say = budget, line, model.problem.direction.say
-        self.account = Account(result, budget, None, model.view)
+        self.account = Account(result.nit, result.nfev, budget, None, model.view)
         self._basin: Basin | None = None
         self._search: BranchAndBound | None = None
 

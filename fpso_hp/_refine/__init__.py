@@ -2,7 +2,8 @@
 
 from fpso_hp._refine.algebra import bits_below_one, factor, largest
 from fpso_hp._refine.check import bits_for
-from fpso_hp._refine.handover import hand_over, search_basins
+from fpso_hp._refine.ends import End
+from fpso_hp._refine.handover import HandOver, hand_over, search_basins
 from fpso_hp._refine.probe import Account, OutOfBudget
 from fpso_hp._refine.refinement import (
     MAX_DIGITS,
@@ -10,11 +11,11 @@ from fpso_hp._refine.refinement import (
     descend_roughly,
     refine,
     require_room_to_refine,
-    scan_axes,
 )
+from fpso_hp._refine.trials import Kind, Mark, Outcome, Scale, Terrain, Trial, usual_population
 
 __all__ = [
-    "MAX_DIGITS", "Account", "OutOfBudget", "Starts", "bits_below_one", "bits_for",
-    "descend_roughly", "factor", "hand_over", "largest", "refine", "require_room_to_refine",
-    "scan_axes", "search_basins",
+    "MAX_DIGITS", "Account", "End", "HandOver", "Kind", "Mark", "OutOfBudget", "Outcome", "Scale",
+    "Starts", "Terrain", "Trial", "bits_below_one", "bits_for", "descend_roughly", "factor",
+    "hand_over", "largest", "refine", "require_room_to_refine", "search_basins", "usual_population",
 ]  # fmt: skip

@@ -35,7 +35,9 @@ def by_sqp(local: Local, stated: Stated, x: Numbers, bits: float) -> Found:
     task = stated.task
     task.forget_best()
     start = stated.start if stated.is_lifted else x
-    method = _kernel.Sqp(task, start, local.reach).run(bits, 200 + 20 * len(start))
+    method = _kernel.Sqp(task, start, local.reach).run(
+        bits, local.most_steps or 200 + 20 * len(start)
+    )
     if method.distance <= _FEASIBLE:
         return Found(stated, method.x, method.values[0], method.multipliers)
     if task.best is not None:

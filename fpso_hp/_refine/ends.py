@@ -54,8 +54,8 @@ class Method(Protocol):
     def fully(self, starts: Sequence[End], digits: int) -> End: ...
 
 
-def end_at(probe: Probe, point: Point) -> End:
-    x = object_array(probe.whole(point.x, point.precision))
+def end_at(probe: Probe, point: Point, *, is_whole: bool = False) -> End:
+    x = point.x if is_whole else object_array(probe.whole(point.x, point.precision))
     return End(x, point.value, point.precision, is_infeasible=point.is_infeasible)
 
 

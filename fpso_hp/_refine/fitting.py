@@ -34,8 +34,8 @@ def _lower(best: Found | None, other: Found) -> Found:
 
 class Fitting(Local):
     def find(self, x: Numbers, bits: float, rival: Any = inf) -> Found:
-        task = self.stated(x, "residuals").task
-        method = _kernel.LevenbergMarquardt(task, task.functions, x).run(bits, _MOST_STEPS, rival)
+        task, most = self.stated(x, "residuals").task, max(self.most_steps or _MOST_STEPS, 40)
+        method = _kernel.LevenbergMarquardt(task, task.functions, x).run(bits, most, rival)
         stated = self.stated(method.x)
         stated.task.note(method.x, method.value)
         return Found(stated, method.x, method.value, Numbers.of([], x.precision))

@@ -17,6 +17,7 @@ from fpso_hp.stopping import Memory, Verdict
 _MANY_ROWS = 100_000  # an evaluation then takes milliseconds
 _GATHERED = 1e-2  # of the box
 _LATEST, _LATEST_IN_A_FIT, _LATEST_FROM_A_START = 400, 150, 40
+_LATEST_BEFORE_A_SEARCH = 20
 _FEW_DIMENSIONS, _MOST_OTHERS = 4, 4
 
 
@@ -51,12 +52,14 @@ def _are_close(problem: Problem, points: Iterable[Iterable[Value]]) -> bool:
         )
 
 
-def hand_over(plan: Plan, runs: int, residuals: Vector | None) -> HandOver:
+def hand_over(plan: Plan, runs: int, residuals: Vector | None, *, is_searched: bool) -> HandOver:
     """It leaves the local method half of a budget. With a checkpoint, a budget only pauses."""
     problem, limits = plan.problem, plan.limits
     latest = [_LATEST, 100 * len(problem.free) - 50]
     if residuals:  # an evaluation takes long, and Marquardt's method reaches far
         latest.append(_LATEST_FROM_A_START if problem.starts else _LATEST_IN_A_FIT)
+    if is_searched:
+        latest.append(_LATEST_BEFORE_A_SEARCH)
     if limits.maxiter is not None and not plan.checkpoint:
         latest.append(limits.maxiter // 2)
     if limits.maxfev is not None and not plan.checkpoint:

@@ -23,7 +23,8 @@ _NEARBY = 1e-4
 class InBox(Local):
     def _descent(self, x: Numbers, bits: float, reach: float) -> _kernel.Bfgs:
         task = self.stated(x).task
-        return _kernel.Bfgs(task, x, reach).run(bits, 1000 + 100 * len(x))
+        method = _kernel.Bfgs(task, x, reach, is_bold=self.most_steps is not None)
+        return method.run(bits, self.most_steps or 1000 + 100 * len(x))
 
     def find(self, x: Numbers, bits: float, rival: Any = inf) -> Found:
         method = self._descent(x, bits, self.reach)

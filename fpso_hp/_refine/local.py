@@ -62,6 +62,7 @@ class Local(ABC):
         self.accuracy = _kernel.Accuracy(float(np.finfo(float).eps) if self._given_as else 0)
         # After a swarm the first step is short, so that the method keeps to the swarm's basin.
         self.reach = _LONG_STEP if self.model.is_local else _SHORT_STEP
+        self.most_steps: int | None = None  # of a search's finds, which need not keep to a basin
         self._stated: dict[Form, Stated] = {}
         self._latest: Stated | None = None
         self._is_known_smooth = self._is_rescaled = False
@@ -314,6 +315,12 @@ class Local(ABC):
         point = self.probe.at(point.x, p)
         end = End(object_array(self.probe.whole(point.x, p)), point.value, p, limit=self.limit)
         with working(64):
+            if not (self.limit or newton.is_root):  # x may have been rounded onto an exception
+                allowed = 16 * solution.value_error + max(1, abs(point.value)) * 10.0 ** -min(
+                    digits, 99
+                )
+                if not abs(point.value - solution.value) <= allowed:
+                    return None
             size = abs(point.value)
             noise = size * gmpy2.exp2(32 - p)
             error = (unrounded(solution.value_error) + noise) / max(1, size)

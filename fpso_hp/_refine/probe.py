@@ -13,7 +13,7 @@ from fpso_hp._numbers import Array, object_array, working, wraps_stop_iteration
 from fpso_hp._objective import Differentiable, Inspector, Objective, differs_on_floats
 from fpso_hp._problem import MAX_PRECISION, Problem, Side, all_rounded
 from fpso_hp._refine.algebra import clipped, largest
-from fpso_hp._run import Budget, Result, StatusLine, View
+from fpso_hp._run import Budget, Limits, StatusLine, View
 from fpso_hp._swarm import Rank
 
 LEAST_PRECISION = 192
@@ -43,25 +43,29 @@ def rung(bits: float) -> int:
     return min(_kernel.rung(max(bits, LEAST_PRECISION)), MAX_PRECISION)
 
 
-class Account:
+class Account(_kernel.Meter):
     """The work done, the progress line, and the point to report if the search ended now."""
 
-    def __init__(self, result: Result, budget: Budget, line: StatusLine | None, view: View) -> None:
-        self.nit, self.nfev, self._view = result.nit, result.nfev, view
+    def __init__(
+        self, nit: int, nfev: int, budget: Budget, line: StatusLine | None, view: View
+    ) -> None:
+        super().__init__(nit, nfev, budget.maxiter, budget.maxfev)
         self.best: Point | None = None  # with its fixed coordinates
         self.checked: Any = None  # the End with the most digits so far
-        self._budget, self._line, self.phase = budget, line, "refining"
+        self._budget, self._line, self._view, self.phase = budget, line, view, "refining"
 
-    def spend(self, iterations: int, evaluations: int, precision: int) -> None:
-        """Books work that is about to be done, or raises OutOfBudget."""
-        if spent := self._budget.forbids(self.nit + iterations, self.nfev + evaluations):
+    @classmethod
+    def idle(cls) -> "Account":
+        return cls(0, 0, Budget(Limits(None, None, None), 1), None, View())
+
+    def look(self, nit: int, nfev: int, precision: int) -> None:
+        """Raises OutOfBudget unless the work may go on to these totals."""
+        if spent := self._budget.forbids(nit, nfev):
             raise OutOfBudget(*spent)
         _kernel.attend()
-        self.nit += iterations
-        self.nfev += evaluations
         if self._line and self._line.is_due():
             value = f"  f = {self._view.text(self.best.rank, 17)}" if self.best else ""
-            self._line.show(f"{self.phase} at {precision:,} bits  {self.nfev:,} evaluations{value}")
+            self._line.show(f"{self.phase} at {precision:,} bits  {nfev:,} evaluations{value}")
 
 
 class Probe:

@@ -22,7 +22,7 @@ from fpso_hp._numbers import (
     unrounded,
     working,
 )
-from fpso_hp._problem import Seed, all_rounded
+from fpso_hp._problem import all_rounded
 from fpso_hp._refine.check import bits_for
 from fpso_hp._refine.constrained import Constrained
 from fpso_hp._refine.ends import End, Method, end_at, free_part
@@ -31,7 +31,6 @@ from fpso_hp._refine.in_box import InBox
 from fpso_hp._refine.lattice import OnLattice, held_at
 from fpso_hp._refine.local import Local
 from fpso_hp._refine.probe import LEAST_PRECISION, Account, OutOfBudget, Point, Probe, rung
-from fpso_hp._refine.scan import SwarmsProbe, scan
 from fpso_hp._refine.tasks import Sources
 from fpso_hp._refine.uncertainty import uncertainty_at
 from fpso_hp._run import Budget, Interrupted, Result, StatusLine, feasibility_mark, rank_of
@@ -56,6 +55,24 @@ def require_room_to_refine(model: Model) -> None:
     _kernel.require_room(size**2 // 2, LEAST_PRECISION)
 
 
+def local_for(sources: Sources, probe: Probe, precision: int) -> Local:
+    """For the coordinates that need not be whole."""
+    model = sources.model
+    kind: type[Local] = Fitting if model.residuals else InBox
+    if model.goal == "root":
+        kind = ConstrainedRooting if model.constraints else Rooting
+    elif model.constraints or model.goal == "minimax":
+        kind = Constrained
+    return kind(sources, probe, precision)
+
+
+def method_for(sources: Sources, probe: Probe, precision: int) -> Method:
+    model = sources.model
+    if set(model.view.integers).intersection(model.problem.free):
+        return OnLattice(probe, model.view, partial(local_for, sources, precision=precision))
+    return local_for(sources, probe, precision)
+
+
 class _Refinement:
     def __init__(self, result: Result, others: Starts, model: Model, account: Account) -> None:
         self.result, self.model, self.account, problem = result, model, account, model.problem
@@ -68,26 +85,16 @@ class _Refinement:
         self.starts = [End(object_array(x), mpfr("nan"), problem.precision) for x in distinct]
 
     def method(self) -> Method:
-        if set(self.model.view.integers).intersection(self.model.problem.free):
-            return OnLattice(self.probe, self.model.view, self._method_for)
-        return self._method_for(self.probe)
-
-    def _method_for(self, probe: Probe) -> Local:
-        """For the coordinates that need not be whole."""
-        model = self.model
-        kind: type[Local] = Fitting if model.residuals else InBox
-        if model.goal == "root":
-            kind = ConstrainedRooting if model.constraints else Rooting
-        elif model.constraints or model.goal == "minimax":
-            kind = Constrained
-        return kind(self.sources, probe, rung(self.result.precision))
+        return method_for(self.sources, self.probe, rung(self.result.precision))
 
     def in_the_runs_precision(self, end: End) -> End:
         if end.precision == (p := self.result.precision):
             return end
         x = free_part(self.probe, end, p)
         value = self.probe.at(x, p).value if not end.is_infeasible else None
-        if value is None or (self.model.constraints and gmpy2.is_nan(value)):
+        if value != value and not self.model.constraints:
+            return end  # rounding would take x to where f is undefined
+        if value is None or gmpy2.is_nan(value):
             value = rounded(end.value, p)  # rounding has taken x beyond where f is defined
         return end.at(end_at(self.probe, Point(x, value, p)))
 
@@ -116,7 +123,8 @@ class _Refinement:
         if not (model.residuals and gmpy2.is_finite(end.value)) or end.is_infeasible:
             return result
         integers = list(model.view.integers)
-        local = self._method_for(held_at(self.probe, integers, list(end.x[integers])))
+        held = held_at(self.probe, integers, list(end.x[integers]))
+        local = local_for(self.sources, held, rung(result.precision))
         if model.goal != "fit":
             x = local.probe.box.carried(
                 _kernel.Numbers.of(end.x, end.precision),
@@ -235,7 +243,8 @@ def _within_budget(
         counts: dict[str, Any] = dict.fromkeys(_COUNTS * bool(digits), 0)
         return replace(result, success=False, message=message, **counts)
     with closing(StatusLine()) if progress else nullcontext() as line:
-        refinement = _Refinement(result, others, model, Account(result, budget, line, model.view))
+        account = Account(result.nit, result.nfev, budget, line, model.view)
+        refinement = _Refinement(result, others, model, account)
         name, message = budget.timed_out
         try:
             with budget.enforced(), working(LEAST_PRECISION):
@@ -271,16 +280,3 @@ def descend_roughly(
         return refinement.result_at(refinement.in_the_runs_precision(end))
 
     return _within_budget(work, result, others, model, budget, None, progress=False)
-
-
-def scan_axes(result: Result, swarms: Model, budget: Budget, points: int, seed: Seed) -> Result:
-    """The result after a scan of each coordinate. `swarms` is the problem as a swarm gets it."""
-
-    def work(refinement: _Refinement) -> Result:
-        p = result.precision
-        probe = SwarmsProbe(swarms.objective, swarms.problem, refinement.account, p)
-        probe.random = np.random.default_rng(seed)
-        end = scan(probe, probe.at(free_part(probe, refinement.starts[0], p), p), points)
-        return refinement.result_at(end_at(probe, end))
-
-    return _within_budget(work, result, (), swarms, budget, None, progress=False)

@@ -1,6 +1,6 @@
 """One run of a swarm, from its plan to its `Result`."""
 
-from fpso_hp._run.budget import Budget
+from fpso_hp._run.budget import Budget, Limits
 from fpso_hp._run.plan import Callback, Criteria, Plan, Stop, read_plan
 from fpso_hp._run.progress import StatusLine
 from fpso_hp._run.proof import SCOPES, Proof, Scope, with_ends
@@ -18,8 +18,8 @@ from fpso_hp._run.trace import (
 from fpso_hp._run.view import View, column_names
 
 __all__ = [
-    "INTERRUPT", "SCOPES", "Budget", "Callback", "Criteria", "Interrupted", "Plan", "Proof",
-    "Result", "Sample", "Scope", "StatusLine", "Stop", "Trace", "View", "blank_like",
+    "INTERRUPT", "SCOPES", "Budget", "Callback", "Criteria", "Interrupted", "Limits", "Plan",
+    "Proof", "Result", "Sample", "Scope", "StatusLine", "Stop", "Trace", "View", "blank_like",
     "column_names", "data_frame", "feasibility_mark", "html_table", "numbers_kept", "preview",
     "rank_of", "read_plan", "run_swarm", "trace_from_plain", "trace_to_plain", "unstarted",
     "warn_of_numbered_columns", "with_ends",

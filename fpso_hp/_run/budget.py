@@ -60,6 +60,10 @@ class Budget:
         return None
 
     @property
+    def seconds_left(self) -> float | None:
+        return max(0.0, self.deadline - time.monotonic()) if self.timeout < inf else None
+
+    @property
     def timed_out(self) -> tuple[str, str]:
         return "timeout", f"The run has used its timeout = {self.timeout:g} seconds."
 

@@ -43,8 +43,8 @@ from fpso_hp._refine import (
     search_basins,
 )
 from fpso_hp._run import Budget, Interrupted, Plan, Result, read_plan, run_swarm, unstarted
-from fpso_hp._solve.restarts import best_of
-from fpso_hp._solve.search.rounds import search
+from fpso_hp._solve.search.restarts import Restarts
+from fpso_hp._solve.search.rounds import Search
 
 
 @dataclass(frozen=True)
@@ -211,18 +211,36 @@ def _explored(call: Call, budget: Budget, workers: Workers) -> tuple[Result, Sta
     model, plan, is_fit = call.model, call.plan, call.model.residuals is not None
     others = plan.problem.starts if is_fit else ()
     if model.is_local:
-        first, *rest = model.problem.starts
+        x0, *rest = model.problem.starts
         start = unstarted(plan.problem, "polish", "")
-        return replace(start, x=present_point(first, start.numbers), message=""), rest, ""
+        return replace(start, x=present_point(x0, start.numbers), message=""), rest, ""
     if call.restarts == "auto":
-        best, evidence = search(plan, model, workers)
-        return best, others, f" {evidence}"
+        search = Search(plan, model, workers, None)
+        return search.result(), others, f" {search.evidence}"
+    is_searched = _is_searched_unasked(call)
     if call.polish and not plan.stop_is_given:
-        plan = replace(plan, stop=(*plan.stop, hand_over(plan, call.restarts or 1, model.residuals)))
+        ending = hand_over(plan, call.restarts or 1, model.residuals, is_searched=is_searched)
+        plan = replace(plan, stop=(*plan.stop, ending))
     if call.restarts and call.restarts > 1:
-        return best_of(call.restarts, plan, workers, model if call.polish else None), others, ""
+        refined = model if call.polish else None
+        return Restarts(call.restarts, plan, workers, refined).result(), others, ""
+    if is_searched:
+        first = run_swarm(plan, budget)
+        if first.stopped_by in ("callback", "maxiter", "maxfev", "timeout"):
+            return first, (), ""
+        limits = replace(plan.limits, timeout=budget.seconds_left)
+        search = Search(replace(plan, limits=limits), model, 1, first)
+        return search.result(), (), f" {search.evidence}"
     result, starts = search_basins(plan, budget) if call.polish else (run_swarm(plan, budget), [])
     return replace(result, restarts=call.restarts, hits=call.restarts), starts, ""
+
+
+def _is_searched_unasked(call: Call) -> bool:
+    """A fit has many basins more often than not, and a traced one is cheap to search."""
+    model = call.model
+    is_traced = model.residuals and model.residuals.is_traceable(model.problem.settings.numbers)
+    is_open = call.restarts is None and not model.problem.starts
+    return bool(is_traced and is_open and model.goal != "minimax")
 
 
 def _found(call: Call, workers: Workers) -> Result:

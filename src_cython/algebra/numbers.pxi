@@ -11,6 +11,9 @@ cdef extern from "algebra/dot.h" nogil:
 cdef enum Elementwise:
     SUM, DIFFERENCE, PRODUCT, QUOTIENT, LARGER, SMALLER
 
+cdef enum:
+    FEW = 12
+
 cdef Pace algebra_pace  # the GIL guards it
 
 
@@ -23,9 +26,10 @@ cdef class Numbers:
     cdef Numbers owner  # None unless this is a part of another row
     cdef readonly Py_ssize_t size
     cdef readonly long precision
+    cdef double few[FEW]  # a short row of floats lies here, which spares an allocation
 
     def __dealloc__(self):
-        if self.owner is None:
+        if self.owner is None and self.floats != self.few:
             free(self.floats)
             free(self.mpfrs)
 
@@ -283,8 +287,10 @@ cdef Numbers zeros(Py_ssize_t size, long precision):
     cdef Numbers made = Numbers.__new__(Numbers)
     cdef Py_ssize_t i, limbs = (precision + 63) // 64
     made.size, made.precision = size, precision
-    if not precision:
-        made.floats = <double*>calloc(max(1, size), sizeof(double))
+    if not precision and size <= FEW:
+        made.floats = <double*>memset(made.few, 0, sizeof(made.few))
+    elif not precision:
+        made.floats = <double*>calloc(size, sizeof(double))
     else:
         require_room(size, precision, 40)
         made.mpfrs = <mpfr_ptr>malloc(max(1, size) * (sizeof(__mpfr_struct) + 8 * limbs))

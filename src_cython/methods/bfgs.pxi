@@ -11,6 +11,8 @@ cdef enum:
     MOST_TRIES = 30  # of a line search
 
 cdef double DECREASE = 1e-4, CURVATURE = 0.9  # Wolfe's conditions, with the customary constants
+cdef double BOLDNESS = 1e5  # about the conditions that are common. BBOB gains nothing from more.
+cdef double SLACK = 1.3  # a step within this factor of the vertex has 90% of its gain
 
 
 cdef class InverseHessian:
@@ -18,6 +20,7 @@ cdef class InverseHessian:
 
     cdef Numbers squares
     cdef list pairs
+    cdef double boldness  # a factor of the first dense matrix
 
     def __init__(self, Numbers lengths):
         self.squares, self.pairs = lengths * lengths, []
@@ -40,7 +43,7 @@ cdef class DenseInverse(InverseHessian):
 
     cdef learn(self, Numbers step, Numbers change, curvature):
         cdef Numbers row, mapped, other
-        self.pairs = self.pairs or diagonal_matrix(self.first_diagonal(change, curvature))
+        self.pairs = self.pairs or diagonal_matrix(self.first_diagonal(change, curvature) * self.boldness)
         mapped = times(self.pairs, change)
         other = (step * ((1 + change.dot(mapped) / curvature) / 2) - mapped) / curvature
         for d, row in enumerate(self.pairs):
@@ -73,16 +76,23 @@ cdef class LimitedMemory(InverseHessian):
 @cython.final
 cdef class Bfgs:
     """Of a task's function 0. `reach` is the length of the first step, on the coordinates' scales.
-    With 0 it only looks at x."""
+    With 0 it only looks at x.
+
+    One that `is_bold` takes fewer evaluations, but may leave its basin. Its first matrix is far too
+    large, which BFGS corrects much sooner than one that is too small (Powell 1986). And where a
+    gradient takes many evaluations, it first tries the vertex of a parabola along the step.
+    """
 
     cdef Task task
     cdef readonly Numbers x, gradient
     cdef readonly object value
+    cdef bint is_bold
     cdef object reach, first_reach
     cdef Numbers one
     cdef InverseHessian inverse
 
-    def __init__(self, Task task, Numbers x, reach):
+    def __init__(self, Task task, Numbers x, reach, bint is_bold=False):
+        self.is_bold = is_bold
         self.task, self.x, self.reach, self.first_reach = task, x, reach, reach
         self.one, self.value = numbers_of([1.0], x.precision), task.functions.values(x).get(0)
         task.note(x, self.value)
@@ -153,12 +163,13 @@ cdef class Bfgs:
             if not step.sign(d) and (sides[d] or not self.task.box.short.sign(d)):
                 change.set(d, 0.0)
         if 0 < (curvature := step.dot(change)) < INFINITY:
+            self.inverse.boldness = BOLDNESS if self.is_bold else 1
             self.inverse.learn(step, change, curvature)
         return True
 
     cdef bint search(self, Numbers direction, Numbers pull, t, least) except -1:
         """Moves to the lowest point that it tries, unless that is the start."""
-        cdef Numbers start = self.x, x, step, moving, longest = None
+        cdef Numbers start = self.x, x, other, step, moving, longest = None
         cdef Functions functions = self.task.functions
         low, high, level = 0.0, INFINITY, self.value
         rounding = abs(level) * two_to(2 - bits_of(start.precision), start.precision)
@@ -170,6 +181,13 @@ cdef class Bfgs:
             if 0 <= -(promised := pull.dot(step)) < rounding and high < INFINITY:
                 break
             value = functions.values(x).get(0)
+            if self.is_bold and not (low or self.task.is_exact) and value < level and promised < 0:
+                share = over(promised, 2 * (promised - (value - level)))
+                share = share if 0 < share < GROWTH / 2 else GROWTH / 2
+                if not 1 / SLACK < share < SLACK and t * share < high:
+                    other = self.task.box.clip(start + direction * (t * share))
+                    if not other.equals(x) and (lower := functions.values(other).get(0)) < value:
+                        x, value, t, promised = other, lower, t * share, pull.dot(other - start)
             if value < self.value and value - level <= DECREASE * promised:
                 self.task.note(x, value)
                 self.x, self.value, low, longest = x, value, t, x

@@ -17,6 +17,8 @@ cdef class Called(Functions):
     """
 
     cdef object reader_at, slopes_at, spend
+    cdef object read  # the latest reader
+    cdef long read_precision
     cdef Box box
     cdef Accuracy accuracy
     cdef long least
@@ -40,12 +42,16 @@ cdef class Called(Functions):
     cdef Numbers call(self, Numbers x):
         cdef Numbers given = self.box.carried(x, self.least) if self.accuracy.noise else x
         self.spend(0, self.cost, bits_of(given.precision))
-        values = self.reader_at(given.precision)(given.part(0, self.dims).array())
-        return numbers_of(values, x.precision)
+        if self.read is None or given.precision != self.read_precision:
+            self.read, self.read_precision = self.reader_at(given.precision), given.precision
+        return numbers_of(self.read(self.own(given).array()), x.precision)
+
+    cdef inline Numbers own(self, Numbers x):
+        return x if x.size == self.dims else x.part(0, self.dims)
 
     cdef Numbers finest(self, Numbers x):
         cdef Numbers point
-        x = self.inner(x).part(0, self.dims)
+        x = self.own(self.inner(x))
         for point, values in self.remembered:
             if point.equals(x):
                 return values
@@ -56,11 +62,13 @@ cdef class Called(Functions):
         if values is None:
             x = self.inner(x)
             values = self.call(x)
-            self.remembered = [(x.part(0, self.dims), values), *self.remembered[:REMEMBERED - 1]]
+            self.remembered.insert(0, (self.own(x), values))
+            del self.remembered[REMEMBERED:]
         return values
 
     cpdef Numbers values(self, Numbers x):
-        return self.exactly(x).at(x.precision)
+        cdef Numbers values = self.exactly(x)
+        return values if values.precision == x.precision else values.at(x.precision)
 
     cdef Numbers steps(self, Numbers x, int order, int derivative):
         cdef double bits = bits_below_one(self.accuracy.noise) + 1
@@ -194,3 +202,28 @@ cdef class Called(Functions):
         for d in moved:
             x.set(d, x.get(d) + steps.get(d))
         return weights.dot(self.call(self.box.clip(x)) - values)
+
+
+@cython.final
+cdef class FloatCall:
+    """A reader for an objective that takes floats. Like a swarm's `PythonObjective`, it leaves the
+    first call to `caller`, and any value but a float to `inspector`."""
+
+    cdef object caller, fun, inspector, context
+    cdef tuple args
+
+    def __init__(self, caller, tuple args, inspector):
+        self.caller, self.args, self.inspector = caller, args, inspector
+        self.context = working(inspector.precision)
+
+    def __call__(self, x):
+        outer = get_context()
+        set_context(self.context.copy())
+        try:
+            if self.fun is None:
+                value, self.fun = self.caller(x), self.caller.shortcut
+            else:
+                value = self.fun(x, *self.args) if self.args else self.fun(x)
+            return [value if isinstance(value, float) else self.inspector.convert(value, x.copy)]
+        finally:
+            set_context(outer)

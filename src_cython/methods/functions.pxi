@@ -15,7 +15,7 @@ cdef class Traced(Functions):
 
     cdef Reader reader_at(self, Numbers x, int order, bint forward, bint back):
         """One that has moved to x. Only the latest precision keeps its memory, beside binary64."""
-        key = x.precision != 0, max(1, order)
+        key = 2 * (x.precision != 0) + (order == 2)
         cdef Reader reader = self.readers.get(key)
         cdef void* point = x.address()
         if reader is None or (x.precision and (<MpfrReader>reader).precision != x.precision):

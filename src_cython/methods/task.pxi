@@ -30,8 +30,15 @@ cdef class Box:
         return self.known[precision]
 
     cpdef Numbers clip(self, Numbers x):
-        low, high = self.walls(x.precision)[:2]
-        return x.at_least(low).at_most(high)
+        cdef Numbers low, high, made
+        cdef Py_ssize_t d
+        low, high, _, _ = self.walls(x.precision)
+        if x.precision or x.size != low.size:
+            return x.at_least(low).at_most(high)
+        made = zeros(x.size, 0)
+        for d in range(x.size):
+            made.floats[d] = one_float(SMALLER, one_float(LARGER, x.floats[d], low.floats[d]), high.floats[d])
+        return made
 
     cdef list sides(self, Numbers x):
         """For each coordinate −1 on its lower wall, 1 on its upper one, and else 0."""
@@ -148,16 +155,9 @@ cdef class Task:
         expected = gradient.dot(ahead - behind)
         return abs(values[0] - values[1] - expected) <= abs(expected) / 8 + abs(values[0]) * 2.0**-44
 
-    cdef double uniform(self) noexcept:
-        """From [0, 1), by Steele, Lea and Flood's SplitMix64. No seed is needed to look around."""
-        self.draws += 0x9E3779B97F4A7C15ULL
-        cdef uint64_t z = (self.draws ^ (self.draws >> 30)) * 0xBF58476D1CE4E5B9ULL
-        z = (z ^ (z >> 27)) * 0x94D049BB133111EBULL
-        return ldexp(<double>((z ^ (z >> 31)) >> 11), -53)
-
     cdef Numbers offsets(self, Py_ssize_t size, long precision):
-        """Random ones of either sign, each between 1/2 and 1 in size."""
-        shares = [self.uniform() - 0.5 for _ in range(size)]
+        """Random ones of either sign, each between 1/2 and 1 in size. They need no seed."""
+        shares = [split_mix(&self.draws) - 0.5 for _ in range(size)]
         return numbers_of([s + (0.5 if s > 0 else -0.5) for s in shares], precision)
 
     cdef double slope_bits(self, long precision) noexcept:
@@ -169,3 +169,11 @@ cdef class Task:
                 self.accuracy.order + 1.0
             )
         return precision / 2.0 if precision else 53
+
+
+cdef inline double split_mix(uint64_t* state) noexcept:
+    """A random number from [0, 1), by Steele, Lea and Flood's SplitMix64."""
+    state[0] += 0x9E3779B97F4A7C15ULL
+    cdef uint64_t z = (state[0] ^ (state[0] >> 30)) * 0xBF58476D1CE4E5B9ULL
+    z = (z ^ (z >> 27)) * 0x94D049BB133111EBULL
+    return <double>((z ^ (z >> 31)) >> 11) * 2.0**-53

@@ -1,6 +1,6 @@
 # What the loop asks of an objective, and the hand-over to one written in Python.
 
-cdef object set_context = gmpy2.set_context
+cdef object get_context = gmpy2.get_context, set_context = gmpy2.set_context
 cdef fpso_bounds UNKNOWN
 UNKNOWN.low = UNKNOWN.high = NAN
 

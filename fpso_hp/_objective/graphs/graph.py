@@ -65,7 +65,7 @@ class Graph:
     def in_mpfr(self, precision: int) -> _kernel.MpfrReader:
         return _kernel.MpfrReader(self.program, precision)
 
-    def _items(self) -> Iterator[tuple[int, int, Any]]:
+    def items(self) -> Iterator[tuple[int, int, Any]]:
         """Each constant and step in its turn: its first slot, its size, and the step or None."""
         recording = self.recording
         for first in sorted([*recording.constants, *recording.steps]):
@@ -75,7 +75,7 @@ class Graph:
         """Records the same steps again, with those slots for x. Gives the slots of the values."""
         new = np.empty(self.recording.slots, np.int32)
         new[: len(coordinates)] = coordinates
-        for first, size, step in self._items():
+        for first, size, step in self.items():
             if size == 1:
                 new[first] = (
                     onto.step(step[0], *map(new.item, step[1]))
@@ -110,7 +110,7 @@ class Graph:
             return top if ratio.denominator == 1 else onto.step("div", top, bottom)
 
         with recording_on(onto):
-            for first, size, step in self._items():
+            for first, size, step in self.items():
                 if not step:
                     values = old.constants[first]
                     new += map(constant, values.tolist() if size > 1 else [values])

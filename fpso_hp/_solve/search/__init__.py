@@ -1,1 +1,1 @@
-"""`restarts="auto"`: searches until a lower basin is unlikely. docs/search.md describes it."""
+"""Several runs, or a search until a lower basin is unlikely. docs/search.md describes both."""

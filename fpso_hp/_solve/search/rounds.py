@@ -1,186 +1,234 @@
-"""The order of the trials, their share of a budget, and the rule that ends them."""
+"""The search: the order of its trials, their share of a budget, and the rule that ends them."""
 
-import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, nullcontext
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import count
 from math import inf
 
 import gmpy2
 
 from fpso_hp._model import Model
-from fpso_hp._numbers import unrounded
-from fpso_hp._parallel import Workers, run_many
-from fpso_hp._problem import parent_sequence, recorded_seed
-from fpso_hp._run import INTERRUPT, Interrupted, Plan, Result, StatusLine, unstarted
-from fpso_hp._solve.search.tally import Tally, height
-from fpso_hp._solve.search.trials import Kind, Outcome, Trial, Trials
-from fpso_hp._swarm import skip_start
+from fpso_hp._numbers import object_array, present_point, present_value, rounded, unrounded, working
+from fpso_hp._parallel import Workers
+from fpso_hp._problem import all_rounded, child, parent_sequence
+from fpso_hp._refine import End, HandOver, Kind, Outcome, Scale, Terrain, Trial, usual_population
+from fpso_hp._run import (
+    Budget,
+    Interrupted,
+    Limits,
+    Plan,
+    Result,
+    StatusLine,
+    feasibility_mark,
+    rank_of,
+    run_swarm,
+)
+from fpso_hp._solve.search.driver import Deadline, Driver, ended_early
 
-# The search ends at so many hits, or at so many trials if all were hits. A budget doubles both.
-HITS, UNANIMOUS = 8, 6
-ROUNDS = 4  # without a budget
-_SWARM_EVALUATIONS = 5000  # likewise, for the first swarm with a learned frame
-_BATCH = 9  # trials between two looks at the rule
+HITS = 8  # a budget doubles them
+_LEAST_ROUNDS, _LEAST_WITH_A_BUDGET = 3, 5
+_CAP, _CAP_OF_A_FIT = 4000, 3000  # evaluations, for each of D + 6
+_HIGHEST_CAP = 400_000
 _KEPT_BACK = 0.1  # of a budget, for the last polish
+_FIRST_SURVEY, _LARGEST_SURVEY = 256, 16_384  # points
+_LARGEST_POPULATION = 4096
+_HOPS = 0.25  # of the evaluations of the round's evolution
+_HOP_TRIALS = 2  # that share them, so that workers have something to do
+_SCANS = {0: 40, 3: 96}  # the points on each axis, by the round
+_VANISHED = 2.0**-80  # of f's spread: no sum of squares can be much lower
 
 
 class _Over(Exception):
     """Its argument says what ended the search."""
 
 
-class _Search:
-    def __init__(self, plan: Plan, model: Model, workers: Workers, line: StatusLine | None) -> None:
-        self._plan, self._workers, self._line, self.tally = plan, workers, line, Tally(model)
-        limits, self._dimensions = plan.limits, len(plan.problem.free)
-        self.has_budget = limits.maxfev is not None or limits.timeout is not None
+@dataclass(frozen=True)
+class _Batch:
+    model: Model
+    trials: Sequence[Trial]
+    most: int | None  # evaluations, for each
+    deadline: Deadline
+    terrain: Terrain | None  # only for this thread
+
+    def __call__(self, index: int) -> Outcome:
+        budget = Budget(self.deadline.limiting(Limits(None, self.most, None)), 1)
+        return (self.terrain or Terrain(self.model)).outcome(self.trials[index], budget)
+
+
+class Search(Driver[Outcome]):
+    """After `first`, the swarm of a fit that was given no `restarts`, it is a brief one."""
+
+    def __init__(self, plan: Plan, model: Model, workers: Workers, first: Result | None) -> None:
+        super().__init__(plan, workers, 1 - _KEPT_BACK)
+        self._model, self._first, self._is_brief = model, first, first is not None
+        limits, self._size = plan.limits, len(plan.problem.free)
+        self._has_budget = not first and (limits.maxfev is not None or limits.timeout is not None)
+        self._cap = min((_CAP_OF_A_FIT if first else _CAP) * (self._size + 6), _HIGHEST_CAP)
         self._maxfev: float = inf
         if limits.maxfev is not None:
-            kept = min(limits.maxfev * _KEPT_BACK, 2000 * (self._dimensions + 2))
+            kept = min(limits.maxfev * (0.5 if first else _KEPT_BACK), 2000 * (self._size + 2))
             self._maxfev = limits.maxfev - int(kept)
-        ends_at = (
-            None if limits.timeout is None else time.time() + limits.timeout * (1 - _KEPT_BACK)
-        )
-        skip_start(plan.problem)
-        parent = parent_sequence(plan.problem.settings.seed)
-        plan = replace(plan, problem=plan.problem.reseeded(parent))
-        self._trials, self._numbers = Trials(plan, model, parent, ends_at), count()
-        self._round = 0
+        self._numbers, self._samples, self._was_cut = count(1), 0, False
+        self._scale: Scale | None = None
+        self._best: End | None = None
+        self._line: StatusLine | None = None
 
-    def _trial(self, kind: Kind, size: int, most: int, start: Result | None = None) -> Trial:
-        descent = 400 * (self._dimensions + 2) * (1 + 9 * self._trials.model.needs_local_method)
-        return Trial(
-            kind, self._round, next(self._numbers), size, most, descent, self.tally.rank, start
-        )
+    def add(self, outcome: Outcome) -> None:
+        self.nfev, self._samples = self.nfev + outcome.nfev, self._samples + outcome.samples
+        self.tally.add(outcome.marks)
+        self._was_cut = outcome.was_cut
+        if outcome.best and not (self._best and self._best.rank <= outcome.best.rank):
+            self._best = outcome.best
+        if outcome.scale:
+            self._scale, self.tally.spread = outcome.scale, outcome.scale.spread
+            self.tally.bits = outcome.scale.precision or 53
 
-    def _batches(self) -> Iterator[list[Trial]]:
-        """Of one round. Those of one batch do not depend on each other."""
-        number = self._round
-        dimensions, first, growth = self._dimensions, len(self.tally), 2 ** min(number, 10)
-        iterations = 8 * min(growth, 8)
-        most = self._plan.problem.settings.particles * (iterations + 1)
-        batch = [self._trial("scout", iterations, most) for _ in range(2 * growth if number else 1)]
-        if number:
-            particles = max(8, 2 * dimensions) * growth
-            most = particles * (150 + 60 * dimensions)
-            most = most if self.has_budget else min(most, _SWARM_EVALUATIONS * growth)
-            batch.insert(1, self._trial("swarm", particles, most))
-        yield from (batch[start : start + _BATCH] for start in range(0, len(batch), _BATCH))
-        points = 24 * min(1 + number, 4)
-        yield [self._trial("scan", points, 2 * points * dimensions, self.tally.lowest(first))]
+    def lowest(self) -> Result | None:
+        """The swarm's result, at the best point. A graph's value is worked out in all its bits."""
+        first, end = self._first, self._best
+        if not (first and end):
+            return first
+        kind, p = first.numbers, first.precision
+        x, value = all_rounded(list(end.x), p), rounded(end.value, p)
+        if self._terrain.probe.has_graph and not end.is_infeasible:
+            with working(p):
+                value = self._terrain.probe.built(p).value(list(x))
+        if not (self._model.constraints or value <= unrounded(first.fun) or first.fun != first.fun):
+            return first
+        maxcv = None if first.maxcv is None else feasibility_mark(end.rank)
+        return replace(first, x=present_point(x, kind), fun=present_value(value, kind), maxcv=maxcv)
 
-    def _run(self, batch: list[Trial], workers: Workers) -> None:
-        outcomes: dict[int, Outcome] = {}
+    def _trial(self, kind: Kind, size: int = 0, effort: int = 0) -> Trial:
+        seed = child(self.parent, next(self._numbers))
+        return Trial(kind, seed, size, effort, self.tally.lowest, self._scale)
 
-        def take(index: int, outcome: Outcome | Exception) -> None:
-            if isinstance(outcome, Exception):
-                raise outcome
-            outcomes[index] = outcome
-
+    def _swarm(self) -> Result:
+        """The user's own, for about four evaluations for each coordinate."""
+        plan = self.seeded_plan()
+        iterations = 4 * self._size // plan.problem.settings.particles
+        stop = *plan.stop * plan.stop_is_given, HandOver(iterations, iterations)
+        problem = plan.problem.reseeded(child(self.parent, 0))
+        plan = replace(plan, problem=problem, stop=stop, callback=None)
         try:
-            trials = replace(self._trials, batch=tuple(batch))
-            run_many(trials, range(len(batch)), workers, take, progress=False)
-        except KeyboardInterrupt:
-            for index in sorted(outcomes):
-                self.tally.add(batch[index], outcomes[index])
+            self._first = run_swarm(plan, plan.start_budget())
+        except Interrupted as interrupt:
+            self._first, self.nfev = interrupt.result, interrupt.result.nfev
             raise
-        for index, trial in enumerate(batch):
-            self.tally.add(trial, outcomes[index])
-            self._report()
+        return self._first
+
+    def _batches(self, number: int) -> Iterator[list[Trial]]:
+        """Of one round. The trials of a batch do not depend on each other."""
+        growth, before = 2 ** min(number, 12), self.nfev
+        survey = min(max(_FIRST_SURVEY, 8 * self._size) * growth, _LARGEST_SURVEY)
+        population = min(usual_population(self._size) * growth, _LARGEST_POPULATION)
+        hops = 40 * self._size * growth  # where descents are so good that they need no evolution
+        if not (self._model.residuals and number < 2):
+            yield [self._trial("evolution", population)]
+            hops = max(hops, int((self.nfev - before) * _HOPS))
+        if number in _SCANS and not (self._is_brief and not number):
+            yield [self._trial("scan", _SCANS[number])]
+        more = [self._trial("hops", effort=hops // _HOP_TRIALS) for _ in range(_HOP_TRIALS)]
+        yield [self._trial("survey", survey, max(hops // 2, survey)), *more]
+
+    def _do(self, trials: list[Trial]) -> None:
+        """Under `maxfev`, trials go one by one, so that each knows what is left."""
+        is_shared = self.workers != 1 and len(trials) > 1 and self._maxfev == inf
+        cap = self._cap - self.nfev
+        for part in [trials] if is_shared else [[trial] for trial in trials]:
+            left = self._maxfev - self.nfev
+            if left < 1 or self.deadline.is_over:
+                raise _Over("maxfev" if left < 1 else "timeout")
+            most = min(left, inf if self._has_budget else cap)
+            terrain = None if is_shared else self._terrain
+            job = _Batch(
+                self._model, part, int(most) if most < inf else None, self.deadline, terrain
+            )
+            self.do(job, range(len(part)), self.workers if is_shared else 1)
+            if self._was_cut and (most == left or self.deadline.is_over):
+                raise _Over("timeout" if self.deadline.is_over else "maxfev")
+        self._report()
 
     def _report(self) -> None:
-        if self._line and self._line.is_due():
-            value = self._plan.view.text(self.tally.rank, 10)
-            self._line.show(
-                f"trial {len(self.tally):,}  {self.tally.nfev:,} evaluations  f = {value}"
-            )
-        if self._plan.callback is not None:
-            so_far = replace(
-                self.best(), success=False, stopped_by=None, message="The search is in progress."
-            )
+        if self._line and self._line.is_due() and self.tally.lowest:
+            value = self.given.view.text(self.tally.lowest.rank, 10)
+            trials = len(self.tally.marks)
+            self._line.show(f"trial {trials:,}  {self.nfev:,} evaluations  f = {value}")
+        if self.given.callback is not None and not self._is_brief:
+            so_far = ended_early(self.best(), None, "The search is in progress.")
             try:
-                is_called_off = self._plan.callback(so_far)
+                is_called_off = self.given.callback(so_far)
             except StopIteration:
                 is_called_off = True
             if is_called_off:
                 raise _Over("callback")
 
-    def _do(self, batch: list[Trial]) -> None:
-        """Near the end of `maxfev`, trials go one by one, so that each knows what is left."""
-        needed = sum(trial.most + trial.most_in_descent for trial in batch)
-        if self._workers != 1 and len(batch) > 1 and self.tally.nfev + needed <= self._maxfev:
-            self._require_budget()
-            self._run(batch, self._workers)
-            return
-        for trial in batch:
-            left = self._require_budget()
-            most = int(min(trial.most, max(left, self._plan.problem.settings.particles)))
-            self._run([trial._replace(most=most, total=left)], 1)
+    @property
+    def _is_at_the_floor(self) -> bool:
+        """Whether no point can be lower."""
+        if not (lowest := self.tally.lowest) or lowest.rank.is_infeasible:
+            return False
+        is_of_squares = self._model.goal in ("fit", "root")
+        floor = self.tally.spread * _VANISHED if is_of_squares and self._is_brief else -inf
+        return bool(lowest.rank.value <= floor)
 
-    def _require_budget(self) -> float:
-        left, ends_at = self._maxfev - self.tally.nfev, self._trials.ends_at
-        if self.tally and left < self._plan.problem.settings.particles:
-            raise _Over("maxfev")
-        if self.tally and ends_at is not None and time.time() >= ends_at:
-            raise _Over("timeout")
-        return left
-
-    def run(self) -> None:
-        factor = 1 + self.has_budget
-        for number in count() if self.has_budget else range(ROUNDS + 1):
-            self._round = number
-            for batch in self._batches():
-                self._do(batch)
-                hits, trials = self.tally.hits()
-                if (
-                    hits >= HITS * factor
-                    or hits == trials >= UNANIMOUS * factor
-                    or not self._dimensions
-                ):
-                    return
-        raise _Over("cap")
-
-    def best(self) -> Result:
+    def _is_enough(self, rounds: int, is_unchanged: bool) -> bool:
+        """Trials that agree say little of a narrow basin, so the surveys must have grown too."""
         hits, trials = self.tally.hits()
-        seed = recorded_seed(self._plan.problem.settings.seed)
-        return replace(
-            self.tally.lowest(), nfev=self.tally.nfev, seed=seed, restarts=trials, hits=hits
+        if self._is_brief and 2 * hits > trials >= HITS:
+            return True
+        if not self._has_budget:
+            return rounds >= _LEAST_ROUNDS and hits >= HITS and is_unchanged
+        is_long = hits == trials or self.nfev >= 2 * self._cap
+        return rounds >= _LEAST_WITH_A_BUDGET and hits >= 2 * HITS and is_unchanged and is_long
+
+    def _rounds(self, first: Result) -> None:
+        p, problem = first.precision, self._model.problem
+        points = [self._model.view.point(all_rounded(list(first.x), p)), *problem.starts]
+        rank = rank_of(first)
+        starts = (
+            End(object_array(x), rank.value, p, is_infeasible=rank.is_infeasible) for x in points
         )
+        self._do([replace(self._trial("descent"), starts=tuple(starts))])
+        for number in count() if self._size else ():
+            earlier = self.tally.lowest
+            for batch in self._batches(number):
+                if self._is_at_the_floor:
+                    return
+                if self.nfev >= self._cap and not self._has_budget:
+                    raise _Over("cap")
+                self._do(batch)
+            if self._is_enough(number + 1, bool(earlier and self.tally.are_hits([earlier])[0])):
+                return
 
+    def run(self) -> Result:
+        if first := self._first:
+            self.parent = child(parent_sequence(self.given.problem.settings.seed), 0)
+        first = first or self._swarm()
+        self.nfev, self._terrain, ending = first.nfev, Terrain(self._model), None
+        with closing(StatusLine()) if self.given.progress else nullcontext() as self._line:
+            try:
+                if first.nfev and first.fun != -inf:
+                    self._rounds(first)
+            except _Over as over:
+                ending = over.args[0]
+        best = self.best()
+        self.evidence = self._evidence(best, ending)
+        if ending == "callback":
+            return ended_early(best, ending, "The callback ended the search.")
+        if not gmpy2.is_finite(unrounded(best.fun)):  # no polish will follow to name the ending
+            self.evidence = "The search gave up."
+            stopped_by = ending if ending in ("maxfev", "timeout") else "polish"
+            return ended_early(best, stopped_by, f"{best.message.partition('. ')[0]}.")
+        return best
 
-def _evidence(best: Result, ending: str | None) -> str:
-    found = f"{best.hits} of {best.restarts} independent trials ended in this basin"
-    if ending is None:
-        return f"{found}, which is enough for the search to end by itself."
-    cause = f"its cap of {ROUNDS} rounds" if ending == "cap" else f"its {ending}"
-    doubt = "may well have been" if (best.hits or 0) < 3 else "could still have been"
-    return f"The search ended at {cause}. Only {found}, so a better basin {doubt} missed."
-
-
-def search(plan: Plan, model: Model, workers: Workers) -> tuple[Result, str]:
-    """The best end of any trial, and the evidence that no basin is lower."""
-    with closing(StatusLine()) if plan.progress else nullcontext() as line:
-        state, ending = _Search(plan, model, workers, line), None
-        try:
-            state.run()
-        except _Over as over:
-            ending = over.args[0]
-        except KeyboardInterrupt as interrupt:
-            found = [state.best()] if state.tally else [unstarted(plan.problem, *INTERRUPT)]
-            if isinstance(interrupt, Interrupted):
-                last = interrupt.result
-                found.append(replace(last, nfev=found[0].nfev + last.nfev, seed=found[0].seed))
-            stopped_by, message = INTERRUPT
-            best = replace(min(found, key=height), nfev=found[-1].nfev)
-            raise Interrupted(
-                replace(best, success=False, stopped_by=stopped_by, message=message)
-            ) from interrupt
-    best = state.best()
-    if ending == "callback":
-        best = replace(best, stopped_by=ending, message="The callback ended the search.")
-    elif not gmpy2.is_finite(unrounded(best.fun)):  # no polish will follow to name the ending
-        stopped_by = ending if ending in ("maxfev", "timeout") else "polish"
-        cause = best.message.partition(". ")[0]
-        return replace(best, stopped_by=stopped_by, message=f"{cause}."), "The search gave up."
-    return best, _evidence(best, ending)
+    def _evidence(self, best: Result, ending: str | None) -> str:
+        if self._is_at_the_floor:
+            return "No other basin can be lower."
+        found = f"{best.hits} of {best.restarts} independent trials ended in this basin"
+        sampled = f"{self._samples:,} random points showed no lower one"
+        if ending is None:
+            return f"{found}, and {sampled}, which is enough for the search to end by itself."
+        cause = f"its cap of {self._cap:,} evaluations" if ending == "cap" else f"its {ending}"
+        doubt = "may well have been" if (best.hits or 0) < 3 else "could still have been"
+        return f"The search ended at {cause}. Only {found}, so a better basin {doubt} missed."

@@ -1,66 +1,63 @@
-"""How often the lowest basin has been found."""
+"""The one rule for ranking ends, and the one for a hit."""
+
+from collections.abc import Iterable, Sequence
 
 import gmpy2
+import numpy as np
 from gmpy2 import mpfr
 
-from fpso_hp._model import Model
-from fpso_hp._numbers import unrounded, working
-from fpso_hp._run import Result, rank_of
-from fpso_hp._solve.search.trials import Outcome, Trial
+from fpso_hp._numbers import Array, Value, object_array, unrounded, working
+from fpso_hp._problem import Problem
+from fpso_hp._refine import Mark
 from fpso_hp._swarm import WORST, Rank
 
-_SAME_PLACE = 1e-5  # of the box
-
-
-def height(result: Result) -> Rank:
-    return min(rank_of(result), WORST)
+_SAME_VALUE = 1e-8  # of the value, or of f's spread if that is smaller
+_SAME_NEAR_0 = 1e-13  # of the spread: about what a rough descent leaves
 
 
 class Tally:
-    def __init__(self, model: Model) -> None:
-        self._model = model
-        self._trials: list[tuple[Trial, Outcome]] = []
-        self.nfev = 0
+    """Of two ends with one rank, the earlier counts as the lower."""
 
-    def __len__(self) -> int:
-        return len(self._trials)
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.marks: list[Mark] = []
+        self.lowest: Mark | None = None
+        self.spread = mpfr(0)  # of f across the box, if that is known
+        self.bits = 53 if problem.settings.numbers == "float" else problem.precision  # of a value
+        self._low = object_array(problem.only_free(problem.low))
+        with working(problem.precision):
+            self._widths = object_array(problem.only_free(problem.high)) - self._low
+            # A swarm's error can be far above δ, as in a valley, so half its digits count.
+            squares = object_array(problem.only_free(problem.delta)) * np.minimum(1, self._widths)
+            self._reach = np.sqrt((squares / self._widths**2).astype(float))
 
-    def add(self, trial: Trial, outcome: Outcome) -> None:
-        self._trials.append((trial, outcome))
-        self.nfev += outcome.end.nfev
+    def mark(self, x: Iterable[Value], rank: Rank) -> Mark:
+        with working(self._problem.precision):
+            free = object_array(self._problem.only_free(list(map(unrounded, x))))
+            return Mark(((free - self._low) / self._widths).astype(float), min(rank, WORST))
 
-    def lowest(self, since: int = 0) -> Result:
-        return min((outcome.end for _, outcome in self._trials[since:]), key=height)
+    def add(self, marks: Sequence[Mark]) -> None:
+        self.marks += marks
+        ends = [self.lowest, *marks] if self.lowest else marks
+        self.lowest = min(ends, key=lambda mark: mark.rank, default=None)
 
-    @property
-    def rank(self) -> Rank:
-        return height(self.lowest()) if self._trials else WORST
+    def are_hits(self, marks: Sequence[Mark]) -> Array:
+        """Whether each has reached the lowest place, or its value, as with a symmetry. On a plateau
+        the value says nothing."""
+        if not (marks and self.lowest):
+            return np.zeros(len(marks), bool)
+        best, places = self.lowest, np.array([mark.place for mark in marks])
+        is_near = (abs(places - best.place) <= self._reach).all(axis=1)
+        if not (self.spread or is_near.sum() > 1 or any(m.rank != best.rank for m in self.marks)):
+            return np.asarray(is_near)
+        with working(64):
+            size = abs(best.rank.value)
+            margin = max(_SAME_VALUE * min(size, self.spread), _SAME_NEAR_0 * self.spread)
+            margin = max(margin, size * gmpy2.exp2(12 - self.bits))
+            return np.asarray(is_near | [mark.rank.above(best.rank) <= margin for mark in marks])
 
     def hits(self) -> tuple[int, int]:
-        """The trials that reached the best place or value, and all that count.
-
-        Equal values are taken for a symmetry. A scan that started at the best shows nothing new,
-        and nor does a plateau.
-        """
-        best, problem = self.lowest(), self._model.problem
-        with working(best.precision):
-            rank = height(best)
-            value, starts = rank.value, (outcome.before_descent for _, outcome in self._trials)
-            drops = [start.value - value for start in starts if not start.is_infeasible]
-            drops = sorted(filter(gmpy2.is_finite, drops))
-            drop = drops[len(drops) // 2] if drops else mpfr(0)
-            bits = 53 if best.numbers == "float" else best.precision
-            margin = max(
-                1e-8 * min(abs(value), drop), 1e-14 * drop, abs(value) * gmpy2.exp2(12 - bits)
-            )
-            varies = any(height(o.end) != rank or o.before_descent != rank for _, o in self._trials)
-
-            def is_hit(other: Result) -> bool:
-                return (varies and height(other).above(rank) <= margin) or all(
-                    abs(unrounded(other.x[d]) - unrounded(best.x[d]))
-                    <= (problem.high[d] - problem.low[d]) * _SAME_PLACE
-                    for d in problem.free
-                )
-
-            counted = [o for trial, o in self._trials if not (trial.start and is_hit(trial.start))]
-            return sum(is_hit(outcome.end) for outcome in counted), len(counted)
+        """The hits, and all the ends that count. One that set out from a hit shows nothing new."""
+        origins = self.are_hits([mark.origin or mark for mark in self.marks])
+        counts = ~origins | np.array([not mark.origin for mark in self.marks], bool)
+        return int((self.are_hits(self.marks) & counts).sum()), int(counts.sum())
