@@ -152,7 +152,7 @@ def test_a_seed_gives_the_same_bits_on_every_machine():
     result = minimize(
         "sum(x^2/9 + sin(3*x)) + exp(x[0]*x[1]/9)", [(-7, 9)] * 3, restarts="auto", seed=1
     )
-    assert (result.nfev, result.hits, result.restarts) == (36027, 6, 187)
+    assert (result.nfev, result.hits, result.restarts) == (36027, 6, 185)
 
 
 def test_threads_do_not_matter_with_constraints_either():

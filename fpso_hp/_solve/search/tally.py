@@ -13,6 +13,7 @@ from fpso_hp._swarm import WORST, Rank
 
 _SAME_VALUE = 1e-8  # of the value, or of f's spread if that is smaller
 _SAME_NEAR_0 = 1e-13  # of the spread: about what a rough descent leaves
+_SCATTER = 16  # an end that is 4 times as far from its minimum as any other is 16 times as high
 
 
 class Tally:
@@ -46,15 +47,25 @@ class Tally:
         the value says nothing."""
         if not (marks and self.lowest):
             return np.zeros(len(marks), bool)
-        best, places = self.lowest, np.array([mark.place for mark in marks])
-        is_near = (abs(places - best.place) <= self._reach).all(axis=1)
-        if not (self.spread or is_near.sum() > 1 or any(m.rank != best.rank for m in self.marks)):
-            return np.asarray(is_near)
+        best, is_near = self.lowest, self._is_near(np.array([mark.place for mark in marks]))
+        own = [] if self.spread else [m for m in self._fresh() if self._is_near(m.place)]
+        if not (self.spread or len(own) > 1 or any(m.rank != best.rank for m in self.marks)):
+            return is_near
         with working(64):
             size = abs(best.rank.value)
             margin = max(_SAME_VALUE * min(size, self.spread), _SAME_NEAR_0 * self.spread)
             margin = max(margin, size * gmpy2.exp2(12 - self.bits))
+            if not self.spread:  # the ends at one place show how rough the values are
+                rough = filter(gmpy2.is_finite, (mark.rank.above(best.rank) for mark in own))
+                margin = max(margin, _SCATTER * max(rough, default=0))
             return np.asarray(is_near | [mark.rank.above(best.rank) <= margin for mark in marks])
+
+    def _fresh(self) -> list[Mark]:
+        return [mark for mark in self.marks if not mark.origin]
+
+    def _is_near(self, places: Array) -> Array:
+        assert self.lowest
+        return np.asarray((abs(places - self.lowest.place) <= self._reach).all(axis=-1))
 
     def hits(self) -> tuple[int, int]:
         """The hits, and all the ends that count. One that set out from a hit shows nothing new."""
