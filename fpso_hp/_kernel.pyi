@@ -312,6 +312,7 @@ class Rows(Functions):
     ) -> None: ...
 
 class Called(Functions):
+    ahead: object
     def __init__(
         self,
         reader_at: Callable[[int], Callable[[NDArray[Any]], Reals]],
@@ -324,7 +325,9 @@ class Called(Functions):
         spend: Spend,
         cost: int,
     ) -> None: ...
-    def slope_along(self, x: Numbers, values: Numbers, d: int, step: Real) -> Numbers: ...
+    def slopes(
+        self, x: Numbers, values: Numbers, among: list[int], steps: Any
+    ) -> list[Numbers]: ...
 
 class Bfgs:
     x: Numbers
@@ -421,6 +424,10 @@ class Loop:
     improved_at: int
     evaluations: int
     scheduled_until: int
+    ahead: Callable[[Loop], None] | None
+    rest: int
+    horizon: int
+    is_judging_a_move: bool
     def __init__(
         self,
         engine: Engine,
@@ -442,6 +449,8 @@ class Loop:
     def run(self, target: int, seconds: float) -> None: ...
     def best_value(self) -> mpfr: ...
     def is_infeasible(self, particle: int | None) -> bool: ...
+    def coming(self, count: int, in_floats: bool) -> Any: ...
+    def supply(self, values: NDArray[Any], surplus: NDArray[Any]) -> None: ...
     def counters(self) -> dict[str, Any]: ...
     def numbers(self) -> dict[str, list[mpfr]]: ...
     def restore(self, counters: Any, numbers: Any, draws: Draws) -> None: ...
@@ -453,6 +462,7 @@ class FloatCall:
 class Meter:
     nit: int
     nfev: int
+    follows: bool
     def __init__(self, nit: int, nfev: int, maxiter: int | None, maxfev: int | None) -> None: ...
     def spend(self, iterations: int, evaluations: int, precision: int) -> None: ...
 

@@ -1,5 +1,6 @@
 import shlex
 import signal
+from concurrent.futures import ThreadPoolExecutor
 
 import cloudpickle
 import pytest
@@ -76,3 +77,12 @@ def cli_error(capsys):
         return err
 
     return run
+
+
+@pytest.fixture
+def threads(monkeypatch):
+    """A pool that gets every call that can be foreseen, however cheap it is."""
+    monkeypatch.setattr("fpso_hp._parallel.crew._WORTH_A_THREAD", 0)
+    monkeypatch.setattr("fpso_hp._objective.ahead._SURELY_WORTH_IT", 0)
+    with ThreadPoolExecutor(4) as pool:
+        yield pool

@@ -5,9 +5,11 @@ import itertools
 import json
 import sys
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 
+from fpso_hp._problem.settings import Boundary
 from reference import fraction
 
 ROOT = Path(__file__).parent.parent
@@ -65,3 +67,39 @@ class Scripted(np.random.BitGenerator):
         )
         # bitgen_t starts with the state and next_uint64.
         (ctypes.c_void_p * 2).from_address(address)[1] = ctypes.cast(self._next, ctypes.c_void_p)
+
+
+class Counted:
+    """`fun`, which notes each point. It raises `error` in the call of the number `fails_at`."""
+
+    def __init__(self, fun, fails_at=None, error=KeyboardInterrupt):
+        self.fun, self.fails_at, self.error, self.points = fun, fails_at, error, []
+        self._numbers = itertools.count(1)
+
+    def __call__(self, x):
+        if next(self._numbers) == self.fails_at:
+            raise self.error
+        value = self.fun(x)
+        self.points.append(repr(x.tolist()))
+        return value
+
+
+def _falling(nit):
+    return 0.9 - nit / 200
+
+
+SWARMS = [
+    {}, {"numbers": "float"}, {"precision": 53}, {"precision": 40}, {"precision": 300},
+    {"topology": "ring"}, {"topology": (3, 3), "particles": 9}, {"updating": "deferred"},
+    {"topology": "ring", "updating": "deferred"}, {"frame": "learned"}, {"chi": _falling},
+    {"delta": 0.01}, {"delta": 0.01, "delta_decay": 0.9}, {"delta": 0.01, "frame": "learned"},
+    *({"variant": name, "delta": 0.01} for name in ("classical", "noisy", "forced-particle")),
+    *({"boundary": name} for name in get_args(Boundary)),
+    {"boundary": "reflect", "on_boundary": "random-back"}, {"particles": 1},
+]  # fmt: skip
+"""Settings that take a swarm down each of the loop's ways."""
+
+
+def named(settings):
+    """A test's id, without the address of a function."""
+    return "-".join(f"{key}={getattr(value, '__name__', value)}" for key, value in settings.items())

@@ -1,9 +1,12 @@
 """The `fpso-hp` command. Each subcommand is a module with `add_arguments` and `execute`."""
 
 import os
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import gmpy2
 
@@ -51,18 +54,39 @@ def _report(kind: str, message: object) -> None:
     print(f"fpso-hp: {kind}: {first_line}", file=sys.stderr)
 
 
+@contextmanager
+def _as_ctrl_c(received: list[int]) -> Iterator[None]:
+    """A batch system's SIGTERM and a terminal's SIGHUP end the run with its result so far too."""
+
+    def interrupt(number: int, _: object) -> None:
+        received.append(number)
+        raise KeyboardInterrupt
+
+    is_main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGTERM, signal.SIGHUP) if is_main else ()
+    ours = [number for number in numbers if signal.getsignal(number) is signal.SIG_DFL]
+    try:
+        for number in ours:
+            signal.signal(number, interrupt)
+        yield
+    finally:
+        for number in ours:
+            signal.signal(number, signal.SIG_DFL)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
+    received: list[int] = []
     try:
         _startup.end()
         options = _parser().parse_args(protect_values(sys.argv[1:] if argv is None else argv))
-        with warnings.catch_warnings(), each_warning_once():
+        with warnings.catch_warnings(), each_warning_once(), _as_ctrl_c(received):
             warnings.showwarning = lambda message, *_, **__: _report("warning", message)
             COMMANDS[options.command].execute(options)
         sys.stdout.flush()
     except KeyboardInterrupt as interrupt:
         if not isinstance(interrupt, Interrupted):  # then the result has said so
             print("fpso-hp: interrupted", file=sys.stderr)
-        return _startup.INTERRUPTED
+        return 128 + received[0] if received else _startup.INTERRUPTED
     except BrokenPipeError:  # the reader has left; keep Python from trying again at exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return BROKEN_PIPE

@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from gmpy2 import mpfr
 
-from fpso_hp._model.constraint_forms import read_forms
+from fpso_hp._model.constraint_forms import Limited, read_forms
 from fpso_hp._model.constraints import Constraints, tabulate_rows
 from fpso_hp._model.equations import Equations
 from fpso_hp._model.integers import read_integrality, widened, with_whole_bounds
@@ -27,7 +27,17 @@ from fpso_hp._numbers import (
     working,
     wraps_stop_iteration,
 )
-from fpso_hp._objective import Graph, Inspector, Objective, Vector, larger, sample_points
+from fpso_hp._objective import (
+    Called,
+    Graph,
+    Inspector,
+    Objective,
+    Vector,
+    is_built_in,
+    larger,
+    of_one_point,
+    sample_points,
+)
 from fpso_hp._problem import UP, Problem
 from fpso_hp._run import Callback, Plan, Result, View, rank_of
 from fpso_hp._storage import Document
@@ -60,6 +70,18 @@ class Model:
     def has_jac(self) -> bool:
         functions = self.constraints.functions if self.constraints else ()
         return bool(self.main.jac or any(function.jac for function in functions))
+
+    @property
+    def called(self) -> list[Called]:
+        """The functions that Python calls, the objective first. A compiled one is None."""
+        kind = self.problem.settings.numbers
+        parts = [self.main, *(self.constraints.functions if self.constraints else ())]
+        are_plain = [not (part.is_traceable(kind) or is_built_in(part.fun, kind)) for part in parts]
+        called: list[Called] = [
+            (part.fun if is_plain else None, part.args)
+            for part, is_plain in zip(parts, are_plain, strict=True)
+        ]
+        return called + [(part.jac, part.args) for part in parts] if any(are_plain) else []
 
     @property
     def needs_local_method(self) -> bool:
@@ -122,15 +144,17 @@ class Model:
                 )
         return ""
 
-    def told(self, result: Result) -> Result:
-        """A result of the search, in the user's terms."""
+    def told(self, result: Result, *, may_call: bool = True) -> Result:
+        """A result of the search, in the user's terms. Its violation takes calls to measure."""
         view, kind, p = self.view, result.numbers, result.precision
         if view == View():
             return result
         x = object_array(view.point(rounded(c, p) for c in result.x))
         value, worst = rounded(result.fun, p), mpfr("nan")
         with working(p):
-            if self.constraints and result.nfev:
+            if not may_call and rank_of(result).is_infeasible:
+                value = mpfr("nan")
+            elif self.constraints and result.nfev and may_call:
                 inspector = Inspector(p, kind, quiet=True)
                 values = self.constraints.reader(len(x), inspector)(x)
                 worst = mpfr(0)
@@ -145,7 +169,7 @@ class Model:
             proof=negated(result.proof, kind) if result.proof and view.is_negated else result.proof,
             x=present_point(x, kind),
             fun=present_value(value, kind),
-            watched=tuple(seen and self.told(seen) for seen in result.watched),
+            watched=tuple(seen and self.told(seen, may_call=may_call) for seen in result.watched),
             variables=view.variables,
             maximized=view.is_negated,
             maxcv=present_value(rounded(worst, p), kind) if self.constraints else None,
@@ -168,6 +192,13 @@ def _samples(problem: Problem, view: View) -> Iterator[Array]:
     return (object_array(view.point(x)) for x in sample_points(problem))
 
 
+def _of_one_point(form: Limited) -> Limited:
+    function = form.function
+    if function.is_pure:
+        return form
+    return form._replace(function=replace(function, fun=of_one_point(function.fun)))
+
+
 def read_model(
     plan: Plan,
     goal: Goal,
@@ -176,6 +207,7 @@ def read_model(
     integrality: object,
     sigma: object = None,
     absolute_sigma: object = False,
+    is_vectorized: bool = False,
 ) -> Model:
     """`plan` holds the user's function and box."""
     is_absolute = flag(absolute_sigma, "absolute_sigma")
@@ -199,6 +231,7 @@ def read_model(
     if forms := list(
         read_forms(constraints, variables, len(problem.low), has_integers=bool(integers))
     ):
+        forms = list(map(_of_one_point, forms)) if is_vectorized else forms
         points = list(_samples(problem, view))
         rows = tabulate_rows(forms, points, problem.precision, problem.settings.numbers)
     view = replace(view, is_constrained=bool(rows))

@@ -49,11 +49,11 @@ from fpso_hp._numbers.reals import (
     unrounded,
     working,
 )
-from fpso_hp._numbers.stop_iteration import unwraps_stop_iteration, wraps_stop_iteration
+from fpso_hp._numbers.stop_iteration import carried, unwraps_stop_iteration, wraps_stop_iteration
 
 __all__ = [
     "NUMBERS", "Array", "Constant", "Kind", "MpmathState", "Notice", "PrecisionWarning", "Real",
-    "Value", "add_note", "as_constant", "brief", "call_in_mpmath", "callers_context",
+    "Value", "add_note", "as_constant", "brief", "call_in_mpmath", "callers_context", "carried",
     "each_warning_once", "exact", "exponent", "first_items", "flag", "from_mpmath", "from_text",
     "in_mpmath_objective", "in_own_context", "is_mpmath", "is_sequence", "lending_mpmath",
     "mpmath_module", "mpmath_state", "new_figure", "non_negative_float", "object_array", "one_of",

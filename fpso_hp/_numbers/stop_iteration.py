@@ -6,7 +6,7 @@ RuntimeError. So it travels inside another exception.
 
 import functools
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar, cast
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -14,6 +14,11 @@ _T = TypeVar("_T")
 
 class _Carrier(Exception):
     """Its argument is the StopIteration."""
+
+
+def carried(error: BaseException) -> BaseException:
+    """The error as the caller will see it."""
+    return cast(BaseException, error.args[0]) if isinstance(error, _Carrier) else error
 
 
 def wraps_stop_iteration(evaluate: Callable[_P, _T]) -> Callable[_P, _T]:

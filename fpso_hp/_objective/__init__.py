@@ -1,7 +1,9 @@
 """The user's function: called from the kernel, or recorded as a graph."""
 
 from fpso_hp._objective import library
+from fpso_hp._objective.ahead import Called, Calls, Wanted, current_calls, during_a_run
 from fpso_hp._objective.calling import Function, NeedsFloats, may_choose_floats
+from fpso_hp._objective.columns import of_columns, of_one_point
 from fpso_hp._objective.composition import Composed, Reader, choose, larger
 from fpso_hp._objective.derivatives import gradient_entries, program_of
 from fpso_hp._objective.formulas.data_fit import (
@@ -31,11 +33,13 @@ from fpso_hp._objective.graphs.rounded_floats import warn_of_rounded_floats
 from fpso_hp._objective.graphs.some_rows import with_some_rows
 from fpso_hp._objective.inspection import Inspector
 from fpso_hp._objective.jacobians import dispensable
+from fpso_hp._objective.journal import ROOM, Journal, floats_from_plain, floats_to_plain
 from fpso_hp._objective.objective import (
     Compiled,
     Differentiable,
     Objective,
     answer_in_kind,
+    is_built_in,
     read_objective,
     read_point,
 )
@@ -53,14 +57,16 @@ from fpso_hp._objective.tracing import jit, record_exactly
 from fpso_hp._objective.vectors import CalledVector, Vector
 
 __all__ = [
-    "FLOAT_CODE", "CalledVector", "Compiled", "Composed", "DataFit", "Differentiable", "Expression",
-    "Formula", "Function", "Graph", "Inspector", "Mentions", "NeedsFloats", "Objective", "Reader",
-    "Switch", "SympyExpression", "Vector", "answer_in_kind", "as_function", "choose",
-    "differs_on_floats", "digests", "dispensable", "fingerprint", "formula", "gradient_entries",
-    "has_kinks", "has_switches", "has_value", "hiding_switches", "in_given_order",
-    "is_recording_exactly", "jit", "larger", "least_dimensions", "library", "lifted",
-    "may_choose_floats", "misplaced", "names_in_formula", "natural_order", "needed_for",
-    "on_columns", "piece_of", "program_of", "read_constant", "read_objective", "read_point",
-    "record_exactly", "relation_text", "require_same_objective", "sample_points", "scalar_steps",
-    "split_relation", "warn_of_order", "warn_of_rounded_floats", "where_true", "with_some_rows",
+    "FLOAT_CODE", "ROOM", "Called", "CalledVector", "Calls", "Compiled", "Composed", "DataFit",
+    "Differentiable", "Expression", "Formula", "Function", "Graph", "Inspector", "Journal",
+    "Mentions", "NeedsFloats", "Objective", "Reader", "Switch", "SympyExpression", "Vector",
+    "Wanted", "answer_in_kind", "as_function", "choose", "current_calls", "differs_on_floats",
+    "digests", "dispensable", "during_a_run", "fingerprint", "floats_from_plain", "floats_to_plain",
+    "formula", "gradient_entries", "has_kinks", "has_switches", "has_value", "hiding_switches",
+    "in_given_order", "is_built_in", "is_recording_exactly", "jit", "larger", "least_dimensions",
+    "library", "lifted", "may_choose_floats", "misplaced", "names_in_formula", "natural_order",
+    "needed_for", "of_columns", "of_one_point", "on_columns", "piece_of", "program_of",
+    "read_constant", "read_objective", "read_point", "record_exactly", "relation_text",
+    "require_same_objective", "sample_points", "scalar_steps", "split_relation", "warn_of_order",
+    "warn_of_rounded_floats", "where_true", "with_some_rows",
 ]  # fmt: skip

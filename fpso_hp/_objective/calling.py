@@ -8,9 +8,12 @@ the caller can choose.
 import dis
 import operator
 import threading
+import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from enum import IntEnum
+from functools import partial
 from itertools import islice
 from math import prod
 from types import TracebackType
@@ -23,6 +26,7 @@ from gmpy2 import mpfr
 import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import (
     Array,
+    Kind,
     PrecisionWarning,
     call_in_mpmath,
     object_array,
@@ -32,8 +36,10 @@ from fpso_hp._numbers import (
     warn,
     working,
 )
+from fpso_hp._objective.ahead import Outlet, Values, current_calls
+from fpso_hp._objective.columns import WrongShape, of_columns, of_joined_points
 from fpso_hp._objective.graphs.graph import Graph
-from fpso_hp._objective.inspection import OBJECTIVE, Inspector, is_users
+from fpso_hp._objective.inspection import OBJECTIVE, Inspector, is_users, single
 from fpso_hp._objective.numpy_code.redirection import redirected
 from fpso_hp._objective.operands.protocol import NumberArray, Unsupported
 from fpso_hp._objective.operands.real import Real
@@ -158,6 +164,71 @@ def _culprit(error: BaseException) -> str:
     return cause + f", in `{line}`" * (0 < len(line) < 100)
 
 
+@dataclass(frozen=True)
+class Way:
+    """One way of calling `fun(x, *args)`, with x as the kernel gives it. `read` is a `Caller`'s."""
+
+    fun: Function
+    args: tuple[object, ...]
+    manner: Manner
+    kind: Kind
+    precision: int
+    read: Callable[[Any, bool], Any] | None
+
+    @property
+    def is_row(self) -> bool:
+        return self.read is not None
+
+    @property
+    def is_vectorized(self) -> bool:
+        return of_columns(self.fun) is not None
+
+    @property
+    def name(self) -> str:
+        return f"{self.manner.name} {self.kind} {self.precision}"
+
+    def single(self) -> Function:
+        """It takes x and the args."""
+        inner, read = _in_manner(self.fun, self.manner), self.read
+        is_bare = self.manner is Manner.BARE and self.kind != "float"
+        call = (lambda x, *args: read(inner(x, *args), is_bare)) if read else inner
+        if self.kind != "mpmath":
+            return call
+        return lambda x, *args: call_in_mpmath(
+            self.precision, call, object_array(map(to_mpmath, x)), *args
+        )
+
+    def _at(self, points: list[Array]) -> list[Any]:
+        """The values are copied, since a function may hand out one array again and again."""
+        if not self.is_vectorized:
+            values = [self.single()(points[0], *self.args)]
+        else:
+            way = replace(self, fun=of_joined_points(self.fun, len(points[0])), read=None)
+            values = way.single()(np.concatenate(points), *self.args)
+            if read := self.read:
+                is_bare = self.manner is Manner.BARE and self.kind != "float"
+                values = [read(value, is_bare) for value in values]
+        return [(v[0].copy(), v[1]) if self.read else single(v) for v in values]
+
+    def __call__(self, request: tuple[list[Array], Any] | None) -> Values:
+        """For points and NumPy's handling of errors. Only a vectorized function gets several.
+
+        An error that may be due to the numbers, or to another of the points, is left to be met
+        again by the run itself.
+        """
+        if not request:
+            return None, 0
+        start, values = time.perf_counter(), None
+        try:
+            with working(self.precision), np.errstate(**request[1]):
+                values = self._at(request[0])
+        except Exception as error:
+            is_unclear = len(request[0]) > 1 or (self.kind != "float" and is_refusal(error))
+            if isinstance(error, WrongShape) or not is_unclear:
+                raise
+        return values, time.perf_counter() - start
+
+
 class Caller:
     """Calls `fun(x, *args)` for one kernel objective, with x as the kernel gives it.
 
@@ -179,28 +250,22 @@ class Caller:
         self._manner = Manner.BARE
         self.shortcut: Function | None = None  # takes x and the args, once a call has worked
 
+    def _way(self, manner: Manner) -> Way:
+        kind, precision = self._inspector.numbers, self._inspector.precision
+        return Way(self._fun, self._args, manner, kind, precision, self._read)
+
     def _in(self, manner: Manner) -> Function:
-        inner, read, precision = (
-            _in_manner(self._fun, manner),
-            self._read,
-            self._inspector.precision,
-        )
-
-        def with_reading(x: Array, *args: object) -> Any:
-            assert read
-            return read(inner(x, *args), manner is Manner.BARE and not self._is_floats)
-
-        call = with_reading if read else inner
-        if self._inspector.numbers != "mpmath":
-            return call
-        return lambda x, *args: call_in_mpmath(
-            precision, call, object_array(map(to_mpmath, x)), *args
-        )
+        return self._way(manner).single()
 
     def _first(self, manner: Manner, x: Array) -> Any:
-        call = self._in(manner)
-        with working(self._inspector.precision):
-            value = self._inspector.first_call(call, x.copy(), *self._args, subject=self._subject)
+        call, inspector, calls = self._in(manner), self._inspector, current_calls()
+        first = partial(inspector.first_call, call, x.copy(), *self._args, subject=self._subject)
+        with working(inspector.precision):
+            if calls and (number := calls.number_of(self._fun, self._args)) is not None:
+                call = outlet = Outlet(calls, number, self._way(manner))
+                value = outlet.first(x, inspector, first)
+            else:
+                value = first()
         if self._inspector.suspects_float_code and self._computes_otherwise(manner):
             return self._first(Manner.REDIRECTED, x)
         if manner is Manner.BARE and self._inspector.may_round and self._habits.rounding is None:

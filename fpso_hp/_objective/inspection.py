@@ -128,6 +128,18 @@ class Inspector:
         for bits, (subject, how) in other._losses.items():
             self.lost(subject, how, bits)
 
+    def findings(self) -> list[Any]:
+        """As JSON can hold them."""
+        losses = [[bits, *cause] for bits, cause in self._losses.items()]
+        return [self.suspects_float_code, self.may_read_precision, self.may_round, losses]
+
+    def take_up(self, findings: list[Any]) -> None:
+        self.suspects_float_code |= bool(findings[0])
+        self.may_read_precision |= bool(findings[1])
+        self.may_round |= bool(findings[2])
+        for bits, subject, how in findings[3]:
+            self.lost(subject, how, bits)
+
     @property
     def least_bits(self) -> int:
         """Of any number that was met, if that is below a float's."""

@@ -197,6 +197,10 @@ class Objective:
         )
 
 
+def is_built_in(fun: object, kind: Kind) -> bool:
+    return isinstance(fun, Compiled) and not isinstance(fun, Recorded) and kind in fun._kinds
+
+
 def replayed(graph: Graph, x: Array, onto: Recording) -> Any:
     """The stand-ins of the graph's values at a point of stand-ins."""
     values = Block(onto, graph.replayed(onto, slots_on(onto, np.asarray(x))))

@@ -1,9 +1,18 @@
-"""Ending work that is under way. The kernel runs these checks about 25 times a second."""
+"""Attending to work that is under way. The kernel runs these checks about 25 times a second."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import fpso_hp._kernel as _kernel
+
+
+@contextmanager
+def checking(check: Callable[[], None]) -> Iterator[None]:
+    token = _kernel.checks.set((*_kernel.checks.get(), check))
+    try:
+        yield
+    finally:
+        _kernel.checks.reset(token)
 
 
 @contextmanager
@@ -17,10 +26,5 @@ def ending_when(is_due: Callable[[], bool]) -> Iterator[None]:
         if is_due():
             raise Due
 
-    token = _kernel.checks.set((*_kernel.checks.get(), check))
-    try:
+    with suppress(Due), checking(check):
         yield
-    except Due:
-        pass
-    finally:
-        _kernel.checks.reset(token)

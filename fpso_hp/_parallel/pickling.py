@@ -86,7 +86,7 @@ class Packed:
     """Lets any pickler store `value` as `pack` does. It unpickles as `value` itself."""
 
     def __init__(self, value: object) -> None:
-        self._value = value
+        self.value = value
 
     def __reduce__(self) -> Reduced:
-        return pickle.loads, (pack(self._value),)
+        return pickle.loads, (pack(self.value),)

@@ -1,26 +1,34 @@
 """Independent tasks, here or on an executor."""
 
-import os
-import signal
 import sys
 import threading
-import time
-from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, as_completed, wait
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    as_completed,
+    wait,
+)
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import groupby, islice, takewhile
 from typing import Any, Generic, TypeAlias, TypeVar
 
 from fpso_hp._numbers import each_warning_once, lending_mpmath, warn, whole_number
-from fpso_hp._parallel.parcels import Parcel, Report, attempt
+from fpso_hp._parallel.parcels import Orders, Parcel, Report, attempt
 from fpso_hp._parallel.pickling import pack
+from fpso_hp._parallel.processes import end_process, interrupt_process, new_process
 
 T = TypeVar("T")
 Workers: TypeAlias = int | Executor
 _Finished: TypeAlias = Generator[tuple[int, Future[Report[T]]], None, None]
+_Rescue: TypeAlias = Callable[[int, Any], object]
 MAX_WORKERS, MAX_RUNS = 4096, 1_000_000
 _MOST_SUBMITTED = 2 * MAX_WORKERS
+_PATIENCE = 1.5  # seconds for which Ctrl-C waits to hear what other processes have found
 
 
 @dataclass(frozen=True)
@@ -44,13 +52,11 @@ class _Job(Generic[T]):
         return pool.submit(self.parcel, self.index_in_parcel)
 
 
-def _jobs(
-    task: Callable[[int], T], indices: Iterator[int], called_off: threading.Event
-) -> Iterator[_Job[T]]:
+def _jobs(task: Callable[[int], T], indices: Iterator[int], orders: Orders) -> Iterator[_Job[T]]:
     """Indices of one group share a parcel, which is packed once and freed after the last one."""
     groups = task if isinstance(task, Groups) else Groups([task], sys.maxsize)
     for group, members in groupby(indices, lambda index: index // groups.size):
-        parcel = Parcel(groups.tasks[group], called_off)
+        parcel = Parcel(groups.tasks[group], orders)
         yield from (_Job(index, parcel, index % groups.size) for index in members)
 
 
@@ -58,6 +64,8 @@ def checked_workers(workers: object) -> Workers:
     """An executor or a count. As in SciPy, −1 is every core."""
     if isinstance(workers, Executor):
         return workers
+    if hasattr(workers, "get_executor"):  # a client of Dask
+        return checked_workers(workers.get_executor(pure=False))
     if isinstance(workers, int) and workers == -1:
         import loky
 
@@ -65,40 +73,26 @@ def checked_workers(workers: object) -> Workers:
     return whole_number(workers, "workers (unless -1 or an Executor)", 1, MAX_WORKERS)
 
 
-def _serve(parent: int) -> None:
-    """A worker leaves Ctrl-C to its parent, and does not outlive it, even after kill -9."""
-
-    def follow_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=follow_parent, daemon=True).start()
+def _rescue(running: Iterable[tuple[Future[Any], int]], rescue: _Rescue, patience: float) -> None:
+    """Of the tasks that were under way at Ctrl-C, whatever they have to show."""
+    indices = {future: index for future, index in running if not future.cancel()}
+    for future in wait(indices, patience).done:
+        if not future.cancelled():
+            rescue(indices[future], future.exception() or future.result().open())
 
 
-def _end(pool: Any) -> None:
-    """loky does not wait for its queue's thread. An exit that cuts it off warns of a leak."""
-    queue = getattr(pool, "_call_queue", None)
-    pool.shutdown(kill_workers=True)
-    if feeder := getattr(queue, "_thread", None):
-        feeder.join(timeout=1)
-
-
-def _on_processes(task: Callable[[int], T], indices: Iterator[int], count: int) -> _Finished[T]:
-    """Each process is a pool of its own, so that one which dies takes only its task with it."""
-    import loky
-
+def _on_processes(
+    task: Callable[[int], T], indices: Iterator[int], count: int, rescue: _Rescue | None
+) -> _Finished[T]:
     pack(task)  # refuse what cannot be sent before any process starts
-    waiting = _jobs(task, indices, threading.Event())
+    waiting = _jobs(task, indices, Orders())
     running: dict[Future[Report[T]], tuple[int, Any]] = {}
     idle: list[Any] = []
     try:
         while True:
             for job in islice(waiting, count - len(running)):
                 if not idle:
-                    pid = (os.getpid(),)
-                    idle.append(loky.ProcessPoolExecutor(1, initializer=_serve, initargs=pid))
+                    idle.append(new_process())
                 future = job.submit(idle[-1])
                 running[future] = job.index, idle.pop()
             if not running:
@@ -106,17 +100,25 @@ def _on_processes(task: Callable[[int], T], indices: Iterator[int], count: int) 
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 index, pool = running.pop(future)
                 if isinstance(future.exception(), BrokenExecutor):
-                    _end(pool)
+                    end_process(pool)
                 else:
                     idle.append(pool)
                 yield index, future
+    except KeyboardInterrupt:
+        if rescue:
+            for _, pool in running.values():
+                interrupt_process(pool)
+            _rescue(((future, index) for future, (index, _) in running.items()), rescue, _PATIENCE)
+        raise
     finally:
         for pool in [*idle, *(pool for _, pool in running.values())]:
-            _end(pool)
+            end_process(pool)
 
 
-def _on_executor(task: Callable[[int], T], indices: Iterator[int], pool: Executor) -> _Finished[T]:
-    waiting = _jobs(task, indices, called_off := threading.Event())
+def _on_executor(
+    task: Callable[[int], T], indices: Iterator[int], pool: Executor, rescue: _Rescue | None
+) -> _Finished[T]:
+    waiting = _jobs(task, indices, orders := Orders())
     futures: dict[Future[Report[T]], int] = {}
     with lending_mpmath():
         try:
@@ -127,29 +129,38 @@ def _on_executor(task: Callable[[int], T], indices: Iterator[int], pool: Executo
                     return
                 for future in islice(as_completed(list(futures)), _MOST_SUBMITTED // 2):
                     yield futures.pop(future), future
+        except KeyboardInterrupt:
+            if rescue:  # Python waits for a thread's call in any case, before it exits
+                for future in futures:
+                    future.cancel()
+                orders.is_interrupted, is_here = True, isinstance(pool, ThreadPoolExecutor)
+                _rescue(futures.items(), rescue, threading.TIMEOUT_MAX if is_here else _PATIENCE)
+            raise
         finally:
             for future in futures:
                 future.cancel()
-            called_off.set()
+            orders.is_called_off = True
 
 
 def _outcomes(
-    task: Callable[[int], T], indices: Iterator[int], workers: Workers
+    task: Callable[[int], T], indices: Iterator[int], workers: Workers, rescue: _Rescue | None
 ) -> Generator[tuple[int, T | Exception], None, None]:
     """Each index with `task(index)` or its exception, as they finish. Closing cancels the rest."""
     if workers == 1:
         yield from ((index, attempt(task, index)) for index in indices)
         return
     if isinstance(workers, Executor):
-        finished = _on_executor(task, indices, workers)
+        finished = _on_executor(task, indices, workers, rescue)
     else:
-        finished = _on_processes(task, indices, workers)
+        finished = _on_processes(task, indices, workers, rescue)
     with closing(finished):
         for index, future in finished:
             try:
                 report = future.result()
             except Exception as error:
                 report = Report(error, [])
+            except KeyboardInterrupt as interrupt:  # in the worker
+                finished.throw(interrupt)
             try:
                 yield index, report.open()  # first, as a warning may be an error
             finally:
@@ -167,11 +178,13 @@ def run_many(
     done_before: int = 0,
     keep_bar: bool = False,
     may_start: Callable[[int], bool] = lambda _: True,
+    rescue: _Rescue | None = None,
 ) -> None:
     """Hands `take` each index with its outcome, in this thread, as the tasks finish.
 
     If `take` returns true or raises, and on Ctrl-C, the remaining tasks are called off.
-    Once `may_start` refuses an index, no more are started.
+    Once `may_start` refuses an index, no more are started. On Ctrl-C, `rescue` gets the outcome or
+    the exception of each task that was under way and answers its own interruption.
     """
     from tqdm.auto import tqdm
 
@@ -182,7 +195,7 @@ def run_many(
     with (
         bar,
         each_warning_once(),
-        closing(_outcomes(task, takewhile(may_start, indices), workers)) as finished,
+        closing(_outcomes(task, takewhile(may_start, indices), workers, rescue)) as finished,
     ):
         for index, outcome in finished:
             if take(index, outcome):

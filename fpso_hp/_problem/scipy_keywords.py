@@ -26,7 +26,6 @@ _OURS = {
     "xdata ydata": "write residuals(x, *args) that returns model minus data, and give the data "
     "as args=",
     "loss f_scale": "sum your own loss in the objective, and call minimize",
-    "vectorized": "the objective gets one point at a time, and jit(fun) makes it fast",
     "full_output retall return_all": "the Result always holds every field, and trace= records "
     "the run",
     "check_finite nan_policy": "leave it out, and give data without NaN",

@@ -15,7 +15,7 @@ from fpso_hp._proof.branching import BranchAndBound, merged
 from fpso_hp._proof.claim import Claim, Subject
 from fpso_hp._proof.intervals import CONTINUOUS, Box, Interval
 from fpso_hp._refine import Account, OutOfBudget, refine
-from fpso_hp._run import Budget, Interrupted, Proof, Result, Scope, StatusLine, with_ends
+from fpso_hp._run import Course, Interrupted, Proof, Result, Scope, StatusLine, with_ends
 from fpso_hp._swarm import Rank
 
 MOST_BOXES = 200_000  # without maxfev or timeout
@@ -28,9 +28,10 @@ _NO_BASIN = (
 
 class _Prover:
     def __init__(
-        self, result: Result, model: Model, claim: Claim, budget: Budget, line: StatusLine | None
+        self, result: Result, model: Model, claim: Claim, course: Course, line: StatusLine | None
     ) -> None:
         self.result, self._model, self._claim = result, model, claim
+        self._course, budget = course, course.budget
         self._budget, self._line, self._say = budget, line, model.problem.direction.say
         self.account = Account(result.nit, result.nfev, budget, None, model.view)
         self._basin: Basin | None = None
@@ -89,7 +90,7 @@ class _Prover:
         if may_refine:
             start = replace(self.result, nit=self.account.nit, nfev=self.account.nfev)
             asked = None if digits is None else self._claim.digits
-            self.result = refine(start, (), self._model, self._budget, asked, progress=False)
+            self.result = refine(start, (), self._model, self._course.aside(), asked)
             self.account.nit, self.account.nfev = self.result.nit, self.result.nfev
 
     def _holds(self, box: Box) -> bool:
@@ -179,11 +180,12 @@ class _Prover:
         )  # fmt: skip
 
 
-def proved(result: Result, model: Model, claim: Claim, budget: Budget, progress: bool) -> Result:
+def proved(result: Result, model: Model, claim: Claim, course: Course) -> Result:
+    budget, progress = course.budget, course.plan.progress
     if result.stopped_by == "callback" or not result.nfev:
         return replace(result, success=False, message=f"Nothing was proved. {result.message}")
     with closing(StatusLine()) if progress else nullcontext() as line:
-        prover, (stopped_by, early) = _Prover(result, model, claim, budget, line), budget.timed_out
+        prover, (stopped_by, early) = _Prover(result, model, claim, course, line), budget.timed_out
         try:
             with budget.enforced():
                 return prover.conclude(prover.run(), "prove", may_refine=True)

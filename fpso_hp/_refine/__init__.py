@@ -4,7 +4,7 @@ from fpso_hp._refine.algebra import bits_below_one, factor, largest
 from fpso_hp._refine.check import bits_for
 from fpso_hp._refine.ends import End
 from fpso_hp._refine.handover import HandOver, hand_over, search_basins
-from fpso_hp._refine.probe import Account, OutOfBudget
+from fpso_hp._refine.probe import Account
 from fpso_hp._refine.refinement import (
     MAX_DIGITS,
     Starts,
@@ -13,6 +13,7 @@ from fpso_hp._refine.refinement import (
     require_room_to_refine,
 )
 from fpso_hp._refine.trials import Kind, Mark, Outcome, Scale, Terrain, Trial, usual_population
+from fpso_hp._run import OutOfBudget
 
 __all__ = [
     "MAX_DIGITS", "Account", "End", "HandOver", "Kind", "Mark", "OutOfBudget", "Outcome", "Scale",

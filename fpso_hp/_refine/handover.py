@@ -10,7 +10,7 @@ from gmpy2 import mpfr
 from fpso_hp._numbers import Value, unrounded, working
 from fpso_hp._objective import Vector
 from fpso_hp._problem import Problem
-from fpso_hp._run import Budget, Plan, Result, run_swarm
+from fpso_hp._run import Course, Plan, Result, run_swarm
 from fpso_hp._swarm import Interval, Swarm, local_ranks, problem_of
 from fpso_hp.stopping import Memory, Verdict
 
@@ -67,7 +67,7 @@ def hand_over(plan: Plan, runs: int, residuals: Vector | None, *, is_searched: b
     return HandOver(min(latest), 10 + 10 * len(problem.low), residuals)
 
 
-def search_basins(plan: Plan, budget: Budget) -> tuple[Result, list[Sequence[mpfr]]]:
+def search_basins(plan: Plan, course: Course) -> tuple[Result, list[Sequence[mpfr]]]:
     """Runs the swarm. Besides its best point, the local method is to start from these.
 
     They are each x0 and, in few dimensions, the best attractors in other places, whose basins a
@@ -90,4 +90,4 @@ def search_basins(plan: Plan, budget: Budget) -> tuple[Result, list[Sequence[mpf
                 places.append(point)
         starts.extend(places[1:])
 
-    return run_swarm(plan, budget, add_attractors), starts
+    return run_swarm(plan, course, add_attractors), starts

@@ -121,14 +121,21 @@ class Local(ABC):
     @contextmanager
     def keeping_the_best(self) -> Iterator[None]:
         """For a budget or Ctrl-C that ends the kernel's work."""
+        account = self.probe.account
+        outer, account.gather = account.gather, self._gather
         try:
             yield
         except BaseException as error:
-            for stated in filter(None, [self._latest, *self._stated.values()]):
-                self._note(stated)
+            self._gather()
             if self.model.constraints and isinstance(error, Exception):
                 explain_infeasible_call(error)
             raise
+        finally:
+            account.gather = outer
+
+    def _gather(self) -> None:
+        for stated in filter(None, [self._latest, *self._stated.values()]):
+            self._note(stated)
 
     def noted(self, found: Found) -> Found:
         self._note(found.stated)

@@ -1,6 +1,8 @@
 """The objective at any precision, inside the box and the budget. Only free coordinates show."""
 
-from functools import cached_property
+import sys
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeAlias
 
 import gmpy2
@@ -10,10 +12,17 @@ from gmpy2 import mpfr
 import fpso_hp._kernel as _kernel
 from fpso_hp._kernel import Numbers
 from fpso_hp._numbers import Array, object_array, working, wraps_stop_iteration
-from fpso_hp._objective import Differentiable, Inspector, Objective, differs_on_floats
+from fpso_hp._objective import (
+    Calls,
+    Differentiable,
+    Inspector,
+    Objective,
+    current_calls,
+    differs_on_floats,
+)
 from fpso_hp._problem import MAX_PRECISION, Problem, Side, all_rounded
 from fpso_hp._refine.algebra import clipped, largest
-from fpso_hp._run import Budget, Limits, StatusLine, View
+from fpso_hp._run import Budget, Limits, OutOfBudget, StatusLine, View
 from fpso_hp._swarm import Rank
 
 LEAST_PRECISION = 192
@@ -34,10 +43,6 @@ class Point(NamedTuple):
         return Rank.of(self.value, self.is_infeasible)
 
 
-class OutOfBudget(Exception):
-    """Its arguments are the budget's name and a message."""
-
-
 def rung(bits: float) -> int:
     """A precision of at least that many bits. There are few, since each needs a tape of its own."""
     return min(_kernel.rung(max(bits, LEAST_PRECISION)), MAX_PRECISION)
@@ -53,6 +58,13 @@ class Account(_kernel.Meter):
         self.best: Point | None = None  # with its fixed coordinates
         self.checked: Any = None  # the End with the most digits so far
         self._budget, self._line, self._view, self.phase = budget, line, view, "refining"
+        self.gather: Callable[[], None] = lambda: None  # brings `best` up to date
+        self.after_step: Callable[[], None] = lambda: None
+
+    @property
+    def room(self) -> int:
+        """For evaluations."""
+        return sys.maxsize if self._budget.maxfev is None else self._budget.maxfev - self.nfev
 
     @classmethod
     def idle(cls) -> "Account":
@@ -60,12 +72,36 @@ class Account(_kernel.Meter):
 
     def look(self, nit: int, nfev: int, precision: int) -> None:
         """Raises OutOfBudget unless the work may go on to these totals."""
+        if self.follows and nit > self.nit:
+            self.after_step()
         if spent := self._budget.forbids(nit, nfev):
             raise OutOfBudget(*spent)
         _kernel.attend()
         if self._line and self._line.is_due():
             value = f"  f = {self._view.text(self.best.rank, 17)}" if self.best else ""
             self._line.show(f"{self.phase} at {precision:,} bits  {nfev:,} evaluations{value}")
+
+
+class Ahead:
+    """Tells the run's `Calls` which points a kernel's method needs next, as far as the budget goes.
+
+    `reader_at(bits)` gives the function that it will call.
+    """
+
+    def __init__(self, calls: Calls, reader_at: Callable[[int], Any], account: Account) -> None:
+        self._calls, self._reader_at, self._account = calls, reader_at, account
+
+    @classmethod
+    def of(cls, reader_at: Callable[[int], Any], account: Account) -> "Ahead | None":
+        calls = current_calls()
+        return cls(calls, reader_at, account) if calls else None
+
+    @property
+    def width(self) -> int:
+        return self._calls.width
+
+    def __call__(self, precision: int, points: list[Array]) -> None:
+        self._calls.foresee(self._reader_at(precision), points[: max(0, self._account.room)])
 
 
 class Probe:
@@ -181,10 +217,13 @@ class Probe:
     @wraps_stop_iteration
     def at(self, x: Array, precision: int) -> Point:
         """Evaluates a point of `precision` bits."""
-        evaluate = self.built(precision).value
+        self.built(precision)
         self.account.spend(0, 1, precision)
+        return Point(x, self._value(precision, x), precision)
+
+    def _value(self, precision: int, x: Array) -> mpfr:
         with working(precision):
-            return Point(x, evaluate(self.whole(x, precision)), precision)
+            return self._built[precision][0].value(self.whole(x, precision))
 
     def moved(self, point: Point, step: Array) -> Point:
         """Evaluates point + step, clipped to the box."""
@@ -240,12 +279,17 @@ class Probe:
 
     def _called_with(self, accuracy: _kernel.Accuracy, precision: int) -> _kernel.Called:
         """For the kernel's differences. The values have that precision, or with 0 their point's."""
-        return _kernel.Called(
+        called = _kernel.Called(
             lambda bits: lambda x: [self.at(x, precision or bits).value],
             lambda bits: lambda x: self.exact_gradient(x, bits), self.size, None,
             _kernel.Box(self.walls, Numbers.of(self._short, 64)), accuracy, precision,
             lambda *_: None, 0,
         )  # fmt: skip
+        if not self.has_graph:
+            called.ahead = Ahead.of(
+                lambda bits: partial(self._value, precision or bits), self.account
+            )
+        return called
 
     def hessian(self, point: Point) -> Array:
         x, one = (Numbers.of(row, point.precision) for row in (point.x, [1]))
@@ -255,7 +299,7 @@ class Probe:
 
     def _differences(self, point: Point, among: list[int], steps: Array) -> list[mpfr]:
         x, value = (Numbers.of(row, point.precision) for row in (point.x, [point.value]))
-        return [self._called.slope_along(x, value, d, steps[d])[0] for d in among]
+        return [slope[0] for slope in self._called.slopes(x, value, among, steps)]
 
     def secant(self, point: Point) -> mpfr:
         """How much f changes between the point and another in the box, if that is finite."""

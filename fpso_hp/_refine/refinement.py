@@ -30,10 +30,10 @@ from fpso_hp._refine.fitting import ConstrainedRooting, Fitting, Rooting
 from fpso_hp._refine.in_box import InBox
 from fpso_hp._refine.lattice import OnLattice, held_at
 from fpso_hp._refine.local import Local
-from fpso_hp._refine.probe import LEAST_PRECISION, Account, OutOfBudget, Point, Probe, rung
+from fpso_hp._refine.probe import LEAST_PRECISION, Account, Point, Probe, rung
 from fpso_hp._refine.tasks import Sources
 from fpso_hp._refine.uncertainty import uncertainty_at
-from fpso_hp._run import Budget, Interrupted, Result, StatusLine, feasibility_mark, rank_of
+from fpso_hp._run import Course, Result, StatusLine, feasibility_mark, guarded, rank_of
 
 MAX_DIGITS = 10_000
 MAX_DENSE = 10_000  # free dimensions, at which a matrix in binary64 takes 800 MB
@@ -204,10 +204,11 @@ def _polished(refinement: _Refinement) -> Result:
 
 
 def _cut_short(refinement: _Refinement, digits: int | None, stopped_by: str, why: str) -> Result:
-    """What was found and checked before a budget or Ctrl-C ended the work."""
-    account, model = refinement.account, refinement.model
+    """What was found and checked before a budget, the callback or Ctrl-C ended the work."""
+    account, is_budget = refinement.account, stopped_by in ("maxiter", "maxfev", "timeout")
+    why = f"the budget ran out. {why}" if is_budget else why[0].lower() + why[1:]
     if done := refinement.finished:
-        lack = "the residuals" if model.goal != "fit" else "the standard errors"
+        lack = "the residuals" if refinement.model.goal != "fit" else "the standard errors"
         message = f"{done.message} But {lack} are missing: {why}"
         return replace(done, message=message, nfev=account.nfev)
     ending: dict[str, Any] = {"success": False, "stopped_by": stopped_by}
@@ -216,6 +217,22 @@ def _cut_short(refinement: _Refinement, digits: int | None, stopped_by: str, why
     ending["message"] = f"{lack if digits else 'The local method did not finish'}: {why}"
     if digits and account.checked:
         return refinement.with_digits(account.checked, **ending)
+    return _best_so_far(refinement, digits, **ending)
+
+
+def _in_progress(refinement: _Refinement, digits: int | None) -> Result:
+    """It leaves the account as it was, so that a callback cannot change how a run ends."""
+    account, best = refinement.account, refinement.account.best
+    try:
+        account.gather()
+        message = "The local method is in progress."
+        return _best_so_far(refinement, digits, success=False, stopped_by=None, message=message)
+    finally:
+        account.best = best
+
+
+def _best_so_far(refinement: _Refinement, digits: int | None, **ending: Any) -> Result:
+    account, model = refinement.account, refinement.model
     best = account.best and refinement.evaluated(account.best)
     # The swarm's point may owe its value to an equality that it only nearly meets.
     if best and not (
@@ -233,50 +250,39 @@ def _within_budget(
     result: Result,
     others: Starts,
     model: Model,
-    budget: Budget,
+    course: Course,
     digits: int | None,
-    progress: bool,
 ) -> Result:
     is_lost = not (model.is_local or gmpy2.is_finite(unrounded(result.fun)))
     if result.stopped_by == "callback" or is_lost:
         message = "No digit was checked. " * bool(digits) + result.message
         counts: dict[str, Any] = dict.fromkeys(_COUNTS * bool(digits), 0)
         return replace(result, success=False, message=message, **counts)
-    with closing(StatusLine()) if progress else nullcontext() as line:
-        account = Account(result.nit, result.nfev, budget, line, model.view)
+    with closing(StatusLine()) if course.plan.progress else nullcontext() as line:
+        account = Account(result.nit, result.nfev, course.budget, line, model.view)
         refinement = _Refinement(result, others, model, account)
-        name, message = budget.timed_out
-        try:
-            with budget.enforced(), working(LEAST_PRECISION):
-                return work(refinement)
-        except OutOfBudget as spent:
-            name, message = spent.args
-        except KeyboardInterrupt as interrupt:
-            so_far = _cut_short(refinement, digits, "interrupt", "the run was interrupted.")
-            raise Interrupted(so_far) from interrupt
-    return _cut_short(refinement, digits, name, f"the budget ran out. {message}")
+        so_far, account.follows = partial(_in_progress, refinement, digits), course.is_followed
+        account.after_step = lambda: course.after_step(account.nit, account.nfev, so_far)
+        with working(LEAST_PRECISION):
+            cut_short = partial(_cut_short, refinement, digits)
+            return course.reached(guarded(partial(work, refinement), cut_short, course.budget))
 
 
 def refine(
-    result: Result, others: Starts, model: Model, budget: Budget, digits: int | None, progress: bool
+    result: Result, others: Starts, model: Model, course: Course, digits: int | None
 ) -> Result:
     """To checked digits, or with None to the resolution of the run's numbers."""
     if result.nfev and not gmpy2.is_finite(unrounded(result.fun)):
         result = replace(result, message=model.undefined_rows() + result.message)
     work = partial(_to_digits, digits=digits) if digits else _polished
-    return _within_budget(work, result, others, model, budget, digits, progress)
+    return _within_budget(work, result, others, model, course, digits)
 
 
-def descend_roughly(
-    result: Result,
-    others: Starts,
-    model: Model,
-    budget: Budget,
-) -> Result:
+def descend_roughly(result: Result, others: Starts, model: Model, course: Course) -> Result:
     """Far enough to compare one restart with another."""
 
     def work(refinement: _Refinement) -> Result:
         end = refinement.method().roughly(refinement.starts)
         return refinement.result_at(refinement.in_the_runs_precision(end))
 
-    return _within_budget(work, result, others, model, budget, None, progress=False)
+    return _within_budget(work, result, others, model, course, None)

@@ -19,6 +19,7 @@ from fpso_hp._objective import (
     program_of,
 )
 from fpso_hp._problem import Problem
+from fpso_hp._refine.probe import Account, Ahead
 
 LEAST_PRECISION = 192  # of a call in the local method: 53 bits of a difference, with room to spare
 _INFEASIBLE = (
@@ -123,17 +124,20 @@ class Source:
         return np.concatenate([self._called.weighed(column) for column in columns])
 
     def functions(
-        self, x: _kernel.Numbers, box: _kernel.Box, accuracy: _kernel.Accuracy, spend: Any
+        self, x: _kernel.Numbers, box: _kernel.Box, accuracy: _kernel.Accuracy, account: Account
     ) -> _kernel.Functions:
         """A plain function is called at x, to learn how many values it has and of what kind."""
+        spend = account.spend
         if graph := self.graph(LEAST_PRECISION):
             count = len(graph.outputs)
             return _kernel.Traced(self._program, self._dimensions, count, spend, self.cost)
         least = 0 if self._kind == "float" else LEAST_PRECISION
         slopes = self._slopes if self._jac else None
-        return _kernel.Called(
+        called = _kernel.Called(
             self._reader, slopes, self._dimensions, x, box, accuracy, least, spend, self.cost
         )
+        called.ahead = Ahead.of(self._reader, account)
+        return called
 
     def _program(self, precision: int, order: int) -> _kernel.Program:
         graph = self.graph(max(precision, LEAST_PRECISION))

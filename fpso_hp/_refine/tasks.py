@@ -124,7 +124,8 @@ class Stated:
         if graph and senses and self._lifts is not None:
             made = lifted(graph, senses(len(graph.outputs)), list(self._x.at(0)), size)
         if not (made and graph):
-            self._parts.append(source.functions(self._x, self._box, self._accuracy, self._spend))
+            account = self._probe.account
+            self._parts.append(source.functions(self._x, self._box, self._accuracy, account))
             return range(first, first + self._parts[-1].count)
         self._starts += made.starts
         count, new = len(graph.outputs), made.graph

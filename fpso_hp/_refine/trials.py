@@ -18,10 +18,10 @@ from fpso_hp._objective import Objective, with_some_rows
 from fpso_hp._refine.ends import End, end_at
 from fpso_hp._refine.lattice import OnLattice
 from fpso_hp._refine.local import Found, Local
-from fpso_hp._refine.probe import LEAST_PRECISION, Account, OutOfBudget, Probe, rung
+from fpso_hp._refine.probe import LEAST_PRECISION, Account, Probe, rung
 from fpso_hp._refine.refinement import local_for, method_for
 from fpso_hp._refine.tasks import Sources
-from fpso_hp._run import Budget, Interrupted
+from fpso_hp._run import Budget, guarded
 from fpso_hp._swarm import WORST, Rank
 
 SAMPLED_ROWS = 1000  # the sums of so many tell basins apart to a few percent
@@ -87,18 +87,16 @@ class Terrain:
         self.probe = Probe(model.objective, model.problem, Account.idle())
 
     def outcome(self, trial: Trial, budget: Budget) -> Outcome:
-        """Ctrl-C raises Interrupted with the outcome so far."""
         self.probe.account = Account(0, 0, budget, None, self.model.view)
         self.probe.random = np.random.default_rng(trial.seed)
         walk = _Walk(self, trial)
-        try:
-            with budget.enforced(), working(LEAST_PRECISION), walk.local.keeping_the_best():
+
+        def walked() -> Outcome:
+            with working(LEAST_PRECISION), walk.local.keeping_the_best():
                 getattr(walk, trial.kind)()
-        except OutOfBudget:
-            walk.outcome.was_cut = True
-        except KeyboardInterrupt as interrupt:
-            raise Interrupted(walk.finished()) from interrupt
-        return walk.finished()
+            return walk.finished()
+
+        return guarded(walked, lambda *_: replace(walk.finished(), was_cut=True), budget)
 
 
 class _Walk:

@@ -1,16 +1,22 @@
 """One run of a swarm, from its plan to its `Result`."""
 
+from fpso_hp._run.autosave import Checkpoint
 from fpso_hp._run.budget import Budget, Limits
+from fpso_hp._run.course import Course
+from fpso_hp._run.endings import OutOfBudget, ended_early, guarded, so_far, translating
 from fpso_hp._run.plan import Callback, Criteria, Plan, Stop, read_plan
 from fpso_hp._run.progress import StatusLine
 from fpso_hp._run.proof import SCOPES, Proof, Scope, with_ends
 from fpso_hp._run.result import INTERRUPT, Interrupted, Result, feasibility_mark, rank_of, unstarted
+from fpso_hp._run.result_json import from_plain, to_plain
 from fpso_hp._run.run import run_swarm
 from fpso_hp._run.tables import data_frame, html_table, preview, warn_of_numbered_columns
 from fpso_hp._run.trace import (
     Sample,
     Trace,
+    adopt_samples,
     blank_like,
+    for_one_restart,
     numbers_kept,
     trace_from_plain,
     trace_to_plain,
@@ -18,9 +24,10 @@ from fpso_hp._run.trace import (
 from fpso_hp._run.view import View, column_names
 
 __all__ = [
-    "INTERRUPT", "SCOPES", "Budget", "Callback", "Criteria", "Interrupted", "Limits", "Plan",
-    "Proof", "Result", "Sample", "Scope", "StatusLine", "Stop", "Trace", "View", "blank_like",
-    "column_names", "data_frame", "feasibility_mark", "html_table", "numbers_kept", "preview",
-    "rank_of", "read_plan", "run_swarm", "trace_from_plain", "trace_to_plain", "unstarted",
-    "warn_of_numbered_columns", "with_ends",
+    "INTERRUPT", "SCOPES", "Budget", "Callback", "Checkpoint", "Course", "Criteria", "Interrupted",
+    "Limits", "OutOfBudget", "Plan", "Proof", "Result", "Sample", "Scope", "StatusLine", "Stop",
+    "Trace", "View", "adopt_samples", "blank_like", "column_names", "data_frame", "ended_early",
+    "feasibility_mark", "for_one_restart", "from_plain", "guarded", "html_table", "numbers_kept",
+    "preview", "rank_of", "read_plan", "run_swarm", "so_far", "to_plain", "trace_from_plain",
+    "trace_to_plain", "translating", "unstarted", "warn_of_numbered_columns", "with_ends",
 ]  # fmt: skip

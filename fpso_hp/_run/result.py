@@ -1,7 +1,7 @@
 """What a run returns."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, nan
 from typing import Any
 
@@ -40,7 +40,9 @@ class Result(ResultFields):
         return read_result(text, cls)
 
     def __eq__(self, other: object) -> bool:
-        return self.to_json() == other.to_json() if isinstance(other, Result) else NotImplemented
+        if not isinstance(other, Result):
+            return NotImplemented
+        return replace(self, discarded=0).to_json() == replace(other, discarded=0).to_json()
 
     def __reduce__(self) -> tuple[object, ...]:
         # Not field by field: mpmath rounds its numbers to `mp.prec` when it copies or unpickles.

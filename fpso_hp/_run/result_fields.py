@@ -51,3 +51,5 @@ class ResultFields:
     """A fit's degrees of freedom: its residuals, less the parameters that they determine."""
     significant: bool = False
     """Whether `digits` also hold for each coordinate from its own first digit, however small."""
+    discarded: int = 0
+    """The calls that `workers` or `vectorized` made for nothing. `nfev` and `==` leave them out."""

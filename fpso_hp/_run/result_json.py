@@ -45,6 +45,8 @@ def to_plain(result: ResultFields) -> Document:
         for name, value in vars(result).items()
         if name not in _OPTIONAL or not (value is None or value is False)
     }
+    if not result.discarded:
+        del fields["discarded"]
 
     def text(number: object) -> str:
         return to_text(rounded(number, fields["precision"]))
@@ -136,6 +138,7 @@ def from_plain(plain: object, build: type[_R]) -> _R:
     optional: dict[str, Callable[[Any, str], object]] = {
         "variables": lambda _, name: tuple(each(name, word)),
         "maximized": flag,
+        "discarded": count,
         "significant": flag,
         "maxcv": lambda item, name: present_value(real(item, name), kind),
         "stderr": row,

@@ -135,6 +135,7 @@ def _rows(result: ResultFields) -> dict[str, str]:
     fun = _warranted(result.fun, result, finest, 6)
     if result.stderr is not None and result.digits is None:
         fun = to_text(result.fun, 6)
+    discarded = f", and {result.discarded:,} calls were discarded" * bool(result.discarded)
     return {
         "success": str(result.success),
         "stopped_by": str(result.stopped_by),
@@ -145,7 +146,7 @@ def _rows(result: ResultFields) -> dict[str, str]:
         **({} if result.maxcv is None else {"maxcv": to_text(result.maxcv, 3)}),
         **asked,
         "nit": f"{result.nit:,}",
-        "nfev": f"{result.nfev:,}",
+        "nfev": f"{result.nfev:,}{discarded}",
         "forced": f"{result.forced.sum():,} in all",
         "seed": " ".join(repr(result.seed).split()),
         "precision": f"{result.precision} bits",

@@ -1,6 +1,5 @@
 """Steps a swarm from one appointment to the next, until something ends the run."""
 
-import time
 from collections.abc import Callable
 from contextlib import closing, nullcontext
 from dataclasses import replace
@@ -9,59 +8,63 @@ from fpso_hp._numbers import unrounded
 from fpso_hp._objective import FLOAT_CODE
 from fpso_hp._problem import with_stored_delta
 from fpso_hp._run.autosave import Saver
-from fpso_hp._run.budget import Budget
+from fpso_hp._run.course import Course
+from fpso_hp._run.endings import guarded
 from fpso_hp._run.plan import Plan
 from fpso_hp._run.progress import Progress
-from fpso_hp._run.result import INTERRUPT, Interrupted, Result, result_of, unstarted
+from fpso_hp._run.result import Result, result_of, unstarted
 from fpso_hp._run.watch import Watch
-from fpso_hp._storage import locked
-from fpso_hp._swarm import Swarm, read_checkpoint, swarm_of
+from fpso_hp._swarm import Swarm, swarm_of
 
 
 class _Run:
-    def __init__(self, plan: Plan, budget: Budget) -> None:
+    def __init__(self, plan: Plan, course: Course, name: str | None) -> None:
         """Places the swarm, or takes it from the checkpoint."""
-        path = plan.checkpoint
-        stored = read_checkpoint(path) if path and path.exists() else None
-        if stored:
+        checkpoint, self.course, self.budget = course.checkpoint, course, course.budget
+        if stored := checkpoint and checkpoint.swarm(name):
             plan = replace(
                 plan, problem=with_stored_delta(plan.problem, stored.get("settings", {}))
             )
-        self.plan, self.budget, self.core = plan, budget, plan.place()
+        self.plan, self.core = plan, plan.place()
+        self.core.loop.horizon = self.budget.last_iteration
         self.swarm, self.trace = swarm_of(self.core), plan.trace
-        self.saver = Saver(path, plan.checkpoint_interval, self.core) if path else None
-        careful = self.saver is not None
-        self.stoppers = [Watch(criterion, careful=careful) for criterion in plan.stop]
-        self.observers = [Watch(criterion, careful=careful) for criterion in plan.watch]
-        if self.saver and stored is not None:
-            self.saver.resume(stored, self._watches, compare_seed=plan.seed_is_given)
-        self._called_at = self.swarm.nit
+        self.stoppers = [Watch(criterion, careful=bool(checkpoint)) for criterion in plan.stop]
+        self.observers = [Watch(criterion, careful=bool(checkpoint)) for criterion in plan.watch]
+        self._watches = [*self.observers, *self.stoppers]
+        self.saver = checkpoint and Saver(checkpoint, name, self.core, self._watches)
+        if self.saver and stored:
+            self.saver.resume(stored, compare_seed=plan.seed_is_given and not name)
+        self._between = self.saver.save_if_due if self.saver else None
+        self._called_at, self._has_ended = self.swarm.nit, False
         if self.trace is not None:
             self.trace._begin(self.swarm if stored else None, plan.view)
 
-    @property
-    def _watches(self) -> list[Watch]:
-        return [*self.observers, *self.stoppers]
+    def finish(self, at_end: Callable[[Swarm], object] | None) -> Result:
+        with self.saver.running() if self.saver else nullcontext():
+            try:
+                return guarded(lambda: self._completed(at_end), self._cut_short, self.budget)
+            finally:
+                if self.saver:
+                    self.saver.save(is_last=self._has_ended)
 
-    def finish(self) -> Result:
-        result = None
-        try:
-            with self.budget.enforced():
-                result = self._to_the_end()
-            if self.trace is not None and self.swarm.nfev:
-                self.trace.record(self.swarm)
-            return self._with_watched(result or result_of(self.swarm, *self.budget.timed_out))
-        except KeyboardInterrupt as interrupt:
-            raise Interrupted(self._with_watched(result_of(self.swarm, *INTERRUPT))) from interrupt
-        finally:
-            if self.trace is not None:
-                self.trace._end()
-            # With nothing evaluated, a file would only stand in the way of corrected settings.
-            if self.saver and self.swarm.nfev:
-                self.saver.save(self._watches, is_last=result is not None)
+    def _completed(self, at_end: Callable[[Swarm], object] | None) -> Result:
+        result, self._has_ended = self._to_the_end(), True
+        if at_end:
+            at_end(self.swarm)
+        return self._noted(result)
+
+    def _cut_short(self, stopped_by: str, message: str) -> Result:
+        return self._noted(result_of(self.swarm, stopped_by, message))
+
+    def _noted(self, result: Result) -> Result:
+        is_whole = result.stopped_by not in ("interrupt", "error")
+        if self.trace is not None and self.swarm.nfev and is_whole:
+            self.trace.record(self.swarm)
+        self.course.latest = self._with_watched(result)
+        return self.course.latest
 
     def _to_the_end(self) -> Result:
-        self.core.advance(0)
+        self.core.advance(0, between=self._between)
         progress = Progress(self.swarm, self.plan.view) if self.plan.progress else None
         with closing(progress) if progress else nullcontext():
             while not (result := self._ending()):
@@ -84,14 +87,10 @@ class _Run:
                 self.trace.record(swarm)
             spacings.append(self.trace._spacing())
         appointments += [(swarm.nit // spacing + 1) * spacing for spacing in spacings]
-        if self.saver:
-            if time.monotonic() >= self.saver.due:
-                self.saver.save(self._watches)
-            deadlines.append(self.saver.due)
         if progress:
             progress.refresh()
             deadlines.append(progress.due)
-        self.core.advance(min(appointments), min(deadlines))
+        self.core.advance(min(appointments), min(deadlines), self._between)
 
     def _ending(self) -> Result | None:
         """A criterion comes before the callback, and the callback before a budget."""
@@ -122,32 +121,23 @@ class _Run:
             return False
         self._called_at = nit
         so_far = self._with_watched(result_of(self.swarm, None, "The run is in progress."))
-        try:
-            return bool(self.plan.callback(so_far))
-        except StopIteration:
-            return True
+        return self.course.calls_off(so_far)
 
 
 def run_swarm(
-    plan: Plan, budget: Budget, at_end: Callable[[Swarm], object] | None = None
+    plan: Plan,
+    course: Course,
+    at_end: Callable[[Swarm], object] | None = None,
+    name: str | None = None,
 ) -> Result:
-    path = plan.checkpoint
-    with locked(path, wait=False) if path else nullcontext(True) as is_ours:
-        if not is_ours:
-            raise ValueError(f"the checkpoint '{path}' is in use by another run")
-        run = None
-        try:
-            with budget.enforced():
-                run = _Run(plan, budget)
-        except KeyboardInterrupt as interrupt:
-            raise Interrupted(_unstarted(plan, *INTERRUPT)) from interrupt
-        if run is None:
-            return _unstarted(plan, *budget.timed_out)
-        result = run.finish()
-        if at_end:
-            at_end(run.swarm)
-        return result
+    """`name` is the swarm's in the checkpoint, if it is not that of the course."""
 
+    def unplaced(stopped_by: str, message: str) -> Result:
+        result = unstarted(plan.problem, stopped_by, message)
+        return replace(result, watched=(None,) * len(plan.watch))
 
-def _unstarted(plan: Plan, stopped_by: str, message: str) -> Result:
-    return replace(unstarted(plan.problem, stopped_by, message), watched=(None,) * len(plan.watch))
+    def placed() -> _Run | Result:
+        return _Run(plan, course, name or course.name)
+
+    run = guarded(placed, unplaced, course.budget)
+    return run.finish(at_end) if isinstance(run, _Run) else run

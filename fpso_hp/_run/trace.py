@@ -1,7 +1,7 @@
 """A record of a run."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
@@ -9,14 +9,18 @@ from numpy.typing import NDArray
 
 from fpso_hp._numbers import (
     Array,
+    Kind,
     Value,
     flag,
     is_mpmath,
+    present_point,
     present_value,
     rounded,
     to_text,
+    unrounded,
     whole_number,
 )
+from fpso_hp._run.result import Result, rank_of
 from fpso_hp._run.tables import data_frame, preview, warn_of_numbered_columns
 from fpso_hp._run.trace_file import TraceFile
 from fpso_hp._run.view import View, column_names
@@ -27,9 +31,12 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
+_OF_A_RUN = ("_file", "_newest")  # and not of a pickle
+
+
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """A swarm after `nit` iterations. The particles are None unless they were asked for."""
+    """A run after `nit` iterations. The particles are None unless they were asked for."""
 
     nit: int
     precision: int
@@ -59,13 +66,15 @@ class Sample:
 class Trace(Sequence[Sample]):
     """Pass it as `minimize(…, trace=…)`, or call `record(swarm)` between steps.
 
-    A run is sampled at its start, every `interval` iterations and at its end. `csv` gets each
-    sample at once, with every digit. `keep` limits the samples in memory: beyond it, every other
-    one is dropped and the spacing doubles, and with 0 none is kept.
+    A run is sampled at its start, every `interval` iterations and at its end. After the swarm,
+    the first 100 steps of each phase are sampled too. `csv` gets each sample at once, with every
+    digit. `keep` limits the samples in memory: beyond it, every other one is dropped and the
+    spacing doubles, and with 0 none is kept.
     """
 
     _view = View()
     _has_named_columns = True  # unless it continues a file that has none
+    _newest: Sample | None = None
 
     def __init__(
         self,
@@ -84,6 +93,7 @@ class Trace(Sequence[Sample]):
     def _forget(self) -> None:
         self._samples: list[Sample] = []
         self._kept_interval, self._last = self.interval, -1
+        self._newest = None
         self._file = TraceFile(self._csv) if self._csv else None
 
     @overload
@@ -98,16 +108,31 @@ class Trace(Sequence[Sample]):
 
     def record(self, swarm: Swarm) -> None:
         """Adds a sample, unless there is one of this iteration."""
-        if swarm.nit == self._last:
-            return
-        sample = self._sample(swarm)
+        if swarm.nit != self._last:
+            self._add(self._sample(swarm))
+
+    def _follow(self, result: Result, *, is_last: bool = False) -> None:
+        """Adds a sample of a phase after the swarm, which stays as it was left."""
+        kind: Kind = "mpmath" if result.numbers == "mpmath" else "mpfr"
+        value = present_value(self._view.value(rank_of(result)), kind)
+        x = present_point(map(unrounded, result.x), kind)
+        zeros = present_point([rounded(0, result.precision)] * len(x), kind)
+        last = self._newest or Sample(0, 0, value, x, zeros, result.forced, None, None, None)
+        is_news = value != last.best_value or (x != last.global_attractor).any()
+        if result.nit > self._last or (is_last and is_news):
+            nit, precision = max(result.nit, self._last + 1), max(result.precision, last.precision)
+            self._add(
+                replace(last, nit=nit, precision=precision, best_value=value, global_attractor=x)
+            )
+
+    def _add(self, sample: Sample) -> None:
         if self._file:
             if self.variables and not self._file.has_header:
                 columns = sample._columns()
                 own = zip(self.variables, column_names(self.variables, columns), strict=True)
                 warn_of_numbered_columns(dict(own), columns)
             self._file.write(self._row(sample))
-        self._last = swarm.nit
+        self._last, self._newest = sample.nit, sample
         if self._keep is None:
             self._samples.append(sample)
         elif self._keep:
@@ -180,7 +205,7 @@ class Trace(Sequence[Sample]):
         self._forget()
         self._view, self._has_named_columns = view, True
         if resumed and self._file:
-            sample = self._sample(resumed)
+            self._newest = sample = self._sample(resumed)
             self._has_named_columns = not self._file.has_columns(list(sample._columns()))
             last = self._file.resume(list(self._row(sample)), resumed.nit)
             self._last = -1 if last is None else last
@@ -193,7 +218,7 @@ class Trace(Sequence[Sample]):
         return {"interval": self.interval, "particles": self._particles, "keep": self._keep}
 
     def __getstate__(self) -> dict[str, object]:
-        state = {name: value for name, value in vars(self).items() if name != "_file"}
+        state = {name: value for name, value in vars(self).items() if name not in _OF_A_RUN}
         state["_view"] = vars(self._view)
         return state | {"_has_header": self._file is not None and self._file.has_header}
 
@@ -210,6 +235,21 @@ def blank_like(trace: Trace) -> Trace:
             "a trace's csv serves one run: with out=, a study stores every run's trace"
         )
     return Trace(**trace._form())
+
+
+def for_one_restart(trace: Trace) -> Trace:
+    """A file gets every sample, however few are kept."""
+    keep = None if trace._csv else trace._keep
+    return Trace(trace.interval, particles=trace._particles, keep=keep)
+
+
+def adopt_samples(trace: Trace, of_a_restart: Trace | None, view: View) -> None:
+    """Begins the trace of a call that has no swarm of its own."""
+    trace._begin(None, view)
+    if of_a_restart is not None:
+        trace._kept_interval = of_a_restart._kept_interval
+        for sample in of_a_restart:
+            trace._add(sample)
 
 
 def numbers_kept(trace: Trace, particles: int, dimensions: int) -> int:

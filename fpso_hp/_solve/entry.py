@@ -9,7 +9,8 @@ from fpso_hp._objective import Function
 from fpso_hp._parallel import Workers
 from fpso_hp._problem import Bounds, SwarmOptions, lists_settings
 from fpso_hp._run import Callback, Criteria, Result, Scope, Stop, Trace
-from fpso_hp._solve.call import read_call, read_workers, solve
+from fpso_hp._solve.call import read_call
+from fpso_hp._solve.phases import read_workers, solve
 from fpso_hp._storage import PathLike
 
 
@@ -41,6 +42,7 @@ class CallOptions(MinimizeOptions, total=False):
     restarts: int | Literal["auto"] | None
     prove: Scope | None
     workers: Workers
+    vectorized: bool
 
 
 @lists_settings
@@ -65,6 +67,7 @@ def minimize(
     restarts: int | Literal["auto"] | None = None,
     prove: Scope | None = None,
     workers: Workers = 1,
+    vectorized: bool = False,
     **options: Unpack[MinimizeOptions],
 ) -> Result:
     """Runs f-PSO on `fun(x, *args)` within `bounds`, a (lo, hi) pair for each dimension.
@@ -79,7 +82,10 @@ def minimize(
     run by returning True or raising StopIteration.
 
     `watch` lists criteria that only note when they fire, `trace` records the run, and `checkpoint`
-    is a file to save to and resume from.
+    is a file to save to and resume from. The last two and `callback` follow every phase.
+
+    `workers` evaluate several points of a costly `fun` at once. With `vectorized=True`, `fun` and
+    the constraints get such points as the columns of one array. Neither changes the result.
 
     `restarts` returns the best of that many independent runs, done on `workers`. With `polish`, a
     short swarm hands over to a local method, which goes on to the resolution of the numbers. With
@@ -98,7 +104,7 @@ def minimize(
         fun, bounds, args=args, stop=stop, maxiter=maxiter, maxfev=maxfev, timeout=timeout,
         jac=jac, local=local, isolated=isolated, callback=callback, progress=progress,
         polish=polish, digits=digits, restarts=restarts, prove=prove, constraints=constraints,
-        integrality=integrality, **options,
+        integrality=integrality, vectorized=vectorized, **options,
     )  # fmt: skip
     return solve(call, read_workers(workers, call))
 

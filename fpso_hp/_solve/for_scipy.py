@@ -23,8 +23,9 @@ from fpso_hp._numbers import (
 from fpso_hp._objective import Function, dispensable
 from fpso_hp._problem import OpenBox, Side, bound_pairs, range_around
 from fpso_hp._run import Callback, Result
-from fpso_hp._solve.call import read_call, read_workers, solve
+from fpso_hp._solve.call import read_call
 from fpso_hp._solve.entry import MinimizeOptions, minimize
+from fpso_hp._solve.phases import read_workers, solve
 
 _OPTIONS = {*inspect.signature(minimize).parameters, *MinimizeOptions.__optional_keys__}
 _OPTIONS -= {"fun", "bounds", "options"}

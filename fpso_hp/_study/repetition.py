@@ -63,6 +63,7 @@ class RepeatOptions(SharedOptions, total=False):
     digits: int | None
     restarts: int | Literal["auto"] | None
     prove: Scope | None
+    vectorized: bool
 
 
 _GOALS: dict[str, Goal] = {

@@ -22,9 +22,11 @@ from fpso_hp._problem import (
     seed_to_plain,
 )
 from fpso_hp._storage import Document, decode, encode, read_document, write_atomically
+from fpso_hp._swarm.asking import Told, require_fixed_precision
 from fpso_hp._swarm.core import Core
 
-_FORMAT, _VERSION = "fpso-hp checkpoint", 1
+_FORMAT, _VERSION = "fpso-hp checkpoint", 2
+_SINCE_VERSION_2 = {"call", "later", "told"}  # a file without them still has version 1
 
 
 def _checksum(content: object) -> str:
@@ -37,7 +39,7 @@ def write_checkpoint(path: Path, content: Document) -> None:
     plain = json.loads(json.dumps(content, default=int))
     document = {
         "format": _FORMAT,
-        "version": _VERSION,
+        "version": 1 if _SINCE_VERSION_2.isdisjoint(content) else _VERSION,
         "sha256": _checksum(plain),
         "content": plain,
     }
@@ -66,21 +68,32 @@ def _numbers(core: Core) -> dict[str, list[str]]:
         return {name: list(map(to_text, each)) for name, each in core.loop.numbers().items()}
 
 
+def identity_of(core: Core, *, with_values: bool = True) -> Document:
+    """What a file knows its problem by."""
+    has_values = with_values and not isinstance(core.objective.fun, Told)
+    return {
+        "settings": describe_problem(core.problem),
+        "seed": seed_to_plain(core.seed),
+        "objective": core.fingerprint if has_values else core.objective.describe(),
+    }
+
+
 def state_of(core: Core, *, with_values: bool = True) -> Document:
     with core.lock:
-        return {
-            "settings": describe_problem(core.problem),
+        state = {
+            **identity_of(core, with_values=with_values),
             "precision": core.precision,
-            "seed": seed_to_plain(core.seed),
             "generator": encode(core.stream.state()),
             "counters": core.loop.counters(),
             "numbers": _numbers(core),
-            "objective": core.fingerprint if with_values else core.objective.describe(),
-        } | ({"rule": core.steering.state()} if core.steering else {})
+        }
+        if isinstance(told := core.objective.fun, Told):
+            state["told"] = told.state()
+        return state | ({"rule": core.steering.state()} if core.steering else {})
 
 
-def restore(core: Core, content: Document, path: Path, *, compare_seed: bool) -> None:
-    """Puts a swarm that has not run into the state that the file at `path` held."""
+def require_identity(core: Core, content: Document, path: Path, *, compare_seed: bool) -> None:
+    """The core takes the stored seed."""
     given = describe_problem(core.problem)
     with understanding(path):
         stored, seed = dict(content["settings"]), seed_from_plain(content["seed"])
@@ -89,9 +102,15 @@ def restore(core: Core, content: Document, path: Path, *, compare_seed: bool) ->
     if stored.get("numbers") == "float" != given.get("numbers"):
         core.try_point(next(sample_points(core.problem)))  # which says if floats are all it takes
     require_same(stored, given, f"'{path}'")
-    if known := content.get("objective"):
+    if (known := content.get("objective")) and not isinstance(core.objective.fun, Told):
         present = core.fingerprint if "values" in known else core.objective.describe()
         require_same_objective(known, present, f"'{path}'")
+    core.seed = seed
+
+
+def restore(core: Core, content: Document, path: Path, *, compare_seed: bool) -> None:
+    """Puts a swarm that has not run into the state that the file at `path` held."""
+    require_identity(core, content, path, compare_seed=compare_seed)
     with understanding(path):
         first, cap = core.precision, max(core.precision, core.problem.settings.max_precision)
         precision = whole_number(content.get("precision", first), "precision", first, cap)
@@ -107,7 +126,12 @@ def restore(core: Core, content: Document, path: Path, *, compare_seed: bool) ->
         if core.steering:
             core.steering.restore(content["rule"])
         values = content["numbers"]["values"]
-    core.seed = seed
+        if isinstance(told := core.objective.fun, Told):
+            if len(values) != core.loop.started:
+                raise ValueError("the values do not fit the swarm")
+            told.stored = iter(numbers["values"])
+            if "told" in content:
+                told.restore(content["told"], core)
     if _numbers(core)["values"] != values:
         raise ValueError(
             f"'{path}' was made with another objective, or other args: its values at the stored "
@@ -119,6 +143,11 @@ def load_core(
     path: Path, objective: Objective, engine: EngineName, own: Mapping[str, object]
 ) -> Core:
     content = read_checkpoint(path)
+    if "call" in content:
+        raise ValueError(
+            f"'{path}' holds restarts or a local method, and no single swarm: pass it as "
+            "checkpoint to the call that made it"
+        )
     with understanding(path):
         box, stored = described_arguments(content["settings"])
         needed = {
@@ -135,6 +164,8 @@ def load_core(
         settings = read_settings(stored | dict(own))
     settings = replace(settings, engine=one_of(engine, "engine", get_args(EngineName)))
     problem = resolve(box, settings)
+    if isinstance(objective.fun, Told):
+        require_fixed_precision(problem)
     objective.habits.samples = partial(sample_points, problem)
     core = Core(objective, problem)
     restore(core, content, path, compare_seed=False)

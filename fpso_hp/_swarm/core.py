@@ -3,7 +3,7 @@
 import functools
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from math import inf
 from typing import NamedTuple
@@ -13,11 +13,19 @@ from gmpy2 import mpfr
 
 import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import warn, working, wraps_stop_iteration
-from fpso_hp._objective import FLOAT_CODE, Inspector, Objective, differs_on_floats, fingerprint
+from fpso_hp._objective import (
+    FLOAT_CODE,
+    Inspector,
+    Objective,
+    current_calls,
+    differs_on_floats,
+    fingerprint,
+)
 from fpso_hp._problem import EngineName, Problem, recorded_seed
 from fpso_hp._storage import Document
 from fpso_hp._swarm.engine_choice import BUILDS, build_engine
 from fpso_hp._swarm.feasible_first import FeasibleFirst, Rank, composed, rank_at
+from fpso_hp._swarm.foresight import Foresight
 from fpso_hp._swarm.periodic import Periodic
 from fpso_hp._swarm.steering import Steering
 from fpso_hp._swarm.stream import Stream
@@ -39,8 +47,9 @@ class _Parts(NamedTuple):
 
 
 def _assemble(
-    objective: Objective, problem: Problem, inspector: Inspector, steering: Steering | None
-) -> tuple[_Parts, Stream]:
+    objective: Objective, problem: Problem, inspector: Inspector, steering: Steering | None,
+    *, is_private: bool,
+) -> tuple[_Parts, Stream]:  # fmt: skip
     settings = problem.settings
     if settings.boundary == "periodic-values":
         objective = composed(objective, lambda part: Periodic(part, problem))
@@ -58,6 +67,10 @@ def _assemble(
         )  # fmt: skip
         if velocities := starting_velocities(problem, engine, stream.draws):
             loop.set_velocities(velocities)
+    if (calls := current_calls()) and not built.compiled and (calls.crew or calls.has_columns):
+        # An objective may draw from the caller's generator, and so lead to other points.
+        may_supply = settings.numbers == "float" and is_private
+        loop.ahead = Foresight(calls, objective, built, settings.particles, may_supply=may_supply)
     return _Parts(inspector, name, engine, built, adaptive, loop), stream
 
 
@@ -71,7 +84,11 @@ class Core:
         rule = problem.settings.variant
         self.steering = Steering(rule, problem) if callable(rule) else None
         self.parts, self.stream = _assemble(
-            objective, problem, self._first_inspector, self.steering
+            objective,
+            problem,
+            self._first_inspector,
+            self.steering,
+            is_private=self.seed is not None,
         )
         # The kernel runs without the GIL, and reading from it fills caches.
         self.lock = threading.RLock()
@@ -98,8 +115,13 @@ class Core:
     def is_mid_iteration(self) -> bool:
         return self.loop.particle > 0 or self.loop.moved
 
-    def advance(self, target: int, deadline: float = inf) -> None:
-        """Runs until `nit` is `target`, or to the first end of an iteration after `deadline`."""
+    def advance(
+        self, target: int, deadline: float = inf, between: Callable[[], None] | None = None
+    ) -> None:
+        """Runs until `nit` is `target`, or to the first end of an iteration after `deadline`.
+
+        `between` is called between two moves, after each slice of the work.
+        """
         particles = self.problem.settings.particles
         while (loop := self.loop).started < particles or loop.nit < target:
             seconds = deadline - time.monotonic()
@@ -122,6 +144,8 @@ class Core:
                         self.rise(self.parts.adaptive.wanted)
                 finally:
                     self._running = False
+            if between:
+                between()
             _kernel.attend()
         if not self._has_compared:
             self._has_compared = True
@@ -164,8 +188,10 @@ class Core:
             state = self.loop.counters(), self.loop.numbers()
         problem = replace(self.problem.reseeded(0), precision=precision)
         parts, _ = _assemble(
-            self.objective, problem, self.parts.inspector.at(precision), self.steering
-        )
+            self.objective, problem, self.parts.inspector.at(precision), self.steering,
+            is_private=self.seed is not None,
+        )  # fmt: skip
+        parts.loop.horizon = self.loop.horizon
         parts.loop.restore(*state, self.stream.draws)
         self.parts = parts
 

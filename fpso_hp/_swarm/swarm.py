@@ -1,6 +1,6 @@
 """A swarm that can be stepped and inspected."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -13,6 +13,7 @@ import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import (
     Array,
     Kind,
+    Real,
     Value,
     in_own_context,
     object_array,
@@ -48,6 +49,7 @@ from fpso_hp._problem import (
     warn_if_two_ends,
 )
 from fpso_hp._storage import PathLike, checked_path
+from fpso_hp._swarm.asking import Told, require_fixed_precision
 from fpso_hp._swarm.checkpoint import load_core, state_of, write_checkpoint
 from fpso_hp._swarm.core import MAX_ITERATIONS, Core
 from fpso_hp._swarm.feasible_first import Rank
@@ -57,23 +59,31 @@ from fpso_hp._swarm.periodic import wrapped
 _LIKE_SETTINGS = {"fun", "bounds", "args", "w", "omega", "inertia", "maxiter", "stop"}
 
 
+def _no_args(args: object) -> tuple[()]:
+    if not isinstance(args, tuple) or args:
+        raise TypeError("args are for an objective, and this swarm has none")
+    return ()
+
+
 @lists_settings
 class Swarm:
     """An f-PSO swarm on `fun(x, *args)`, placed at random in `bounds` and evaluated there.
 
+    With None for `fun`, you evaluate the points yourself, through `ask` and `tell`.
     Whatever a swarm returns is a copy.
     """
 
     @in_own_context
     def __init__(
         self,
-        fun: Function | str,
+        fun: Function | str | None,
         bounds: Bounds,
         *,
         args: object = (),
         **settings: Unpack[SwarmOptions],
     ) -> None:
-        objective = read_objective(as_function(fun, names_in(bounds)), args)
+        function = Told() if fun is None else as_function(fun, names_in(bounds))
+        objective = read_objective(function, _no_args(args) if fun is None else args)
         variables = getattr(objective.fun, "variables", ())
         problem = resolve(bounds, read_settings(settings), read_constant, variables)
         # A swarm in a box of one point is a way to evaluate f there.
@@ -82,6 +92,9 @@ class Swarm:
         objective.habits.samples = partial(sample_points, problem)
         self._core = Core(objective, problem)
         objective.review(problem)
+        if fun is None:
+            require_fixed_precision(problem)
+            return
         try:
             self._core.advance(0)
         except NeedsFloats as need:
@@ -99,7 +112,32 @@ class Swarm:
     @in_own_context
     def step(self, n: int = 1) -> None:
         """Runs `n` iterations. After an exception, it goes on with the move that was cut short."""
+        if isinstance(self._core.objective.fun, Told):
+            raise TypeError("a swarm without an objective moves by ask and tell, and not by step")
         self._core.advance(self.nit + whole_number(n, "n", 0, MAX_ITERATIONS - self.nit))
+
+    @property
+    def _told(self) -> Told:
+        if not isinstance(told := self._core.objective.fun, Told):
+            raise TypeError("ask and tell need a swarm without an objective: Swarm(None, bounds)")
+        return told
+
+    @in_own_context
+    def ask(self, n: int = 1) -> list[Array]:
+        """Between 1 and `n` points to evaluate, all of the present iteration.
+
+        The first is needed in any case, and the others unless an earlier one improves G. So the
+        swarm takes the same way for any `n`. Asking again before `tell` gives the same points.
+        """
+        count = min(whole_number(n, "n", 1), self.particles)
+        with self._core.lock:
+            return self._told.ask(self._core, count)
+
+    @in_own_context
+    def tell(self, values: Iterable[Real]) -> None:
+        """Takes f at each point of the last `ask`, in their order. An error changes nothing."""
+        with self._core.lock:
+            self._told.tell(self._core, values)
 
     @property
     def _loop(self) -> _kernel.Loop:
@@ -119,7 +157,7 @@ class Swarm:
     def load(
         cls,
         path: PathLike,
-        fun: Function,
+        fun: Function | None,
         *,
         args: object = (),
         engine: EngineName = "auto",
@@ -127,13 +165,14 @@ class Swarm:
     ) -> "Swarm":
         """The swarm of a checkpoint. `fun` is evaluated at each L, to check that it is the same.
 
-        A rule or a schedule must be given again, as `variant`, `chi`, `c1` or `c2`.
+        A rule or a schedule must be given again, as `variant`, `chi`, `c1` or `c2`. With None
+        for `fun`, the stored values are trusted, and the swarm goes on by `ask` and `tell`.
         """
         swarm = cls.__new__(cls)
-        swarm._core = load_core(
-            Path(path).expanduser(), read_objective(fun, args), engine, functions
-        )
-        swarm._core.advance(0)
+        given = (Told(), _no_args(args)) if fun is None else (fun, args)
+        swarm._core = load_core(Path(path).expanduser(), read_objective(*given), engine, functions)
+        if fun is not None:
+            swarm._core.advance(0)
         return swarm
 
     def _with_fixed(self, values: Sequence[Value], fixed: Sequence[Value]) -> list[Value]:

@@ -22,6 +22,7 @@ cdef class Engine:
     cdef Py_ssize_t words_per_move
     cdef long precision
     cdef bint bounded, forcing, forces_whole, noisy, delta_decays, learns
+    cdef bint is_rehearsing, is_spoiled  # see rehearsal.pxi
     cdef Walls walls
     cdef mpfr_ptr cells, delta, low, high
     cdef mpfr_ptr low_edge, high_edge  # lo + δ and hi − δ, or with walls lo and hi

@@ -164,6 +164,9 @@ cdef class FrameEngine(Engine):
         cdef double c1 = mpfr_get_d(self.c1, MPFR_RNDN), c2 = mpfr_get_d(self.c2, MPFR_RNDN)
         cdef bint any_forced = False, whole = self.forces_whole
         if not self.measure(n, self.G):
+            if self.is_rehearsing:
+                self.is_spoiled = True
+                return False
             self.reset()
             self.measure(n, self.G)
         unit = flushed(1, -self.scale)

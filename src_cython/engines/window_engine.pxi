@@ -227,6 +227,9 @@ cdef class WindowEngine(Engine):
         cdef mpfr_ptr value
         cdef long spread = LEAST_SPREAD, reach
         cdef Py_ssize_t row
+        if self.is_rehearsing:
+            self.is_spoiled = True
+            return
         self.placings += 1
         if self.forcing or self.noisy:
             spread = exponent_of(self.delta + d)

@@ -64,6 +64,19 @@ cdef class Loop:
     cdef readonly int64_t improved_at  # the last iteration in which f(G) fell
     cdef readonly int64_t evaluations  # those in full, which the filter did not spare
 
+    # Evaluating ahead. `ahead(loop)` is called before an evaluation that `coming` has not shown.
+    cdef public object ahead
+    cdef public int64_t rest  # so many evaluations go without that call
+    cdef public int64_t horizon  # the iteration into which `coming` does not look
+    cdef Rehearsal rehearsal
+    cdef Py_ssize_t waiting  # the score that is being evaluated
+    cdef Py_ssize_t foreseen  # the turns that `coming` has shown, while no guide has changed
+    cdef Py_ssize_t shown_starts  # likewise, the first L that it has not shown
+    cdef Py_ssize_t shown, supplied, used  # of its points: all, those with a value, and those done
+    cdef double* supplies
+    cdef object counter  # holds `surplus`
+    cdef int64_t* surplus
+
     def __init__(
         self, Engine engine, Objective objective, Draws draws, low, high, free, starts,
         Neighbourhood neighbourhood, Adaptive adaptive, steering,
@@ -72,6 +85,7 @@ cdef class Loop:
         cdef Py_ssize_t n, d
         self.arena, self.engine, self.objective, self.draws = arena, engine, objective, draws
         self.neighbourhood, self.adaptive, self.steering = neighbourhood, adaptive, steering
+        self.horizon = LONG_MAX
         draws.reserve(engine.words_per_move)
         self.free = arena.integers(engine.dims)
         for d in range(engine.dims):
@@ -290,6 +304,7 @@ cdef class Loop:
             if order != WORSE:  # f(Y) ≤ f(G)
                 self.leader = n
                 if self.neighbourhood is None:
+                    self.foreseen = 0
                     self.engine.lead(0, n)
                     self.engine.follow(0, following)
             if order == BETTER:
@@ -299,6 +314,7 @@ cdef class Loop:
 
         self.moved = False
         self.particle = following
+        self.foreseen -= self.foreseen > 0
         if following == 0:
             self.nit += 1
             self.follow_schedule()
@@ -353,7 +369,7 @@ cdef class Loop:
         for i in range(self.neighbourhood.first[n], self.neighbourhood.first[n + 1]):
             guide = self.neighbourhood.listeners[i]
             if leaders[guide] == n or self.compare(n, leaders[guide]) != WORSE:
-                leaders[guide] = n
+                leaders[guide], self.foreseen = n, 0
                 self.engine.lead(guide, n)
         return 0
 
@@ -459,13 +475,124 @@ cdef class Loop:
 
     cdef int evaluate(self, Py_ssize_t i) except -1 nogil:
         if not self.scores[i].known:
-            self.work = WORK_PER_LOOK
+            self.work, self.waiting = WORK_PER_LOOK, i
+            if self.ahead is not None and self.is_supplied(i):
+                self.scores[i].known = True
+                return 0
             self.evaluations += 1
             self.objective.evaluate(self.scores[i].value, self.gather(i))
             if self.constrained is not None:
                 self.scores[i].is_infeasible = self.constrained.was_infeasible
             self.scores[i].known = True
         return 0
+
+    cdef int is_supplied(self, Py_ssize_t i) except -1 nogil:
+        """Looks ahead if that is due, and takes the value of score i if `supply` has given it."""
+        if self.rest:
+            self.rest -= 1
+        elif self.foreseen == 0 if i == self.Y else i >= self.shown_starts:
+            with gil:
+                self.ahead(self)
+        if i < self.Y or not self.foreseen or self.used == self.supplied:
+            return False
+        mpfr_set_d(self.scores[i].value, self.supplies[self.used], MPFR_RNDN)
+        self.used += 1
+        self.surplus[0] -= 1
+        return True
+
+    @property
+    def is_judging_a_move(self):
+        return self.waiting == self.Y
+
+    def coming(self, Py_ssize_t count, bint in_floats):
+        """The point that waits for its value, and those that follow it unless a guide changes.
+
+        They are at most `count`, and of different particles: lists of mpfr, or the rows of an array
+        of floats. The swarm is left as it was.
+        """
+        cdef Py_ssize_t n = self.waiting
+        count = min(count, self.Y)
+        points = np.empty((count, self.objective.dims)) if in_floats else [None] * count
+        self.shown = self.supplied = self.used = self.foreseen = 0
+        self.show(points, self.gather(n))
+        if n == self.Y:
+            self.foreseen = 1
+            self.rehearse(points, count)
+        else:
+            while self.shown < count and (n := n + 1) < self.Y:
+                if not self.scores[n].known:
+                    self.show(points, self.gather(n))
+            self.shown_starts = n + 1
+        return points[:self.shown]
+
+    cdef show(self, points, mpfr_ptr* x):
+        cdef Py_ssize_t d, dims = self.objective.dims
+        cdef double* row
+        if type(points) is list:
+            require_room(dims, self.engine.precision)
+            points[self.shown] = [to_python(x[d], self.engine.precision) for d in range(dims)]
+        else:
+            row = <double*>cnp.PyArray_DATA(<cnp.ndarray>points) + self.shown * dims
+            for d in range(dims):
+                row[d] = mpfr_get_d(x[d], MPFR_RNDN) + 0.0
+        self.shown += 1
+
+    cdef void show_floats(self, cnp.ndarray points, Py_ssize_t n) noexcept:
+        """Of a rehearsed move. The first row has the fixed coordinates."""
+        cdef Py_ssize_t d, dims = self.objective.dims
+        cdef double* row = <double*>cnp.PyArray_DATA(points) + self.shown * dims
+        memcpy(row, cnp.PyArray_DATA(points), dims * sizeof(double))
+        for d in range(self.engine.dims):
+            row[self.free[d]] = self.rehearsal.nearest_float(n, d) + 0.0
+        self.shown += 1
+
+    cdef rehearse(self, points, Py_ssize_t count):
+        """Parameters, a frame and deferred guides change between iterations, so those end it."""
+        cdef Engine engine = self.engine
+        cdef Neighbourhood hood = self.neighbourhood
+        cdef Py_ssize_t n = self.particle, d
+        cdef bint has_candidate, ends_with_iteration = (
+            self.nit + 1 >= self.horizon or engine.learns or self.parameters != NULL
+            or (hood is not None and hood.deferred)
+        )
+        cdef Draws draws = None if self.steering else self.draws.twin(engine.words_per_move)
+        if draws is None:
+            return
+        if self.rehearsal is None:
+            kind = WindowRehearsal if isinstance(engine, WindowEngine) else Rehearsal
+            self.rehearsal = kind(engine)
+        self.rehearsal.begin()
+        try:
+            while self.shown < count and self.foreseen < self.Y:
+                n = (n + 1) % self.Y
+                if n == 0 and ends_with_iteration:
+                    break
+                if hood is not None:
+                    engine.follow(hood.guide_of(n), n)
+                has_candidate = self.rehearsal.move(n, draws)
+                if engine.is_spoiled:
+                    break
+                self.foreseen += 1
+                if has_candidate and type(points) is not list:
+                    self.show_floats(points, n)
+                elif has_candidate:
+                    for d in range(engine.dims):
+                        self.point[self.free[d]] = engine.candidate(n, d)
+                    self.show(points, self.point)
+        finally:
+            self.rehearsal.end()
+
+    def supply(self, const double[:] values, int64_t[::1] surplus):
+        """f at the moves that `coming` has just shown. `surplus[0]` counts those not used."""
+        cdef Py_ssize_t k
+        if values.shape[0] != self.shown or not self.foreseen or self.screen is not None:
+            raise ValueError("these are not the values of the coming moves")
+        if self.supplies == NULL:
+            self.supplies = self.arena.doubles(self.Y)
+        for k in range(self.shown):
+            self.supplies[k] = values[k]
+        self.supplied, self.counter, self.surplus = self.shown, surplus, &surplus[0]
+        surplus[0] += self.shown
 
     cdef mpfr_ptr* gather(self, Py_ssize_t i) noexcept nogil:
         """The point that score i belongs to, with its fixed dimensions."""

@@ -43,7 +43,9 @@ cdef class DenseInverse(InverseHessian):
 
     cdef learn(self, Numbers step, Numbers change, curvature):
         cdef Numbers row, mapped, other
-        self.pairs = self.pairs or diagonal_matrix(self.first_diagonal(change, curvature) * self.boldness)
+        self.pairs = self.pairs or diagonal_matrix(
+            self.first_diagonal(change, curvature) * self.boldness
+        )
         mapped = times(self.pairs, change)
         other = (step * ((1 + change.dot(mapped) / curvature) / 2) - mapped) / curvature
         for d, row in enumerate(self.pairs):
@@ -98,7 +100,7 @@ cdef class Bfgs:
         task.note(x, self.value)
 
     def run(self, double bits, long most):
-        """Until two steps in a row are below 2^−bits, or no step leads down, or for `most` steps."""
+        """Until two steps in a row are below 2^−bits or none leads down, in `most` steps."""
         cdef int short_steps = 0
         cdef bint is_fresh
         if not -INFINITY < self.value < INFINITY:

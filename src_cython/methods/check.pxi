@@ -65,7 +65,8 @@ cdef class Solution:
         clear = min(self.newton.bits, self.task.slope_bits(shares.precision) - 16) - 8
         depths = [depth for depth in depths if depth < min(clear, 8 * goal)]
         # Equations that only seem to repeat each other show that in their last digits.
-        if self.newton.is_root and self.root_rank() < min(len(self.newton.rows), len(self.newton.moving)):
+        full_rank = min(len(self.newton.rows), len(self.newton.moving))
+        if self.newton.is_root and self.root_rank() < full_rank:
             depths.append(min(goal, 128) + ROUNDING_BITS)
         return max([0] + depths)
 
@@ -102,7 +103,9 @@ cdef class Solution:
             size = max([newton.size] + [abs(force) for force, _, _ in forces if force < INFINITY])
             size = size + (abs(newton.last.values.get(0)) if self.task.accuracy.noise else 0)
             least = size * two_to(-self.negligible(goal), newton.x.precision)
-            weak = sorted([each for each in forces if not each[0] > least], key=lambda each: each[0])
+            weak = sorted(
+                [each for each in forces if not each[0] > least], key=lambda each: each[0]
+            )
             self.pinned = {d for _, _, d in weak}
             if not weak or (weak[0][0] >= -least and self.is_pinned(weak, forces, goal)):
                 return False
@@ -124,13 +127,15 @@ cdef class Solution:
         return transposed(scaled, self.task.functions.count, x.precision)
 
     cdef bint is_pinned(self, list weak, list forces, double goal) except -1:
-        """Whether no direction keeps the strong holders, meets every tight row and leaves a weak one."""
+        """Whether no direction keeps the strong holders, meets every tight row, and leaves a
+        weak holder."""
         cdef Newton newton = self.newton
         cdef list free = self.task.box.free, sides = self.task.box.sides(newton.x)
         cdef Numbers row
         if self.task.functions.count == 1:
             return False
-        normals, tight = self.normals_at(newton.x), two_to(-self.negligible(goal), newton.x.precision)
+        normals = self.normals_at(newton.x)
+        tight = two_to(-self.negligible(goal), newton.x.precision)
         units = {
             (i, -1): (row / (row.length() or 1.0)).at(0)
             for i, row in enumerate(normals)
@@ -165,17 +170,23 @@ cdef class Solution:
             self.value_error, self.centre = 0.0, self.task.functions.values(x)
             if is_floats and newton.is_root and not self.vanishes():
                 return False
-            if newton.moving and not (self.returns(x, offsets, bits) and self.returns(x, -offsets, bits)):
+            if newton.moving and not (
+                self.returns(x, offsets, bits) and self.returns(x, -offsets, bits)
+            ):
                 return False
             if (offsets := self.inward(x)) is not None:
                 if not self.returns(x, offsets * lengths * two_to(-bits, precision), bits):
                     return False
-            if not (self.walls_hold(x, lengths * two_to(-bits, precision)) and self.is_met(x, deeper)):
+            if not (
+                self.walls_hold(x, lengths * two_to(-bits, precision)) and self.is_met(x, deeper)
+            ):
                 return False
             flat = [] if newton.curvature is None else newton.curvature.null_space
             if flat and not self.is_level(x, flat, goal):
                 return False
-        self.is_isolated = not flat and not (newton.is_root and self.root_rank() < len(newton.moving))
+        self.is_isolated = not flat and not (
+            newton.is_root and self.root_rank() < len(newton.moving)
+        )
         self.x, self.bits, self.value = self.without_traces(x, deeper), goal, self.centre.get(0)
         shares = (<Numbers>(abs(self.x) / lengths)).take(newton.moving)
         self.is_significant = not shares.has_any_below(two_to(goal - deeper - 2, shares.precision))
@@ -196,7 +207,8 @@ cdef class Solution:
     cdef bint keeps_its_slopes(self, Numbers x) except -1:
         """Whether the active rows are about as steep at x as at the solution.
 
-        If not, they bend on a far shorter scale than the check's, and any step would seem to return.
+        If not, they bend on a far shorter scale than the check's, and any step would seem to
+        return.
         """
         cdef Newton newton = self.newton
         cdef list normals = self.normals_at(x)
@@ -207,7 +219,7 @@ cdef class Solution:
         ])
 
     cdef Numbers inward(self, Numbers x):
-        """A way off all active inequalities at once. With fewer than two, one side has been that."""
+        """A way off all active inequalities at once. With fewer than two, a side was that."""
         cdef Newton newton = self.newton
         cdef Numbers way
         places = [k for k, i in enumerate(newton.rows) if i > self.task.equalities]
@@ -268,7 +280,8 @@ cdef class Solution:
         """The most that smooth functions make of that, at a distance of 2^−bits, with the noise."""
         cdef Newton newton = self.newton
         cdef long precision = at.x.precision
-        sizes = newton.size * (1 + len(newton.moving)) + abs(at.gradient * self.task.box.lengths(at.x)).largest()
+        steepest = abs(at.gradient * self.task.box.lengths(at.x)).largest()
+        sizes = newton.size * (1 + len(newton.moving)) + steepest
         noise = self.task.accuracy.noise * 1024 or two_to(newton.spare - precision, precision)
         is_vertex = newton.curvature is None  # then the curvature is not known
         share = two_to(8 - (1 if is_vertex else 2) * bits, precision)
@@ -303,7 +316,7 @@ cdef class Solution:
         return all([pull > (-allowed if d in self.pinned else 0) for d, pull in zip(held, pulls)])
 
     cdef bint is_met(self, Numbers x, double goal) except -1:
-        """Whether every row holds within the error of x, the inactive and the dependent ones too."""
+        """Whether every row holds within the error of x, inactive and dependent ones too."""
         cdef Task task = self.task
         cdef Newton newton = self.newton
         cdef Numbers values, row
@@ -315,12 +328,13 @@ cdef class Solution:
         solved = {newton.rows[k] for k in newton.normals.order}
         doubtful = [
             i for i in range(first, values.size)
-            if i not in solved and not (values.get(i) >= 0 if i >= first + task.equalities else values.get(i) == 0)
+            if i not in solved
+            and not (values.get(i) >= 0 if i >= first + task.equalities else values.get(i) == 0)
         ]
         if not doubtful:
             return True
         normals, places = self.normals_at(x), [task.box.free.index(d) for d in newton.moving]
-        reach = two_to(4 - goal, x.precision) if not task.accuracy.noise else 1024 * task.accuracy.noise
+        reach = 1024 * task.accuracy.noise or two_to(4 - goal, x.precision)
         if not newton.is_root and newton.rows and newton.size:
             # Rows that nearly touch bear large opposite forces, and a miss moves x by that factor.
             forces = newton.weights.take(newton.rows) * newton.slopes
@@ -351,7 +365,8 @@ cdef class Solution:
                 self.task, self.task.box.clip(start), -newton.weights.part(1, newton.weights.size),
                 True, newton.matrix_bits,
             )
-            other.rows, other.moving, other.spare = list(newton.rows), list(newton.moving), newton.spare
+            other.rows, other.moving = list(newton.rows), list(newton.moving)
+            other.spare = newton.spare
             if not other.converge(goal):
                 return False
             at = other.last
@@ -366,12 +381,14 @@ cdef class Solution:
         """The difference of values that says nothing.
 
         In floats a valley's sides may be so steep that any share of their curvature would hide its
-        slope. So it is the rounding of f, of the rows, and of residuals that f may be the squares of.
+        slope. So it is the rounding of f, of the rows, and of residuals that f may be the
+        squares of.
         """
         value, size, noise = abs(self.centre.get(0)), other.own_size(), self.task.accuracy.noise
         if not noise:
             unfinished = abs(other.last.gradient).dot(abs(other.last.step))
-            return (size + value) * two_to(-self.negligible(goal), other.x.precision) + 4 * unfinished
+            share = two_to(-self.negligible(goal), other.x.precision)
+            return (size + value) * share + 4 * unfinished
         rounding = value + other.pulls.largest() + root_of(value) * root_of(size)
         return noise * (64 * rounding + size * noise ** (1 / 3.0))
 

@@ -12,11 +12,15 @@ cdef enum:
 @cython.final
 cdef class Called(Functions):
     """`reader_at(bits)` gives a function from an array to an array of values, and
-    `slopes_at(bits)` one to their Jacobian, column after column, or to None. A call counts as `cost`
-    evaluations. The arrays hold floats if `least` is 0, and else mpfr of at least that many bits.
+    `slopes_at(bits)` one to their Jacobian, column after column, or to None. A call counts as
+    `cost` evaluations. The arrays hold floats if `least` is 0, and else mpfr of at least that many
+    bits.
+
+    While `ahead.width` is above 1, `ahead(bits, arrays)` learns of the points that come next.
     """
 
     cdef object reader_at, slopes_at, spend
+    cdef public object ahead
     cdef object read  # the latest reader
     cdef long read_precision
     cdef Box box
@@ -39,8 +43,19 @@ cdef class Called(Functions):
         """The point at the precision of the differences."""
         return x if self.accuracy.noise else self.box.carried(x, max(x.precision, self.least))
 
+    cdef inline Numbers as_given(self, Numbers x):
+        return self.box.carried(x, self.least) if self.accuracy.noise else x
+
+    cdef bint looks_ahead(self) except -1:
+        return self.ahead is not None and self.ahead.width > 1
+
+    cdef foresee(self, list points):
+        cdef list given = [self.own(self.as_given(self.inner(x))) for x in points]
+        if given:
+            self.ahead((<Numbers>given[0]).precision, [x.array() for x in given])
+
     cdef Numbers call(self, Numbers x):
-        cdef Numbers given = self.box.carried(x, self.least) if self.accuracy.noise else x
+        cdef Numbers given = self.as_given(x)
         self.spend(0, self.cost, bits_of(given.precision))
         if self.read is None or given.precision != self.read_precision:
             self.read, self.read_precision = self.reader_at(given.precision), given.precision
@@ -85,7 +100,8 @@ cdef class Called(Functions):
         cdef Numbers low, high, made = x.copy()
         low, high = self.box.walls(x.precision)[:2]
         made.set(d, x.get(d) + step)
-        return made if low.get(d) <= made.get(d) <= high.get(d) and not made.equals_at(d, x) else None
+        is_inside = low.get(d) <= made.get(d) <= high.get(d)
+        return made if is_inside and not made.equals_at(d, x) else None
 
     cdef Numbers slope(self, Numbers x, Numbers values, Py_ssize_t d, step):
         """Difference quotients on the side that has room and values, extrapolated to a step of 0.
@@ -116,15 +132,29 @@ cdef class Called(Functions):
             slope.add_times(weight, quotients[k])
         return slope
 
-    def slope_along(self, Numbers x, Numbers values, Py_ssize_t d, step):
-        """In one coordinate, with a step of the caller's choice."""
-        return self.slope(x, values, d, step)
+    cpdef list slopes(self, Numbers x, Numbers values, list among, steps):
+        """In each of those coordinates, with its entry of `steps`."""
+        cdef list slopes = []
+        for d in among:
+            if len(slopes) % MOST_AHEAD == 0 and self.looks_ahead():
+                coming = among[len(slopes):len(slopes) + MOST_AHEAD]
+                self.foresee([point for e in coming for point in self.stencil(x, e, steps[e])])
+            slopes.append(self.slope(x, values, d, steps[d]))
+        return slopes
+
+    cdef list stencil(self, Numbers x, Py_ssize_t d, step):
+        """The points that `slope` takes if all values are finite."""
+        cdef int order = self.accuracy.order if self.accuracy.noise else 1
+        points = [
+            self.moved(x, d, sign * k * step) for k in range(1, order + 1) for sign in (1, -1)
+        ]
+        return [point for point in points if point is not None][:order]
 
     cdef list given_columns(self, Numbers x):
         """By the user's own function, or None."""
         if self.slopes_at is None or not self.accuracy.uses_jac:
             return None
-        cdef Numbers given = self.box.carried(x, self.least) if self.accuracy.noise else x
+        cdef Numbers given = self.as_given(x)
         self.spend(0, 0, bits_of(given.precision))
         slopes = self.slopes_at(given.precision)(given.part(0, self.dims).array())
         return None if slopes is None else cut_up(numbers_of(slopes, x.precision), self.dims)
@@ -145,9 +175,9 @@ cdef class Called(Functions):
                 columns = [zeros(self.count, point.precision)] * self.dims
                 with working(bits_of(point.precision)):
                     steps = self.steps(point, accuracy.order if accuracy.noise else 1, 1)
-                    for d in self.box.free:
-                        if d < self.dims:
-                            columns[d] = self.slope(point, values, d, steps.get(d))
+                    among = [d for d in self.box.free if d < self.dims]
+                    for d, column in zip(among, self.slopes(point, values, among, steps)):
+                        columns[d] = column
             self.latest, self.latest_way, self.latest_columns = point, way, columns
         if point.precision == x.precision:
             return list(self.latest_columns)
@@ -189,19 +219,32 @@ cdef class Called(Functions):
             others = transposed(rows, self.dims, x.precision)
             return [(row + other) * 0.5 for row, other in zip(rows, others)]
         values = self.exactly(x)
+        moves = [(d, *other) for k, d in enumerate(among) for other in [(), *zip(among[:k + 1])]]
+        each = iter(self.rises(x, values, weights, steps, moves))
         for k, d in enumerate(among):
-            rises.append(self.rise(x, values, weights, steps, (d,)))
+            rises.append(next(each))
             for m, e in enumerate(among[:k + 1]):
-                bend = self.rise(x, values, weights, steps, (d, e)) - rises[k] - rises[m]
+                bend = next(each) - rises[k] - rises[m]
                 (<Numbers>rows[d]).set(e, bend := over(over(bend, steps.get(d)), steps.get(e)))
                 (<Numbers>rows[e]).set(d, bend)
         return rows
 
-    cdef rise(self, Numbers x, Numbers values, Numbers weights, Numbers steps, tuple moved):
+    cdef list rises(self, Numbers x, Numbers values, Numbers weights, Numbers steps, list moves):
+        """After each move, which is a step in each of the coordinates that it lists."""
+        cdef list rises = [], points
+        while len(rises) < len(moves):
+            coming = moves[len(rises):len(rises) + MOST_AHEAD]
+            points = [self.stepped(x, steps, move) for move in coming]
+            if self.looks_ahead():
+                self.foresee(points)
+            rises += [weights.dot(self.call(point) - values) for point in points]
+        return rises
+
+    cdef Numbers stepped(self, Numbers x, Numbers steps, tuple move):
         x = x.copy()
-        for d in moved:
+        for d in move:
             x.set(d, x.get(d) + steps.get(d))
-        return weights.dot(self.call(self.box.clip(x)) - values)
+        return self.box.clip(x)
 
 
 @cython.final

@@ -82,6 +82,12 @@ cdef class Squares(Functions):
     def __init__(self, Functions inner):
         self.inner, self.dims, self.count = inner, inner.dims, 1
 
+    cdef bint looks_ahead(self) except -1:
+        return self.inner.looks_ahead()
+
+    cdef foresee(self, list points):
+        self.inner.foresee(points)
+
     cdef Numbers residuals_at(self, Numbers x):
         if not x.equals(self.latest):
             self.residuals = self.inner.values(x)
@@ -109,26 +115,36 @@ cdef class Squares(Functions):
 
 @cython.final
 cdef class Rows(Functions):
-    """Row i is signs[i]·value[places[i]] − offsets[i] + x[lifts[i]], of the values of all `parts` in
-    turn. A place or a lift of −1 leaves its term out. `offsets_at(bits)` gives the offsets."""
+    """Row i is signs[i]·value[places[i]] − offsets[i] + x[lifts[i]], of the values of all `parts`
+    in turn. A place or a lift of −1 leaves its term out. `offsets_at(bits)` gives the offsets."""
 
     cdef list parts, places, lifts, signs
     cdef object offsets_at
-    cdef public object floors_at  # if set, it gives the rows that count as 0 within a floor, with that
+    cdef public object floors_at  # if set, it gives pairs: a row, and the size that counts as 0
     cdef dict known
     cdef Py_ssize_t total
 
-    def __init__(self, list parts, Py_ssize_t dims, list places, list signs, offsets_at, list lifts):
+    def __init__(
+        self, list parts, Py_ssize_t dims, list places, list signs, offsets_at, list lifts
+    ):
         self.parts, self.dims, self.count, self.known = parts, dims, len(places), {}
         self.total = sum([(<Functions>part).count for part in parts])
         self.places = [self.total if place < 0 else place for place in places]
         self.signs, self.offsets_at = signs, offsets_at
         self.lifts = [(i, d) for i, d in enumerate(lifts) if d >= 0]
 
+    cdef bint looks_ahead(self) except -1:
+        return any([(<Functions>part).looks_ahead() for part in self.parts])
+
+    cdef foresee(self, list points):
+        for part in self.parts:
+            (<Functions>part).foresee(points)
+
     cdef Numbers picked(self, list pieces, long precision):
         if precision not in self.known:
             offsets = self.offsets_at(bits_of(precision))
-            self.known[precision] = numbers_of(self.signs, precision), numbers_of(offsets, precision)
+            signs = numbers_of(self.signs, precision)
+            self.known[precision] = signs, numbers_of(offsets, precision)
         cdef Numbers values = joined([*pieces, zeros(1, precision)], precision)
         return values.take(self.places) * self.known[precision][0]
 

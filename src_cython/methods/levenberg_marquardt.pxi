@@ -57,7 +57,8 @@ cdef class LevenbergMarquardt:
         cdef bint may_relax = True
         self.task.spend(1, 0, bits_of(self.x.precision))
         columns = [
-            column if box.short.sign(d) and column.is_finite() else zeros(column.size, column.precision)
+            column if box.short.sign(d) and column.is_finite()
+            else zeros(column.size, column.precision)
             for d, column in enumerate(self.functions.columns(self.x))
         ]
         self.jacobian = Householder(columns, self.residuals.size)
@@ -97,7 +98,9 @@ cdef class LevenbergMarquardt:
 
     cdef Numbers solved(self, Numbers head):
         """The damped step of the moving coordinates that takes away most of `head`."""
-        cdef Numbers right = joined([-head, zeros(len(self.moving), head.precision)], head.precision)
+        cdef Numbers right = joined(
+            [-head, zeros(len(self.moving), head.precision)], head.precision
+        )
         return self.damped.least_squares(right).spread(self.moving, self.x.size)
 
     cdef Numbers target(self, Numbers head):

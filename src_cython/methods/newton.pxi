@@ -34,8 +34,8 @@ cdef class Correction:
 cdef class Newton:
     """From x, with the `multipliers` of a quadratic program. With None, it solves for a root.
 
-    If it `is_cautious`, a pivot of about the residual's size counts as 0. `matrix_bits` is the least
-    precision of the matrix.
+    If it `is_cautious`, a pivot of about the residual's size counts as 0. `matrix_bits` is the
+    least precision of the matrix.
     """
 
     cdef Task task
@@ -80,7 +80,9 @@ cdef class Newton:
         if self.task.accuracy.noise:
             return 0
         is_direct = self.task.is_exact or self.is_root
-        return rung((1 if is_direct else 2) * (bits + self.spare) - (0 if is_direct else ROUNDING_BITS))
+        return rung(
+            (1 if is_direct else 2) * (bits + self.spare) - (0 if is_direct else ROUNDING_BITS)
+        )
 
     cdef Correction residuals_at(self, Numbers x, Numbers weights, long precision):
         cdef Correction made = Correction()
@@ -113,7 +115,9 @@ cdef class Newton:
                 (<Numbers>columns[d]).at(precision) * self.lengths.get(k)
                 for k, d in enumerate(self.moving if self.rows else ())
             ]
-            normals = transposed([row.take(self.rows) for row in columns], len(self.rows), precision)
+            normals = transposed(
+                [row.take(self.rows) for row in columns], len(self.rows), precision
+            )
             self.slopes = numbers_of([row.length() or 1.0 for row in normals], precision)
             if not self.slopes.is_finite():
                 return False
@@ -135,7 +139,8 @@ cdef class Newton:
             rows = functions.hessian(x, at.weights.at(x.precision), self.moving)
         with working(bits_of(precision)):
             self.hessian = [
-                (<Numbers>rows[d]).take(self.moving).at(precision) * self.lengths * self.lengths.get(k)
+                (<Numbers>rows[d]).take(self.moving).at(precision)
+                * self.lengths * self.lengths.get(k)
                 for k, d in enumerate(self.moving)
             ]
             return self.factorize_curvature(at, noise)
@@ -161,7 +166,7 @@ cdef class Newton:
         return not self.curvature.is_indefinite
 
     cdef own_size(self):
-        """Like `size`, but on the sizes of the coordinates, which may be far below their lengths."""
+        """Like `size`, but on the coordinates' own sizes, which may be far below their lengths."""
         cdef Numbers shares = (<Numbers>abs(self.x)).take(self.moving).at(self.lengths.precision)
         shares = (<Numbers>(shares / self.lengths)).at_most(1.0)
         bends = [(row * shares).largest() * share for row, share in zip(self.hessian or (), shares)]
@@ -190,7 +195,8 @@ cdef class Newton:
             if not -INFINITY < at.bits < INFINITY:
                 return at
             unit = two_to(-at.bits, fine) if fine else 1.0
-            misses, pull = (<Numbers>(misses / unit)).at(precision), (<Numbers>(pull / unit)).at(precision)
+            misses = (<Numbers>(misses / unit)).at(precision)
+            pull = (<Numbers>(pull / unit)).at(precision)
         with working(bits_of(precision)):
             step, left = self.normals.least_norm(-misses), 0.0
             if self.curvature is not None:
@@ -206,7 +212,8 @@ cdef class Newton:
                 reflected = self.normals.head(self.normals.reflected(step))
                 left = (misses + times(self.normals.triangle(), reflected)).largest()
             at.bits = bits_below_one(max(step.largest(), left)) + bits_below_one(unit) + 1
-            at.step = (<Numbers>(step * self.lengths)).spread(self.moving, at.x.size).at(fine) * unit
+            at.step = (<Numbers>(step * self.lengths)).spread(self.moving, at.x.size)
+            at.step = at.step.at(fine) * unit
         return at
 
     cdef Correction after(self, Correction at, t, long precision):
@@ -220,7 +227,9 @@ cdef class Newton:
     cdef bint holds_new_walls(self, Correction at) except -1:
         """A wall that the step would cross holds its coordinate from now on."""
         cdef Numbers wanted = at.x + at.step, inside = self.task.box.clip(wanted), x = at.x.copy()
-        crossed = [d for d in self.moving if not (wanted.equals_at(d, inside) or d in self.released)]
+        crossed = [
+            d for d in self.moving if not (wanted.equals_at(d, inside) or d in self.released)
+        ]
         if self.is_root or not crossed:
             return False
         for d in crossed:
@@ -233,12 +242,14 @@ cdef class Newton:
         """Its derivatives take about a residual for each coordinate, and its factors size³/6
         products, of which a residual is taken to cost a few thousand. In binary64, a product and a
         graph's derivative cost a twentieth of that."""
-        cdef double size = len(self.moving), share = 1 if precision or self.task.accuracy.noise else 0.05
-        cdef double slopes = size * (1 if self.is_root else 0.5) * (share if self.task.is_exact else 1)
+        cdef double size = len(self.moving)
+        cdef double share = 1 if precision or self.task.accuracy.noise else 0.05
+        cdef double slopes = size * (1 if self.is_root else 0.5)
+        slopes *= share if self.task.is_exact else 1
         return 2 + slopes + share * size * size * size / 20000
 
     cpdef bint converge(self, double goal) except -1:
-        """Whether the error has come below 2^−goal. In floats it goes on until the noise ends it."""
+        """Whether the error has come below 2^−goal. In floats only the noise ends it."""
         cdef Correction at, ahead
         cdef int slow = 0, rises = 0, most_slow = 50 if self.is_root else 4
         cdef bint is_floats = self.task.accuracy.noise != 0
@@ -271,7 +282,9 @@ cdef class Newton:
             if is_floats and gain < LEAST_GAIN and at.bits >= self.noisy_bits():
                 return self.arrive(self.latest, 0)
             was_fresh, self.is_fresh, self.gain = self.is_fresh, False, min(gain, goal)
-            if gain >= LEAST_GAIN and (goal - ahead.bits) <= gain * self.steps_worth_a_matrix(precision):
+            if gain >= LEAST_GAIN and (
+                goal - ahead.bits <= gain * self.steps_worth_a_matrix(precision)
+            ):
                 continue
             self.normals = None
             if gain >= LEAST_GAIN:
@@ -298,7 +311,9 @@ cdef class Newton:
         for halvings in range(1, 11):
             ahead = self.after(at, t := ldexp(1, -halvings), at.x.precision)
             if ahead.bits > -INFINITY:
-                sizes = [(step / self.task.box.lengths(at.x)).length() for step in (at.step, ahead.step)]
+                sizes = [
+                    (step / self.task.box.lengths(at.x)).length() for step in (at.step, ahead.step)
+                ]
                 if sizes[1] < sizes[0] * (1 - t / 4):
                     return ahead
         return None

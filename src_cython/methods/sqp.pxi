@@ -1,5 +1,5 @@
-# Sequential quadratic programming, after Han and Powell (Nocedal and Wright, Numerical Optimization,
-# Algorithm 18.3), with Powell's damped BFGS update in its product form (1987).
+# Sequential quadratic programming, after Han and Powell (Nocedal and Wright, Numerical
+# Optimization, Algorithm 18.3), with Powell's damped BFGS update in its product form (1987).
 #
 # Each step lowers f plus the violations, each of which is weighed by about its multiplier. Where
 # the linearised constraints cannot be met, Levenberg and Marquardt's method restores feasibility.
@@ -209,7 +209,9 @@ cdef class Sqp:
 
     cdef bint is_nearer(self, Numbers values) except -1:
         sizes = self.slopes.at_least(self.slopes.largest() * 2.0**-200)
-        before, after = [(violations_of(self.task, v) / sizes).largest() for v in (self.values, values)]
+        before, after = [
+            (violations_of(self.task, v) / sizes).largest() for v in (self.values, values)
+        ]
         return after < before
 
     cdef move_to(self, Numbers x, Numbers values, t):
@@ -238,7 +240,9 @@ cdef class Sqp:
             change, curvature = change * share + pushed * (1 - share), LEAST_CURVATURE * expected
         mean = root_of(curvature) * root_of(expected)
         for factor in self.factors:
-            factor.add_times(over(factor.dot(pushed), mean) - over(factor.dot(change), curvature), step)
+            factor.add_times(
+                over(factor.dot(pushed), mean) - over(factor.dot(change), curvature), step
+            )
 
     cdef bint restore(self, double bits) except -1:
         """Whether it has come any nearer to the feasible set."""

@@ -37,7 +37,8 @@ cdef class Box:
             return x.at_least(low).at_most(high)
         made = zeros(x.size, 0)
         for d in range(x.size):
-            made.floats[d] = one_float(SMALLER, one_float(LARGER, x.floats[d], low.floats[d]), high.floats[d])
+            made.floats[d] = one_float(LARGER, x.floats[d], low.floats[d])
+            made.floats[d] = one_float(SMALLER, made.floats[d], high.floats[d])
         return made
 
     cdef list sides(self, Numbers x):
@@ -68,6 +69,10 @@ cdef class Box:
         return made
 
 
+cdef enum:
+    MOST_AHEAD = 256  # points, which bounds the memory that they take
+
+
 cdef class Functions:
     """`count` functions of the first `dims` coordinates. Each answer has the precision of x."""
 
@@ -75,6 +80,13 @@ cdef class Functions:
 
     cpdef Numbers values(self, Numbers x):
         raise NotImplementedError
+
+    cdef bint looks_ahead(self) except -1:
+        """Whether it is worth telling `foresee` of the points whose values are needed next."""
+        return False
+
+    cdef foresee(self, list _points):
+        pass
 
     cdef Numbers finest(self, Numbers x):
         """The values at a point just evaluated, with all the bits that they came with."""
@@ -153,7 +165,8 @@ cdef class Task:
         ahead, behind = self.box.clip(x + way), self.box.clip(x - way)
         values = [self.functions.values(each)[0] for each in (ahead, behind)]
         expected = gradient.dot(ahead - behind)
-        return abs(values[0] - values[1] - expected) <= abs(expected) / 8 + abs(values[0]) * 2.0**-44
+        allowed = abs(expected) / 8 + abs(values[0]) * 2.0**-44
+        return abs(values[0] - values[1] - expected) <= allowed
 
     cdef Numbers offsets(self, Py_ssize_t size, long precision):
         """Random ones of either sign, each between 1/2 and 1 in size. They need no seed."""

@@ -67,7 +67,9 @@ def float_sum_of_squares(const double[::1] floats, long precision):
     cdef mpfr total = GMPy_MPFR_New(precision, NULL)
     cdef uint64_t* limbs = <uint64_t*>total.f._mpfr_d
     total.f._mpfr_sign = 1
-    total.f._mpfr_exp = fpso_wide_squares(&floats[0], count, arena.untouched(count // 2 + 1, 32), limbs)
+    total.f._mpfr_exp = fpso_wide_squares(
+        &floats[0], count, arena.untouched(count // 2 + 1, 32), limbs
+    )
     if not limbs[1]:
         fpso_set_zero(total.f, 1)
     return total

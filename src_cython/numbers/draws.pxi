@@ -1,5 +1,7 @@
 # The stream of 64-bit words. A draw is a word divided by 2^64.
 
+import copy
+
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.string cimport memmove
 from numpy.random cimport bitgen_t
@@ -32,6 +34,10 @@ cdef class Draws:
         """The next words, valid until the next call."""
         return NULL
 
+    cdef Draws twin(self, Py_ssize_t _most):
+        """Other draws with the same words to come, or None if they cannot be foreseen."""
+        return None
+
 
 @cython.final
 cdef class OwnDraws(Draws):
@@ -40,6 +46,7 @@ cdef class OwnDraws(Draws):
     cdef fpso_pcg pcg
     cdef const fpso_kernel* kernel
     cdef Py_ssize_t start, end
+    cdef OwnDraws spare
 
     def __init__(self, build, state, increment):
         self.kernel = kernel_named(build)
@@ -61,6 +68,16 @@ cdef class OwnDraws(Draws):
         self.start += count
         self.taken += count
         return self.words + self.start - count
+
+    cdef Draws twin(self, Py_ssize_t most):
+        if self.spare is None:
+            self.spare = OwnDraws.__new__(OwnDraws)
+        cdef OwnDraws twin = self.spare
+        twin.reserve(most)
+        twin.pcg, twin.kernel = self.pcg, self.kernel
+        twin.start, twin.end = 0, self.end - self.start
+        memmove(twin.words, self.words + self.start, 8 * twin.end)
+        return twin
 
 
 @cython.final
@@ -89,6 +106,16 @@ cdef class BorrowedDraws(Draws):
             with gil:
                 self.generator.lock.release()
         return self.words
+
+    cdef Draws twin(self, Py_ssize_t most):
+        cdef BorrowedDraws twin
+        try:
+            twin = BorrowedDraws(copy.deepcopy(self.generator))
+        except TypeError:  # a generator from outside NumPy
+            return None
+        twin.locked = True
+        twin.reserve(most)
+        return twin
 
     cdef void acquire(self) noexcept with gil:
         while True:

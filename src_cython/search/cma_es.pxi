@@ -11,7 +11,7 @@ cdef double HOPELESS = 30  # spreads above the rival
 
 @cython.final
 cdef class CmaEs:
-    """With `count` samples in a generation, at first normal around `mean` with deviation `sigma`."""
+    """A generation has `count` samples, at first normal around `mean` with deviation `sigma`."""
 
     cdef Landscape land
     cdef Py_ssize_t size, count
@@ -51,7 +51,8 @@ cdef class CmaEs:
         self.mass = mass = good_sum * good_sum / good.dot(good)
         self.c_one = 2 / ((n + 1.3) * (n + 1.3) + mass)
         self.c_mu = min(1 - self.c_one, 2 * (mass - 1.75 + 1 / mass) / ((n + 2) * (n + 2) + mass))
-        self.c_path, self.c_step = (4 + mass / n) / (n + 4 + 2 * mass / n), (mass + 2) / (n + mass + 5)
+        self.c_path = (4 + mass / n) / (n + 4 + 2 * mass / n)
+        self.c_step = (mass + 2) / (n + mass + 5)
         self.damping = 1 + self.c_step + 2 * max(0, sqrt((mass - 1) / (n + 1)) - 1)
         # The negative weights may add up to this much, and keep the matrix positive definite.
         share = 1 + 2 * bad_sum * bad_sum / self.weights.dot(self.weights, parents) / (mass + 2)
@@ -79,17 +80,23 @@ cdef class CmaEs:
         cdef double* normal
         cdef double wanted, outside, spread, variance = 0
         cdef Numbers place
+        cdef list places = []
         for k in range(count):
             place, normal, outside = zeros(size, 0), self.normals.floats + k * size, 0
             for i in range(size):
                 normal[i] = self.land.normal()
-                self.steps.floats[k * size + i] = fpso_dot(self.factor.floats + i * size, normal, i + 1)
+                self.steps.floats[k * size + i] = fpso_dot(
+                    self.factor.floats + i * size, normal, i + 1
+                )
                 wanted = self.mean.floats[i] + self.sigma * self.steps.floats[k * size + i]
                 place.floats[i] = max(0, min(1, wanted))
                 outside += (wanted - place.floats[i]) * (wanted - place.floats[i])
-            self.order[k] = Height(self.land.height(place), outside, k)
+            self.order[k] = Height(NAN, outside, k)
+            places.append(place)
+        for k, height in enumerate(self.land.heights(places)):
+            self.order[k].height = height
             if self.order[k].height < self.best_height:
-                self.best, self.best_height = place, self.order[k].height
+                self.best, self.best_height = places[k], self.order[k].height
         qsort(self.order, count, sizeof(Height), by_height)
         self.lowest = self.order[0].height
         self.medians.append(self.order[count // 2].height)

@@ -98,6 +98,17 @@ cdef class Landscape:
             self.task.note(x, value)
         return self.height_of(value)
 
+    cdef list heights(self, list places):
+        """Since no place depends on another's height, they can be evaluated together."""
+        cdef Functions functions = self.task.functions
+        cdef Py_ssize_t k
+        cdef list heights = []
+        for k in range(len(places)):
+            if k % MOST_AHEAD == 0 and functions.looks_ahead():
+                functions.foresee([self.point(place) for place in places[k:k + MOST_AHEAD]])
+            heights.append(self.height(places[k]))
+        return heights
+
     cpdef double uniform(self) noexcept:
         return split_mix(&self.draws)
 

@@ -24,15 +24,18 @@ def linkage_starts(Landscape land, Py_ssize_t count, Py_ssize_t most, bint by_ma
     for i in range(count):
         place = land.anywhere()
         memcpy(sample + i * size, place.floats, size * sizeof(double))
-        places.append(place := land.by_magnitude(place) if by_magnitude else place)
-        order[i] = Height(land.height(place), 0, i)
+        places.append(land.by_magnitude(place) if by_magnitude else place)
+    for i, height in enumerate(land.heights(places)):
+        order[i] = Height(height, 0, i)
     qsort(order, count, sizeof(Height), by_height)
     for i in range(count):
         if len(starts) == most or order[i].height == INFINITY:
             break
         pause(&algebra_pace, i * size)
         for j in reversed(range(i)):  # a neighbour is likely to have about the same height
-            if is_within(sample + order[i].index * size, sample + order[j].index * size, size, radius):
+            if is_within(
+                sample + order[i].index * size, sample + order[j].index * size, size, radius
+            ):
                 break
         else:
             starts.append(places[order[i].index])

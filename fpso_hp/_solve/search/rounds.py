@@ -1,5 +1,6 @@
 """The search: the order of its trials, their share of a budget, and the rule that ends them."""
 
+import hashlib
 from collections.abc import Iterator, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, replace
@@ -9,38 +10,56 @@ from math import inf
 import gmpy2
 
 from fpso_hp._model import Model
-from fpso_hp._numbers import object_array, present_point, present_value, rounded, unrounded, working
-from fpso_hp._parallel import Workers
-from fpso_hp._problem import all_rounded, child, parent_sequence
-from fpso_hp._refine import End, HandOver, Kind, Outcome, Scale, Terrain, Trial, usual_population
+from fpso_hp._numbers import (
+    object_array,
+    present_point,
+    present_value,
+    rounded,
+    to_text,
+    unrounded,
+    working,
+)
+from fpso_hp._parallel import Workers, checking
+from fpso_hp._problem import all_rounded, child
+from fpso_hp._refine import (
+    Account,
+    End,
+    HandOver,
+    Kind,
+    Outcome,
+    Scale,
+    Terrain,
+    Trial,
+    usual_population,
+)
 from fpso_hp._run import (
     Budget,
-    Interrupted,
+    Checkpoint,
+    Course,
     Limits,
+    OutOfBudget,
     Plan,
     Result,
     StatusLine,
+    ended_early,
     feasibility_mark,
     rank_of,
     run_swarm,
+    translating,
 )
-from fpso_hp._solve.search.driver import Deadline, Driver, ended_early
+from fpso_hp._solve.search.driver import KEPT_BACK, Deadline, Driver
+from fpso_hp._solve.search.stored import mark_to_plain, outcome_from_plain, outcome_to_plain
 
 HITS = 8  # a budget doubles them
 _LEAST_ROUNDS, _LEAST_WITH_A_BUDGET = 3, 5
 _CAP, _CAP_OF_A_FIT = 4000, 3000  # evaluations, for each of D + 6
 _HIGHEST_CAP = 400_000
-_KEPT_BACK = 0.1  # of a budget, for the last polish
 _FIRST_SURVEY, _LARGEST_SURVEY = 256, 16_384  # points
 _LARGEST_POPULATION = 4096
 _HOPS = 0.25  # of the evaluations of the round's evolution
 _HOP_TRIALS = 2  # that share them, so that workers have something to do
 _SCANS = {0: 40, 3: 96}  # the points on each axis, by the round
 _VANISHED = 2.0**-80  # of f's spread: no sum of squares can be much lower
-
-
-class _Over(Exception):
-    """Its argument says what ended the search."""
 
 
 @dataclass(frozen=True)
@@ -59,20 +78,23 @@ class _Batch:
 class Search(Driver[Outcome]):
     """After `first`, the swarm of a fit that was given no `restarts`, it is a brief one."""
 
-    def __init__(self, plan: Plan, model: Model, workers: Workers, first: Result | None) -> None:
-        super().__init__(plan, workers, 1 - _KEPT_BACK)
+    def __init__(
+        self, plan: Plan, model: Model, course: Course, workers: Workers, first: Result | None
+    ) -> None:
+        super().__init__(plan, course, workers, is_polished=True)
         self._model, self._first, self._is_brief = model, first, first is not None
         limits, self._size = plan.limits, len(plan.problem.free)
         self._has_budget = not first and (limits.maxfev is not None or limits.timeout is not None)
         self._cap = min((_CAP_OF_A_FIT if first else _CAP) * (self._size + 6), _HIGHEST_CAP)
         self._maxfev: float = inf
         if limits.maxfev is not None:
-            kept = min(limits.maxfev * (0.5 if first else _KEPT_BACK), 2000 * (self._size + 2))
+            kept = min(limits.maxfev * (0.5 if first else KEPT_BACK), 2000 * (self._size + 2))
             self._maxfev = limits.maxfev - int(kept)
         self._numbers, self._samples, self._was_cut = count(1), 0, False
         self._scale: Scale | None = None
         self._best: End | None = None
         self._line: StatusLine | None = None
+        self._steps, self._job = 0, _Batch(model, [], None, self.deadline, None)
 
     def add(self, outcome: Outcome) -> None:
         self.nfev, self._samples = self.nfev + outcome.nfev, self._samples + outcome.samples
@@ -84,11 +106,32 @@ class Search(Driver[Outcome]):
             self._scale, self.tally.spread = outcome.scale, outcome.scale.spread
             self.tally.bits = outcome.scale.precision or 53
 
+    def _key(self, index: int, most: int | None = None) -> str:
+        """All that a trial's outcome depends on. `most` counts only if it has ended the trial."""
+        trial = self._job.trials[index]
+        best = trial.best and mark_to_plain(trial.best)
+        starts = [list(map(to_text, start.x)) for start in trial.starts]
+        described = repr((trial.kind, trial.size, trial.effort, best, starts, most))
+        return f"{trial.seed.spawn_key[-1]} {hashlib.sha256(described.encode()).hexdigest()[:16]}"
+
+    def recalled(self, checkpoint: Checkpoint, index: int) -> Outcome | None:
+        keys = self._key(index), self._key(index, self._job.most)
+        return next(filter(None, (checkpoint.step(key, outcome_from_plain) for key in keys)), None)
+
+    def keep(self, checkpoint: Checkpoint, index: int, outcome: Outcome) -> None:
+        """A trial that a budget has ended would go on under another, so its calls are kept."""
+        if outcome.was_cut and (self._has_budget or self.deadline.is_over or self._maxfev < inf):
+            checkpoint.journal.end_step(is_stored=False)
+        else:
+            key = self._key(index, self._job.most if outcome.was_cut else None)
+            checkpoint.keep_step(key, outcome_to_plain(outcome), is_final=True)
+
     def lowest(self) -> Result | None:
         """The swarm's result, at the best point. A graph's value is worked out in all its bits."""
         first, end = self._first, self._best
         if not (first and end):
             return first
+        first = replace(first, nit=first.nit + self._steps)
         kind, p = first.numbers, first.precision
         x, value = all_rounded(list(end.x), p), rounded(end.value, p)
         if self._terrain.probe.has_graph and not end.is_infeasible:
@@ -110,12 +153,12 @@ class Search(Driver[Outcome]):
         stop = *plan.stop * plan.stop_is_given, HandOver(iterations, iterations)
         problem = plan.problem.reseeded(child(self.parent, 0))
         plan = replace(plan, problem=problem, stop=stop, callback=None)
-        try:
-            self._first = run_swarm(plan, plan.start_budget())
-        except Interrupted as interrupt:
-            self._first, self.nfev = interrupt.result, interrupt.result.nfev
-            raise
-        return self._first
+        with translating(self._begin_with):
+            return self._begin_with(run_swarm(plan, self.course, name="0"))
+
+    def _begin_with(self, first: Result) -> Result:
+        self._first, self.nfev = first, first.nfev
+        return first
 
     def _batches(self, number: int) -> Iterator[list[Trial]]:
         """Of one round. The trials of a batch do not depend on each other."""
@@ -138,30 +181,33 @@ class Search(Driver[Outcome]):
         for part in [trials] if is_shared else [[trial] for trial in trials]:
             left = self._maxfev - self.nfev
             if left < 1 or self.deadline.is_over:
-                raise _Over("maxfev" if left < 1 else "timeout")
+                raise OutOfBudget("maxfev" if left < 1 else "timeout")
             most = min(left, inf if self._has_budget else cap)
             terrain = None if is_shared else self._terrain
-            job = _Batch(
+            self._job = _Batch(
                 self._model, part, int(most) if most < inf else None, self.deadline, terrain
             )
-            self.do(job, range(len(part)), self.workers if is_shared else 1)
+            self.do(self._job, range(len(part)), self.workers if is_shared else 1)
             if self._was_cut and (most == left or self.deadline.is_over):
-                raise _Over("timeout" if self.deadline.is_over else "maxfev")
+                raise OutOfBudget("timeout" if self.deadline.is_over else "maxfev")
         self._report()
 
-    def _report(self) -> None:
+    def _show(self) -> None:
         if self._line and self._line.is_due() and self.tally.lowest:
             value = self.given.view.text(self.tally.lowest.rank, 10)
-            trials = len(self.tally.marks)
-            self._line.show(f"trial {trials:,}  {self.nfev:,} evaluations  f = {value}")
-        if self.given.callback is not None and not self._is_brief:
-            so_far = ended_early(self.best(), None, "The search is in progress.")
-            try:
-                is_called_off = self.given.callback(so_far)
-            except StopIteration:
-                is_called_off = True
-            if is_called_off:
-                raise _Over("callback")
+            nfev, trials = self.nfev + self._terrain.probe.account.nfev, len(self.tally.marks)
+            self._line.show(f"trial {trials:,}  {nfev:,} evaluations  f = {value}")
+
+    def _report(self) -> None:
+        """Each batch counts as an iteration, but not against `maxiter`."""
+        self._steps, self._terrain.probe.account, budget = (
+            self._steps + 1, Account.idle(), self.course.budget,
+        )  # fmt: skip
+        budget.maxiter = None if budget.maxiter is None else budget.maxiter + 1
+        self._show()
+        if self.course.is_followed:
+            so_far = lambda: ended_early(self.best(), None, "The search is in progress.")  # noqa: E731
+            self.course.after_step(self._steps, self.nfev, so_far, always=True)
 
     @property
     def _is_at_the_floor(self) -> bool:
@@ -196,21 +242,25 @@ class Search(Driver[Outcome]):
                 if self._is_at_the_floor:
                     return
                 if self.nfev >= self._cap and not self._has_budget:
-                    raise _Over("cap")
+                    raise OutOfBudget("cap")
                 self._do(batch)
             if self._is_enough(number + 1, bool(earlier and self.tally.are_hits([earlier])[0])):
                 return
 
     def run(self) -> Result:
         if first := self._first:
-            self.parent = child(parent_sequence(self.given.problem.settings.seed), 0)
+            self.course.seed = first.seed  # which may have come from the checkpoint
+            self.parent = child(self.choose_parent(), 0)
         first = first or self._swarm()
         self.nfev, self._terrain, ending = first.nfev, Terrain(self._model), None
-        with closing(StatusLine()) if self.given.progress else nullcontext() as self._line:
+        with (
+            closing(StatusLine()) if self.given.progress else nullcontext() as self._line,
+            checking(self._show) if self._line else nullcontext(),
+        ):
             try:
                 if first.nfev and first.fun != -inf:
                     self._rounds(first)
-            except _Over as over:
+            except OutOfBudget as over:
                 ending = over.args[0]
         best = self.best()
         self.evidence = self._evidence(best, ending)
