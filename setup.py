@@ -36,6 +36,10 @@ C_FILES = {
     "elementary/quadrant.c": UNFUSED,
     "engines/dispatch.c": [],
     "engines/kernel_portable.c": [],
+    "proofs/in_floats.c": UNFUSED,
+    "proofs/memory.c": [],
+    "proofs/prover.c": UNFUSED,
+    "proofs/tape.c": [],
 }
 if sysconfig.get_platform().endswith("x86_64"):
     C_FILES = {
@@ -59,7 +63,7 @@ class BuildKernel(build_ext):
             flags = [*FLAGS, "-fno-wrapv", *C_FILES[name]]
             sources = [str(SOURCE / name)]
             return self.compiler.compile(
-                sources, self.build_temp, include_dirs=[str(SOURCE)], extra_postargs=flags
+                sources, self.build_temp, include_dirs=ext.include_dirs, extra_postargs=flags
             )[0]
 
         for command in (self.compiler.compiler_so, self.compiler.linker_so):

@@ -3,7 +3,7 @@
 from fpso_hp._objective import library
 from fpso_hp._objective.calling import Function, NeedsFloats, may_choose_floats
 from fpso_hp._objective.composition import Composed, Reader, choose, larger
-from fpso_hp._objective.derivatives import gradient_entries, program_of
+from fpso_hp._objective.derivatives import program_of, with_partials
 from fpso_hp._objective.formulas.data_fit import (
     DataFit,
     Mentions,
@@ -56,11 +56,12 @@ __all__ = [
     "FLOAT_CODE", "CalledVector", "Compiled", "Composed", "DataFit", "Differentiable", "Expression",
     "Formula", "Function", "Graph", "Inspector", "Mentions", "NeedsFloats", "Objective", "Reader",
     "Switch", "SympyExpression", "Vector", "answer_in_kind", "as_function", "choose",
-    "differs_on_floats", "digests", "dispensable", "fingerprint", "formula", "gradient_entries",
+    "differs_on_floats", "digests", "dispensable", "fingerprint", "formula",
     "has_kinks", "has_switches", "has_value", "hiding_switches", "in_given_order",
     "is_recording_exactly", "jit", "larger", "least_dimensions", "library", "lifted",
     "may_choose_floats", "misplaced", "names_in_formula", "natural_order", "needed_for",
     "on_columns", "piece_of", "program_of", "read_constant", "read_objective", "read_point",
     "record_exactly", "relation_text", "require_same_objective", "sample_points", "scalar_steps",
-    "split_relation", "warn_of_order", "warn_of_rounded_floats", "where_true", "with_some_rows",
+    "split_relation", "warn_of_order", "warn_of_rounded_floats", "where_true", "with_partials",
+    "with_some_rows",
 ]  # fmt: skip

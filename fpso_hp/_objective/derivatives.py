@@ -122,22 +122,28 @@ def _partials(recording: Recording, first: int, wanted: int) -> list[Operand | N
     return [operand_of(each) if isinstance(each, np.ndarray) else each for each in slots]
 
 
-def program_of(graph: Graph, order: int) -> _kernel.Program:
-    """One from which the kernel can read the derivatives up to that order, which is at most 2.
+def with_partials(
+    graph: Graph, order: int
+) -> tuple[Recording, dict[int, list[Operand | None]], _kernel.Program]:
+    """A longer recording, each step's partial derivatives in it, and the program of both.
 
     Each round records the partial derivatives of the steps so far. The kernel does the chain rule.
     """
+    recording, program = graph.recording.copy_with({}), graph.program
+    partials: dict[int, list[Operand | None]] = {}
+    with recording_on(recording), outside_mpmath():
+        for done in range(1, order + 1):
+            for first, wanted in program.sloped_steps().items():
+                if first not in partials:
+                    partials[first] = _partials(recording, first, wanted)
+            program = _kernel.Program(recording, graph.operand, len(graph.outputs), partials, done)
+    return recording, partials, program
+
+
+def program_of(graph: Graph, order: int) -> _kernel.Program:
+    """One from which the kernel can read the derivatives up to that order, which is at most 2."""
     if order not in graph.programs:
-        recording, program = graph.recording.copy_with({}), graph.program
-        partials: dict[int, list[Operand | None]] = {}
-        with recording_on(recording), outside_mpmath():
-            for done in range(1, order + 1):
-                for first, wanted in program.sloped_steps().items():
-                    if first not in partials:
-                        partials[first] = _partials(recording, first, wanted)
-                count = len(graph.outputs)
-                program = _kernel.Program(recording, graph.operand, count, partials, done)
-        graph.programs[order] = program
+        graph.programs[order] = with_partials(graph, order)[2]
     return graph.programs[order]
 
 
@@ -150,30 +156,3 @@ def varying_entries(graph: Graph) -> list[int]:
             varying.add(entry)
             order.append(entry)
     return order
-
-
-def gradient_entries(graph: Graph) -> list[int]:
-    """Records ∂f/∂x for each coordinate of a graph in scalars, by the reverse mode.
-
-    It is for intervals of MPFR, which let an exact 0 win a product. A branch that is not taken has
-    that factor, and may well have no slope.
-    """
-    recording, order = graph.recording, varying_entries(graph)
-    varying = {*range(recording.dimensions), *order}
-    adjoints: dict[int, Any] = {graph.value: 1}
-    with recording_on(recording), outside_mpmath():
-        for entry in filter(adjoints.__contains__, reversed(order)):
-            operation, entries = scalar_steps(recording)[entry]
-            numbers = [Number(recording, each) for each in (entry, *entries)]
-            for operand, rule in zip(entries, PARTIALS[operation], strict=True):
-                if operand in varying:
-                    share = _product(adjoints[entry], rule(*numbers))
-                    adjoints[operand] = adjoints[operand] + share if operand in adjoints else share
-        return [slots_on(recording, adjoints.get(d, 0)) for d in range(recording.dimensions)]
-
-
-def _product(a: Any, b: Any) -> Any:
-    """Most factors are 1, and need no step."""
-    if type(a) is int and a == 1:
-        return b
-    return a if type(b) is int and b == 1 else a * b

@@ -7,14 +7,14 @@ from fpso_hp._numbers import Value, brief
 from fpso_hp._objective.calling import Function
 from fpso_hp._objective.graphs.graph import Graph
 from fpso_hp._objective.inspection import Inspector
-from fpso_hp._objective.objective import Compiled, Objective, Recorded
+from fpso_hp._objective.objective import Compiled, Recorded
 from fpso_hp._objective.trace import compose, record
 from fpso_hp._parallel import Packed
 
 
-def record_exactly(objective: Objective, dimensions: int, precision: int) -> Graph:
+def record_exactly(fun: Function, dimensions: int, precision: int) -> Graph:
     """A graph of its own for a proof: its constants are binary numbers, and the rest are steps."""
-    return compose(objective.called, dimensions, precision, is_exact=True).in_scalars
+    return compose(fun, dimensions, precision, is_exact=True).in_scalars
 
 
 class _Jit(Recorded):

@@ -1,32 +1,18 @@
-"""What is to be proved: the exact function, the exact box, and how sharply."""
+"""What is to be proved, and whether it can be asked of this problem."""
 
 from dataclasses import dataclass
-from math import inf
 
 import gmpy2
 from gmpy2 import mpfr
 
 from fpso_hp._model import Model
-from fpso_hp._numbers import Constant, one_of, require, rounded, working
-from fpso_hp._objective import (
-    Expression,
-    Graph,
-    Inspector,
-    Objective,
-    record_exactly,
-    sample_points,
-    warn_of_rounded_floats,
-)
-from fpso_hp._problem import Problem, Side
-from fpso_hp._proof.enclosure import Derivatives, Enclosure
-from fpso_hp._proof.intervals import SMOOTH, Box, Interval, point
-from fpso_hp._proof.special import SPECIAL
-from fpso_hp._refine import bits_for
+from fpso_hp._numbers import object_array, one_of, require, working
+from fpso_hp._objective import Inspector, sample_points, warn_of_rounded_floats
+from fpso_hp._proof.special import needs_arb
+from fpso_hp._proof.statement import TRACE_PRECISION, Statement
 from fpso_hp._run import SCOPES, Scope
 
 USUAL_DIGITS = 15
-_PRECISION = 256  # of a recording, on which no constant may depend
-_COARSE = 96
 
 
 @dataclass(frozen=True)
@@ -35,102 +21,68 @@ class Claim:
     digits: int
 
 
-def _graph(model: Model, precision: int = _PRECISION) -> Graph:
+def is_bounded(model: Model) -> bool:
+    return all(map(gmpy2.is_finite, sum(model.problem.walls, ())))
+
+
+def is_traced(model: Model) -> bool:
+    parts = [model.objective, *(model.constraints.functions if model.constraints else ())]
+    return all(part.is_traceable(model.problem.settings.numbers) for part in parts)
+
+
+def _traced(model: Model, precision: int) -> Statement:
     try:
-        return record_exactly(model.objective, len(model.problem.low), precision)
+        return Statement.of(model, precision)
     except (TypeError, AttributeError) as error:
         raise TypeError(
-            "prove needs a formula, a built-in, or a function that jit can trace: one of "
+            "prove needs formulas, built-ins, or functions that jit can trace: those of "
             f"operators and the functions of NumPy and fpso_hp.math. {error}"
         ) from error
 
 
-def _require_same_values(model: Model, graph: Graph) -> None:
+def _require_same_values(model: Model, statement: Statement) -> None:
     """A plain function might tell the stand-ins from numbers, or keep state."""
-    problem, enclosure = model.problem, Enclosure(Derivatives(graph, ()), _PRECISION)
-    built = model.objective.build(len(problem.low), Inspector(4 * _PRECISION, "mpfr", quiet=True))
-    for x in sample_points(problem):
-        if (bounds := enclosure.value(list(map(point, x)))) and bounds[2] == SMOOTH:
-            with working(4 * _PRECISION):
-                value, slack = built.value([mpfr(c) for c in x]), 2.0**-128 * (1 + abs(bounds[0]))
-                if not bounds[0] - slack <= value <= bounds[1] + slack:
+    size, bits = len(model.problem.low), 4 * TRACE_PRECISION
+    inspector, prover = Inspector(bits, "mpfr", quiet=True), statement.prover(TRACE_PRECISION, 1)
+    of_roots = model.residuals if statement.is_of_roots else None
+    main = (of_roots or model.objective).reader(size, inspector)
+    rows = model.constraints and model.constraints.reader(size, inspector)
+    limits = [low[0] for low, _ in statement.walls(TRACE_PRECISION)[size:]]
+    with working(bits):
+        for point in sample_points(model.problem):
+            x = object_array(map(mpfr, model.view.point(point)))
+            values = [*([0, *main(x)] if of_roots else [main(x)]), *(rows(x) if rows else ())]
+            for value, (low, high) in zip(values, prover.values([*x, *limits]), strict=True):
+                slack = 2.0**-128 * (1 + abs(low))
+                if gmpy2.is_finite(value) and (value < low - slack or value > high + slack):
                     raise TypeError(
-                        "prove needs a pure function, but this one gives other values than its "
+                        "prove needs pure functions, but one of these gives other values than its "
                         "trace does"
                     )
+
+
+def _spelling(statement: Statement) -> object:
+    recording = statement.graph.recording
+    constants = [repr(mpfr(c, 4 * TRACE_PRECISION)) for c in recording.constants.values()]
+    return constants, recording.steps, statement.graph.outputs.tolist()
 
 
 def read_claim(scope: object, digits: int | None, model: Model) -> Claim | None:
     if scope is None:
         return None
     claim = Claim(one_of(scope, "prove", SCOPES), digits or USUAL_DIGITS)
-    if model.goal == "root":
-        raise ValueError("prove encloses a minimum, and not yet a root: use digits")
-    if model.constraints or model.view.integers:
-        raise ValueError("prove works in a box alone, and not yet with constraints or integrality")
-    if claim.scope == "global" and not all(map(gmpy2.is_finite, sum(model.problem.walls, ()))):
+    if claim.scope == "global" and not is_bounded(model):
         raise ValueError('prove="global" needs bounds that hold on every side')
-    graph, again = _graph(model), _graph(model, 2 * _PRECISION)
-    numbers = (
-        [repr(mpfr(c, 4 * _PRECISION)) for c in g.recording.constants.values()]
-        for g in (graph, again)
-    )
-    if next(numbers) != next(numbers) or graph.recording.steps != again.recording.steps:
+    statement = _traced(model, TRACE_PRECISION)
+    if _spelling(statement) != _spelling(_traced(model, 2 * TRACE_PRECISION)):
         raise TypeError(
             "prove needs one exact function, but this one's constants change with the precision or "
             'from call to call: make them with fpso_hp.math, as in hp.sqrt(2) or hp.number("0.1")'
         )
-    warn_of_rounded_floats([graph])
-    if any(name in SPECIAL for name, _ in graph.recording.steps.values()):
+    warn_of_rounded_floats([statement.graph])
+    if needs_arb(statement.graph):
         require("flint", "proof")
-    if not model.objective.is_traceable("mpfr") and model.problem.settings.numbers == "mpfr":
-        _require_same_values(model, graph)
+    statement.walls(TRACE_PRECISION)
+    if model.problem.settings.numbers == "mpfr" and not is_traced(model):
+        _require_same_values(model, statement)
     return claim
-
-
-def _enclosed(side: Side, precision: int) -> Interval:
-    if not isinstance(side, Constant):
-        ends = (
-            gmpy2.context(precision=precision, round=r) for r in (gmpy2.RoundDown, gmpy2.RoundUp)
-        )
-        low, high = (mpfr(side, 0, context) for context in ends)
-        return low, high, SMOOTH
-    if side.text is not None:
-        graph = record_exactly(Objective(Expression(side.text, ())), 0, _PRECISION)
-        if found := Enclosure(Derivatives(graph, ()), precision).value([]):
-            return found[0], found[1], SMOOTH
-    near = rounded(side, precision)  # mpmath's and SymPy's constants come with spare bits
-    return gmpy2.next_below(near), gmpy2.next_above(near), SMOOTH
-
-
-class Subject:
-    """The function and its box. Each wall is known to lie in a thin interval."""
-
-    def __init__(self, model: Model, digits: int) -> None:
-        problem: Problem = model.problem
-        self.free, self.digits = problem.free, digits
-        self.precision = 2 * bits_for(digits) + max(128, problem.precision)
-        derivatives = Derivatives(_graph(model), problem.free)
-        self.fine, self.coarse = (Enclosure(derivatives, p) for p in (self.precision, _COARSE))
-        self.low, self.high = (
-            [_enclosed(side, self.precision) for side in sides]
-            for sides in zip(*problem.box.walls, strict=True)
-        )
-        with working(64):
-            self.widths = [high - low for low, high in zip(problem.low, problem.high, strict=True)]
-
-    @property
-    def whole(self) -> Box:
-        return [(low[0], high[1], SMOOTH) for low, high in zip(self.low, self.high, strict=True)]
-
-    def inside(self, x: list[mpfr]) -> Box:
-        """A thin box that holds a point of the true bounds: x, or else a wall."""
-        return [
-            low if c <= low[1] else high if c >= high[0] else point(c)
-            for c, low, high in zip(x, self.low, self.high, strict=True)
-        ]
-
-    def tolerance(self, size: mpfr) -> mpfr:
-        """The widest that an enclosure of a number of this size may be."""
-        with working(64):
-            return gmpy2.exp10(-self.digits) * max(1, abs(size)) if abs(size) < inf else mpfr(0)

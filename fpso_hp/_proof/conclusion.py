@@ -1,4 +1,4 @@
-"""From a polished result to a proof, and what the result then says."""
+"""From a polished result to one with a proof."""
 
 from contextlib import closing, nullcontext
 from dataclasses import replace
@@ -8,188 +8,188 @@ import gmpy2
 from gmpy2 import mpfr
 
 from fpso_hp._model import Model
-from fpso_hp._numbers import present_point, present_value, rounded, to_text, unrounded, working
+from fpso_hp._numbers import present_point, present_value, rounded, unrounded, working
 from fpso_hp._objective import Inspector
-from fpso_hp._proof.basin import Basin, prove_basin
-from fpso_hp._proof.branching import BranchAndBound, merged
-from fpso_hp._proof.claim import Claim, Subject
-from fpso_hp._proof.intervals import CONTINUOUS, Box, Interval
-from fpso_hp._refine import Account, OutOfBudget, refine
-from fpso_hp._run import Budget, Interrupted, Proof, Result, Scope, StatusLine, with_ends
-from fpso_hp._swarm import Rank
+from fpso_hp._proof.claim import Claim
+from fpso_hp._proof.search import Ending, Keeper, Search, tolerance
+from fpso_hp._proof.statement import Box, Sought, Statement
+from fpso_hp._proof.verdicts import Judge, Verdict, holds
+from fpso_hp._refine import bits_for, refine, with_residuals
+from fpso_hp._run import Budget, Interrupted, Proof, Result, StatusLine, rank_of, with_ends
 
-MOST_BOXES = 200_000  # without maxfev or timeout
-_BOXES_TO_NARROW = 4000  # more, once the value is proved, to narrow the minimisers
-_NO_BASIN = (
-    "No local proof was found: it needs f to be smooth at the point, and to curve {upwards} in "
-    "every direction that no bound holds."
-)
+MOST_BOXES = 10_000_000  # without maxfev or timeout; about a minute
+_INTERRUPTED = Ending("interrupt", "The run was interrupted.")
 
 
-class _Prover:
-    def __init__(
-        self, result: Result, model: Model, claim: Claim, budget: Budget, line: StatusLine | None
-    ) -> None:
-        self.result, self._model, self._claim = result, model, claim
-        self._budget, self._line, self._say = budget, line, model.problem.direction.say
-        self.account = Account(result.nit, result.nfev, budget, None, model.view)
-        self._basin: Basin | None = None
-        self._search: BranchAndBound | None = None
+def point_of(result: Result) -> list[mpfr]:
+    return list(map(unrounded, result.x))
 
-    def _point(self) -> list[mpfr]:
-        return [rounded(c, self.result.precision) for c in self.result.x]
 
-    def run(self) -> str | None:
-        """What ended a global search early, if anything did."""
-        self._subject = subject = Subject(self._model, self._claim.digits)
-        self._basin = prove_basin(subject, self._point(), self.account)
-        if self._claim.scope == "local":
-            return None
-        self._search = search = BranchAndBound(subject, self.account)
-        search.offer(self._point())
-        search.add(self._basin)
-        has_budget = self._budget.maxfev is not None or self._budget.timeout < inf
-        last = inf
-        while not search.is_over and search.visited < last:
-            if search.is_full:
-                return "The boxes filled the memory that they may have."
-            if search.visited >= MOST_BOXES and not has_budget:
-                return f"It ended at {MOST_BOXES:,} boxes, a cap that maxfev or timeout lifts."
-            search.step()
-            if last == inf and search.is_sharp:
-                last = 2 * search.visited + _BOXES_TO_NARROW
-            if self._line and self._line.is_due():
-                cleared = f"{search.cleared():.4%} of the box is cleared"
-                self._line.show(f"proving  {search.visited:,} boxes  {cleared}")
-                self._line.due += search.visited * 1e-5  # that share takes a look at every box
-        return None
+def moved(result: Result, model: Model, target: Box, precision: int) -> Result:
+    """To the middle of a box that holds a feasible point. Nothing is known of that point yet."""
+    kind = result.numbers
+    with working(max(end.precision for side in target for end in side) + 1):
+        x = [rounded((low + high) / 2, 53 if kind == "float" else precision) for low, high in target]
+    x = model.view.point(rounded(c, precision) for c in x)
+    with working(precision):
+        value = model.objective.build(len(x), Inspector(precision, kind, quiet=True)).value(x)
+    count = None if result.digits is None else 0
+    return replace(
+        result, x=present_point(x, kind), fun=present_value(value, kind), precision=precision,
+        maxcv=None if result.maxcv is None else mpfr(0), success=False, message="",
+        digits=count, fun_digits=count, significant=False,
+        stderr=None, residuals=None, dof=None, covariance=None,
+    )  # fmt: skip
 
-    def _move_to(self, x: list[mpfr]) -> None:
-        result, objective = self.result, self._model.objective
-        kind, p = result.numbers, result.precision
-        x = [rounded(c, p) for c in x]
-        with working(p):
-            value = objective.build(len(x), Inspector(p, kind, quiet=True)).value(x)
-        self.result = replace(
-            result,
-            x=present_point(x, kind),
-            fun=present_value(value, kind),
-            stderr=None,
-            residuals=None,
-            dof=None,
-            covariance=None,
+
+def _is_within(result: Result, proof: Proof) -> bool:
+    """The invariant of every result that has a proof of some point."""
+    low, high = map(unrounded, proof.fun)
+    boxes = [[(unrounded(a), unrounded(b)) for a, b in box] for box in proof.minimizers]
+    return low <= unrounded(result.fun) <= high and any(holds(b, point_of(result)) for b in boxes)
+
+
+class _Conclusion:
+    def __init__(self, model: Model, claim: Claim, budget: Budget | None, precision: int) -> None:
+        """Without a budget the local method does not run again."""
+        self._model, self._claim, self._budget, self._precision = model, claim, budget, precision
+
+    def _has_value(self, result: Result, proof: Proof) -> bool:
+        """Whether its value is the proved one, to the digits."""
+        (low, high), fun = proof.fun, unrounded(result.fun)
+        if rank_of(result).is_infeasible or not gmpy2.is_finite(fun):
+            return False
+        width = max(high, fun) - min(low, fun)
+        return self._model.goal == "root" or width <= tolerance(self._claim.digits, fun)
+
+    def _fits(self, result: Result, verdict: Verdict, proof: Proof) -> bool:
+        boxes = [verdict.basin.box] if verdict.basin else proof.minimizers
+        return self._has_value(result, proof) and any(holds(b, point_of(result)) for b in boxes)
+
+    def _refined(self, result: Result, target: Box) -> Result:
+        start = moved(result, self._model, target, result.precision)
+        if not self._budget:
+            return start
+        asked, model = result.digits is not None, replace(self._model, is_local=False)
+        return refine(start, (), model, self._budget, self._claim.digits * asked or None, False)
+
+    def _placed(self, result: Result, verdict: Verdict, proof: Proof, target: Box) -> Result:
+        """The first of these results that the proof bears out, or else its own point and value."""
+        if self._fits(result, verdict, proof):
+            return result
+        if not verdict.basin and self._fits(result := self._refined(result, target), verdict, proof):
+            return result
+        usual = max(result.precision, bits_for(self._claim.digits))
+        for precision in (result.precision,) if result.numbers == "float" else (usual, self._precision):
+            placed = moved(result, self._model, target, precision)
+            if self._has_value(placed, proof):
+                break
+        else:
+            value = rounded(proof.fun[1], 53 if result.numbers == "float" else precision)
+            placed = replace(placed, fun=present_value(value, result.numbers))
+        return placed
+
+    def _taking_in(self, proof: Proof, result: Result) -> Proof:
+        """Rounding may have put x or its value just outside. The nearest box grows to hold x."""
+        x, fun, boxes = point_of(result), unrounded(result.fun), list(proof.minimizers)
+        distances = [
+            max(max(low - c, c - high) for c, (low, high) in zip(x, box, strict=True))
+            for box in boxes
+        ]
+        k = distances.index(min(distances))
+        boxes[k] = [(min(low, c), max(high, c)) for c, (low, high) in zip(x, boxes[k], strict=True)]
+        return Proof(proof.scope, (min(proof.fun[0], fun), max(proof.fun[1], fun)), boxes)
+
+    def _with_digits(self, result: Result, proof: Proof) -> Result:
+        digits, x = self._claim.digits, point_of(result)
+        if result.digits is None:
+            return result
+        is_narrow = any(
+            holds(box, x) and all(high - low <= tolerance(digits, low) for low, high in box)
+            for box in proof.minimizers
         )
+        return replace(result, digits=digits if is_narrow else result.digits, fun_digits=digits)
 
-    def _follow(self, x: list[mpfr], *, may_refine: bool) -> None:
-        """To another basin. What the local method said of the old one no longer holds."""
-        digits, self.result = self.result.digits, replace(self.result, success=False)
-        self._move_to(x)
-        if digits is not None:
-            self.result = replace(self.result, digits=0, fun_digits=0)
-        if may_refine:
-            start = replace(self.result, nit=self.account.nit, nfev=self.account.nfev)
-            asked = None if digits is None else self._claim.digits
-            self.result = refine(start, (), self._model, self._budget, asked, progress=False)
-            self.account.nit, self.account.nfev = self.result.nit, self.result.nfev
-
-    def _holds(self, box: Box) -> bool:
-        with working(self._subject.precision):
-            return all(
-                low - self._subject.tolerance(c) / 8 <= c <= high + self._subject.tolerance(c) / 8
-                for c, (low, high, _) in zip(self._point(), box, strict=True)
-            )
-
-    def _proof(self, scope: Scope, value: Interval, boxes: list[Box]) -> Proof:
-        """Its value takes in the result's, where that differs by rounding alone."""
-        kind, fun = self.result.numbers, unrounded(self.result.fun)
-        low, high = min(value[0], fun), max(value[1], fun)
-        with working(64):
-            ends = (low, high) if high - low <= self._subject.tolerance(low) else value[:2]
-        plain = Proof(scope, ends, [[side[:2] for side in box] for box in boxes])
-        return Proof(
-            scope, *with_ends(plain, lambda pair: tuple(present_value(e, kind) for e in pair))
-        )
-
-    def _is_at(self, basin: Basin, *, may_refine: bool) -> None:
-        if not self._holds(basin.minimiser):
-            self._follow(basin.centre, may_refine=may_refine)
-        if self.result.digits is not None and self._holds(basin.minimiser):
-            self.result = replace(
-                self.result, digits=self._claim.digits, fun_digits=self._claim.digits
-            )
-
-    def _bound(self, search: BranchAndBound) -> str:
-        if search.floor == -inf:
-            return "No bound on the values could be proved."
-        floor = self._model.view.value(Rank.of(search.floor))
-        outward = gmpy2.RoundUp if self._model.view.is_negated else gmpy2.RoundDown
-        bound = f"{self._model.problem.direction.below} {to_text(floor, 17, outward)}"
-        return f"It is proved that no value in the box is {bound}."
-
-    def _globally(
-        self, search: BranchAndBound, early: str | None, may_refine: bool
-    ) -> tuple[Proof | None, str]:
-        basins, left = search.lowest_basins, search.left
-        self._basin = next(
-            (b for b in basins if self._holds(b.minimiser)), basins[0] if basins else None
-        )
-        highest = search.ceiling + self._subject.tolerance(search.ceiling)
-        if self._basin:
-            self._is_at(self._basin, may_refine=may_refine)
-        elif search.best and not unrounded(self.result.fun) <= highest:
-            self._follow(search.best, may_refine=may_refine)
-        if not search.is_sharp:
-            is_empty = search.is_over and not left and search.ceiling == inf
-            cause = (
-                "f is defined nowhere in the box."
-                if is_empty
-                else early or "f may have a pole, or be undefined, here."
-            )
-            return None, f"The global proof is incomplete. {cause} {self._bound(search)}"
-        is_attained = self.result.success and unrounded(self.result.fun) <= highest
-        if not (is_attained or all(each.grade >= CONTINUOUS for each in left)):
-            cause = self._say("f may jump here, and need not attain its {infimum}.")
-            return None, f"{cause} {self._bound(search)}"
-        boxes = [*(basin.minimiser for basin in basins), *(each.box for each in left)]
-        boxes = merged(boxes, 4 * self._subject.tolerance(mpfr(0)))
-        proof = self._proof("global", (search.floor, search.ceiling, 0), boxes)
-        minimum = self._model.problem.direction.minimum
-        return proof, f"The global {minimum} is proved, after {search.visited:,} boxes."
-
-    def conclude(self, early: str | None, stopped_by: str, *, may_refine: bool) -> Result:
-        proof, message = None, early or self._say(_NO_BASIN)
-        if self._search:
-            with working(self._subject.precision):
-                proof, message = self._globally(self._search, early, may_refine)
-        elif self._basin:
-            self._is_at(self._basin, may_refine=may_refine)
-            message = ""
-        if self._basin and not proof:
-            proof = self._proof("local", self._basin.value, [self._basin.minimiser])
-            claim = self._say("A box around x is proved to hold exactly one local {minimiser}.")
-            message = f"{claim} {message}"
-        result = self.result
-        has_digits = result.digits in (None, self._claim.digits)
-        success = bool(proof and proof.scope == self._claim.scope and has_digits)
+    def of(self, result: Result, verdict: Verdict, stopped_by: str) -> Result:
+        model, claim, (proof, message, target, basin) = self._model, self._claim, verdict
+        was_minimum, success = result.success, False
+        if proof and target:
+            result = self._placed(result, verdict, proof, target)
+            proof = self._taking_in(proof, result)
+            is_counted = proof.scope == "local" or model.goal == "root"
+            if basin and is_counted and not holds(basin.region, point_of(result)):
+                message = "A box was proved, but it is too small to hold a float: use mpfr."
+                return replace(result, success=False, message=message, stopped_by=stopped_by)
+            result = self._with_digits(result, proof)
+            has_digits = result.digits in (None, claim.digits) or not model.is_isolated
+            # The integers' neighbours are the local method's to judge.
+            is_judged = was_minimum or claim.scope == "global" or not model.view.integers
+            success = proof.scope == claim.scope and has_digits and is_judged
+            if not has_digits:
+                message += " The value has its digits. If x is not isolated, say isolated=False."
+        elif target:
+            lower = moved(result, model, target, result.precision)
+            is_lower = not rank_of(result).above(rank_of(lower)) <= tolerance(claim.digits, unrounded(lower.fun))
+            result = self._refined(result, target) if is_lower else result
+        if proof and proof.minimizers and model.residuals and result.residuals is None:
+            result = with_residuals(replace(result, message=""), model, claim.digits)
+        if proof:
+            kind = result.numbers
+            ends = with_ends(proof, lambda pair: tuple(present_value(end, kind) for end in pair))
+            proof = Proof(proof.scope, *ends)
+            if proof.minimizers and not _is_within(result, proof):
+                raise AssertionError("a result lies outside its own proof")
         # What the local method said still counts where the proof does not say more.
-        said = "" if success and self._model.residuals is None else f" {result.message}"
+        says_more = model.goal == "fit" or (model.view.integers and claim.scope == "local")
+        said = f" {result.message.strip()}" if says_more or not success else ""
         return replace(
-            result, proof=proof, success=success, message=message.strip() + said,
-            nfev=self.account.nfev, stopped_by="prove" if success else stopped_by,
+            result, proof=proof, success=success, message=(message + said).strip(),
+            stopped_by="prove" if success else stopped_by,
         )  # fmt: skip
 
 
-def proved(result: Result, model: Model, claim: Claim, budget: Budget, progress: bool) -> Result:
+def sought_for(model: Model) -> Sought:
+    if model.goal == "root":
+        return Sought.ROOTS
+    return Sought.MINIMISERS if model.is_isolated else Sought.VALUE
+
+
+def proved(
+    result: Result,
+    model: Model,
+    claim: Claim,
+    budget: Budget,
+    progress: bool,
+    keeper: Keeper | None = None,
+) -> Result:
+    """`keeper` is called after each slice of a global proof."""
     if result.stopped_by == "callback" or not result.nfev:
         return replace(result, success=False, message=f"Nothing was proved. {result.message}")
-    with closing(StatusLine()) if progress else nullcontext() as line:
-        prover, (stopped_by, early) = _Prover(result, model, claim, budget, line), budget.timed_out
-        try:
-            with budget.enforced():
-                return prover.conclude(prover.run(), "prove", may_refine=True)
-        except OutOfBudget as spent:
-            stopped_by, early = spent.args
-        except KeyboardInterrupt as interrupt:
-            so_far = prover.conclude("The run was interrupted.", "interrupt", may_refine=False)
-            raise Interrupted(replace(so_far, success=False, stopped_by="interrupt")) from interrupt
-    return prover.conclude(early, stopped_by, may_refine=False)
+    x, search = model.view.point(point_of(result)), None
+
+    def concluded(early: Ending | None, budget: Budget | None) -> Result:
+        stopped_by, why = early or ("prove", None)
+        if not search:
+            message = f"Nothing was proved. {why} {result.message}"
+            return replace(result, success=False, message=message, stopped_by=stopped_by)
+        with working(search.precision):
+            verdict = Judge(search, model, claim, x).verdict(why)
+            counted = replace(result, nfev=result.nfev + search.boxes)
+            return _Conclusion(model, claim, budget, search.precision).of(counted, verdict, stopped_by)
+
+    early: Ending | None = Ending(*budget.timed_out)
+    try:
+        with closing(StatusLine()) if progress else nullcontext() as line, budget.enforced():
+            statement, bits = Statement.of(model), model.problem.precision
+            search = Search(statement, sought_for(model), claim.digits, x, bits)
+            if keeper and keeper.saved is not None and claim.scope == "global":
+                search.resume(keeper.saved)
+            else:
+                search.start()
+            most = None if budget.maxfev is not None or budget.timeout < inf else MOST_BOXES
+            is_global = claim.scope == "global"
+            early = search.run(budget, result.nfev, most, line, keeper) if is_global else None
+        return concluded(early, None if early and early.stopped_by != "prove" else budget)
+    except KeyboardInterrupt as interrupt:
+        so_far = replace(concluded(_INTERRUPTED, None), success=False, stopped_by="interrupt")
+        raise Interrupted(so_far) from interrupt

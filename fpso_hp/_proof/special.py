@@ -9,11 +9,11 @@ import gmpy2
 from gmpy2 import mpfr
 
 from fpso_hp._numbers import require
-from fpso_hp._proof.elementary import Elementary
-from fpso_hp._proof.intervals import ANYTHING, MINUS_ONE, ONE, Interval
+from fpso_hp._objective import Graph
 
 _PRECISION_IS_OURS = threading.Lock()  # Arb's is shared by all threads
 _LARGEST = 2**24  # exponent of an argument or a value
+_SMOOTH, _UNDEFINED = 0, 7  # the flags of intervals.h
 
 
 def _derivative(name: str, order: int) -> Callable[[Any, Any], Any]:
@@ -62,25 +62,35 @@ def _end(ball: Any, context: Any) -> mpfr | None:
     )
 
 
-def special(name: str, arithmetic: Elementary, a: Interval) -> Interval | None:
-    """A finite ball shows that there is no pole, and so that the function is smooth."""
+def needs_arb(graph: Graph) -> int:
+    """How many of its steps do."""
+    return sum(name in SPECIAL for name, _ in graph.recording.steps.values())
+
+
+def _enclosure(name: str, low: mpfr, high: mpfr, bits: int) -> list[mpfr | None]:
     flint = require("flint", "proof")
-    if name in ("y0", "y1") and a[1] < 0:
-        return None
-    found = ANYTHING
-    if all(gmpy2.is_finite(end) and abs(gmpy2.get_exp(end)) < _LARGEST for end in a[:2]):
-        with _PRECISION_IS_OURS:
-            before, flint.ctx.prec = flint.ctx.prec, arithmetic.precision + 16
-            try:
-                value = SPECIAL[name](flint, _ball(flint, a[0]).union(_ball(flint, a[1])))
-                if value.is_finite():
-                    low, high = (
-                        _end(value.lower(), arithmetic.down),
-                        _end(value.upper(), arithmetic.up),
-                    )
-                    found = found if low is None or high is None else (low, high, a[2])
-            finally:
-                flint.ctx.prec = before
+    if not all(gmpy2.is_finite(end) and abs(gmpy2.get_exp(end)) < _LARGEST for end in (low, high)):
+        return [None]
+    down, up = (gmpy2.context(precision=bits, round=r) for r in (gmpy2.RoundDown, gmpy2.RoundUp))
+    with _PRECISION_IS_OURS:
+        before, flint.ctx.prec = flint.ctx.prec, bits + 16
+        try:
+            value = SPECIAL[name](flint, _ball(flint, low).union(_ball(flint, high)))
+            if not value.is_finite():
+                return [None]
+            return [_end(value.lower(), down), _end(value.upper(), up)]
+        finally:
+            flint.ctx.prec = before
+
+
+def special(name: str, low: mpfr, high: mpfr, bits: int) -> tuple[mpfr, mpfr, int]:
+    """Two ends and their flags. A finite ball shows that there is no pole, and so that the
+    function is smooth."""
+    if name in ("y0", "y1") and high < 0:
+        return mpfr("nan"), mpfr("nan"), _UNDEFINED
+    ends = _enclosure(name, low, high, bits)
+    is_finite = None not in ends
+    first, last = ends if is_finite else (mpfr("-inf"), mpfr("inf"))
     if name in ("j0", "j1"):
-        return max(found[0], MINUS_ONE), min(found[1], ONE), a[2]
-    return found
+        return max(first, mpfr(-1)), min(last, mpfr(1)), _SMOOTH
+    return first, last, _SMOOTH if is_finite else _UNDEFINED

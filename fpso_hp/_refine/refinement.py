@@ -280,3 +280,12 @@ def descend_roughly(
         return refinement.result_at(refinement.in_the_runs_precision(end))
 
     return _within_budget(work, result, others, model, budget, None, progress=False)
+
+
+def with_residuals(result: Result, model: Model, digits: int) -> Result:
+    """For a point that a proof has found. No budget counts this work."""
+    x = object_array(rounded(c, result.precision) for c in result.x)
+    end = End(x, unrounded(result.fun), result.precision)
+    with working(LEAST_PRECISION):
+        done = _Refinement(result, (), model, Account.idle()).with_residuals(result, end, digits)
+    return replace(done, nfev=result.nfev)

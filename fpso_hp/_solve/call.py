@@ -33,7 +33,7 @@ from fpso_hp._objective import (
 )
 from fpso_hp._parallel import MAX_RUNS, Workers, checked_workers
 from fpso_hp._problem import MAX_DIMENSIONS, Bounds, OpenBox, Seed, bounds_for, names_in
-from fpso_hp._proof import Claim, proved, read_claim
+from fpso_hp._proof import Claim, proved, read_claim, with_best_integers
 from fpso_hp._refine import (
     MAX_DIGITS,
     Starts,
@@ -256,6 +256,8 @@ def _found(call: Call, workers: Workers) -> Result:
         warn_of_rounded_floats(call.model.graphs())
     if call.polish:
         result = refine(result, others, call.model, budget, call.digits, call.plan.progress)
+    if not call.claim:
+        result = with_best_integers(result, call.model, budget, call.digits)
     result = replace(result, message=result.message + evidence)
     if call.claim:
         return proved(result, call.model, call.claim, budget, call.plan.progress)

@@ -1,7 +1,9 @@
 """Stand-ins for numbers, which record what an objective does and mirror gmpy2's rules for it."""
 
+import inspect
 import numbers
 from collections.abc import Callable, Iterator
+from fractions import Fraction
 from functools import partial
 from typing import Any, NoReturn
 
@@ -325,7 +327,21 @@ def _arithmetic(operation: str, *operands: Any) -> Any:
     return record(operation, *operands)
 
 
+def _is_rounded_fraction(base: float) -> bool:
+    """Python's Fraction turns itself into a float before it asks an exponent that it does not know."""
+    frame = inspect.currentframe()
+    while frame and frame.f_code is not Fraction.__pow__.__code__:
+        frame = frame.f_back
+    return frame is not None and frame.f_locals[frame.f_code.co_varnames[0]] != base
+
+
 def _power(base: Any, exponent: Any) -> Any:
+    recording = lazy_recording.get()
+    if recording and isinstance(base, float) and _is_rounded_fraction(base):
+        recording.is_bound = True  # so that a proof traces it anew
+        if recording.is_exact:
+            instead = 'write hp.number("1/3") ** x'
+            recording.refuse("a power of a Fraction, which Python rounds to a float", instead)
     if isinstance(exponent, np.ndarray):
         return _arithmetic("pow_int" if exponent.dtype.kind in "biu" else "pow", base, exponent)
     plain = exponent.item() if isinstance(exponent, np.generic) else exponent

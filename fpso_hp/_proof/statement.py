@@ -1,0 +1,190 @@
+"""A model as the kernel's prover reads it: one exact graph, and thin intervals around the walls."""
+
+import hashlib
+import operator
+from collections.abc import Callable, Sequence
+from enum import IntEnum
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import gmpy2
+import numpy as np
+from gmpy2 import mpfr, mpq
+
+import fpso_hp._kernel as _kernel
+from fpso_hp._model import Model
+from fpso_hp._numbers import Array, Constant, object_array, rounded, unrounded
+from fpso_hp._objective import (
+    Expression,
+    Graph,
+    Objective,
+    needed_for,
+    record_exactly,
+    scalar_steps,
+    with_partials,
+)
+from fpso_hp._problem import Side
+from fpso_hp._proof.special import special
+
+Interval: TypeAlias = tuple[mpfr, mpfr]
+Box: TypeAlias = list[Interval]
+
+TRACE_PRECISION = 256  # no constant may depend on it
+MOST_BYTES = 700_000_000  # of boxes. With the room that their lists keep free, it is under 1 GB.
+_REAL, _INTEGER, _FIXED = range(3)
+_MOST_BITS = 100_000  # of a power in fractions
+
+
+class Sought(IntEnum):
+    """As in prover.h."""
+
+    MINIMISERS, VALUE, ROOTS, A_ROOT = range(4)
+
+
+def _power(base: mpq, exponent: mpq) -> mpq | None:
+    bits = base.numerator.bit_length() + base.denominator.bit_length()
+    is_small = exponent.denominator == 1 and abs(exponent) * bits <= _MOST_BITS
+    return base ** int(exponent) if is_small else None
+
+
+_RATIONAL: dict[str, Callable[..., Any]] = {
+    "add": operator.add, "sub": operator.sub, "mul": operator.mul, "div": operator.truediv,
+    "neg": operator.neg, "set": operator.pos, "abs": abs, "minimum": min, "maximum": max,
+    "sqr": lambda a: a * a, "pow": _power, "pow_int": _power,
+}  # fmt: skip
+
+
+def _in_fractions(graph: Graph, output: int, x: Sequence[mpfr]) -> mpq | None:
+    """None unless each step is rational."""
+    recording, values = graph.recording, dict[int, Any]()
+    try:
+        for slot in needed_for(recording, [output]):
+            if step := scalar_steps(recording).get(slot):
+                values[slot] = _RATIONAL[step[0]](*map(values.__getitem__, step[1]))
+            else:
+                values[slot] = mpq(x[slot] if slot < len(x) else recording.constants[slot])
+            if values[slot] is None:
+                return None
+    except (KeyError, ArithmeticError, ValueError):
+        return None
+    return values[output]
+
+
+class Statement:
+    """Its outputs are f and then the rows, each of which must be 0 or at least 0.
+
+    A constraint's limit that no fraction spells, such as mpmath's π, is one more fixed coordinate.
+    """
+
+    def __init__(self, graph: Graph, sides: Sequence[tuple[Side, Side]], **roles: Any) -> None:
+        self.graph, self.sides = graph, sides
+        self._integers: Sequence[int] = roles.get("integers", ())
+        self.equalities = bytes(roles.get("equalities", ()))
+        self.is_of_roots: bool = roles.get("is_of_roots", False)
+
+    @classmethod
+    def of(cls, model: Model, precision: int = TRACE_PRECISION) -> "Statement":
+        size, is_of_roots = len(model.problem.low), model.goal == "root"
+        rows = model.constraints.rows if model.constraints else ()
+        functions = model.constraints.functions if model.constraints else ()
+        limits = [row.limit for row in rows if isinstance(row.limit, Constant)]
+
+        def outputs(coordinates: Array) -> Array:
+            x, fixed = coordinates[:size], iter(coordinates[size:])
+            found = (
+                [0, *model.residuals.called(x)]
+                if is_of_roots and model.residuals
+                else [model.objective.called(x)]
+            )
+            values = [function.called(x) for function in functions]
+            for row in rows:
+                value = values[row.function][row.place]
+                if row.limit:
+                    value = value - (next(fixed) if isinstance(row.limit, Constant) else row.limit)
+                found.append(value if row.sign > 0 else -value)
+            return object_array(found)
+
+        graph = record_exactly(outputs, size + len(limits), precision)
+        equations = [True] * (len(graph.outputs) - 1 - len(rows))
+        return cls(
+            graph, [*model.problem.box.walls, *zip(limits, limits, strict=True)],
+            integers=model.view.integers, is_of_roots=is_of_roots,
+            equalities=equations + [row.is_equality for row in rows],
+        )  # fmt: skip
+
+    @cached_property
+    def _tape(self) -> tuple[list[str], Array, list[mpfr | None]]:
+        recording, partials = with_partials(self.graph, 1 if self.is_of_roots else 2)[:2]
+        names, table = dict[str, int](), [[-1] * 7] * recording.slots
+        for slot, (name, operands) in scalar_steps(recording).items():
+            slopes: list[Any] = [-1 if each is None else each for each in partials.get(slot, ())]
+            padding = [-1] * (3 - len(operands))
+            table[slot] = [names.setdefault(name, len(names)), *operands, *padding]
+            table[slot] += slopes + [-1] * (3 - len(slopes))
+        constants: list[mpfr | None] = [None] * recording.slots
+        for slot, constant in recording.constants.items():
+            constants[slot] = unrounded(constant)
+        return list(names), np.array(table, np.int32), constants
+
+    @cached_property
+    def _kinds(self) -> bytes:
+        return bytes(
+            _FIXED if _are_same(*pair) else _INTEGER if d in self._integers else _REAL
+            for d, pair in enumerate(self.sides)
+        )
+
+    def walls(self, precision: int) -> list[tuple[Interval, Interval]]:
+        known = {id(side): side for pair in self.sides for side in pair}
+        enclosed = {key: _enclosed(side, precision) for key, side in known.items()}
+        walls = [(enclosed[id(low)], enclosed[id(high)]) for low, high in self.sides]
+        for d, (low, high) in enumerate(walls):
+            if low[0] > high[1]:
+                raise ValueError(f"bounds[{d}] must have lo <= hi, but lo is a little larger")
+        return walls
+
+    def _holds(self, row: int, x: Sequence[mpfr]) -> bool:
+        value = _in_fractions(self.graph, int(self.graph.outputs[1 + row]), x)
+        return value is not None and bool(value == 0 if self.equalities[row] else value >= 0)
+
+    def prover(self, precision: int, digits: int, sought: Sought | None = None) -> _kernel.Prover:
+        """The precision is a multiple of 64."""
+        if sought is None:
+            sought = Sought.ROOTS if self.is_of_roots else Sought.MINIMISERS
+        ends = [end for pair in self.walls(precision) for wall in pair for end in wall]
+        return _kernel.Prover(
+            *self._tape, self.graph.outputs, self._kinds, self.equalities, ends, precision, digits,
+            sought, MOST_BYTES, special, self._holds,
+        )  # fmt: skip
+
+    def digest(self, precision: int, *settings: object) -> str:
+        """It tells this problem from any other."""
+        names, table, constants = self._tape
+        ends = [end for pair in self.walls(precision) for wall in pair for end in wall]
+        numbers = [gmpy2.to_binary(c) for c in (*constants, *ends) if c is not None]
+        parts = names, numbers, self.graph.outputs.tolist(), self._kinds, self.equalities
+        return hashlib.sha256(repr((parts, precision, settings)).encode() + table.data).hexdigest()
+
+
+def _are_same(low: Side, high: Side) -> bool:
+    """Exactly, since bounds that round to one number may still differ."""
+    if isinstance(low, Constant) and isinstance(high, Constant):
+        return low is high or (low.text is not None and low.text == high.text)
+    return bool(low == high)
+
+
+def _enclosed(side: Side, precision: int) -> Interval:
+    if not isinstance(side, Constant):
+        down, up = (
+            gmpy2.context(precision=precision, round=r) for r in (gmpy2.RoundDown, gmpy2.RoundUp)
+        )
+        return mpfr(side, 0, down), mpfr(side, 0, up)
+    if side.text is not None:
+        constant = Objective(Expression(side.text, ()))
+        graph = record_exactly(constant.called, 0, TRACE_PRECISION)
+        low, high = Statement(graph, ()).prover(precision, 1).values([])[0]
+        if not (gmpy2.is_finite(low) and gmpy2.is_finite(high)):
+            raise ValueError(f"prove cannot enclose the bound {side.text!r}")
+        return low, high
+    near = rounded(side, precision)  # mpmath's and SymPy's constants come with spare bits
+    with gmpy2.context(precision=precision):
+        return gmpy2.next_below(near), gmpy2.next_above(near)
