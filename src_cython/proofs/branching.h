@@ -27,8 +27,9 @@ static int add_smears(Level *s, real *merits, const real *widths, const interval
     return is_finite(total);
 }
 
-/* The side with the largest sum of relative smears (Trombettoni, Araya, Neveu and Chabert, 2011).
- * Without finite slopes it is the widest. −1 if none can be split. */
+/* The widest side among those whose sum of relative smears (Trombettoni, Araya, Neveu and Chabert,
+ * 2011) is at least an eighth of the largest. Smears alone take 70 times the boxes on Michalewicz's
+ * function, and widths alone split sides that do not matter. −1 if none can be split. */
 static long side_to_split(Level *s, const Pass *p, int is_sharp)
 {
     real *widths = reals(s->shared, s->n), *merits = reals(s->shared, s->n);
@@ -40,13 +41,18 @@ static long side_to_split(Level *s, const Pass *p, int is_sharp)
     EACH(row, 0, s->rows)
         if (has_smears && p->is_open[row])
             has_smears = add_smears(s, merits, widths, p->jacobian + row * s->n);
+    real most = ZERO, widest = blank();
+    for (long d = 0; d < s->n && has_smears; d++)
+        most = greater(most, merits[d]);
     long best = -1;
     EACH(d, 0, s->n) {
-        if (!below(ZERO, widths[d]))
+        if (!below(ZERO, widths[d]) || below(merits[d], scaled(most, -3)))
             continue;
         const real share = below(ZERO, s->spans[d]) ? over(widths[d], s->spans[d]) : widths[d];
-        set(merits + d, has_smears ? plus(merits[d], scaled(share, -BITS)) : share);
-        best = best < 0 || below(merits[best], merits[d]) ? d : best;
+        if (best < 0 || below(widest, share)) {
+            set(&widest, share);
+            best = d;
+        }
     }
     return best;
 }
@@ -80,7 +86,7 @@ static int is_single_point(const Level *s, const interval *box)
     return 1;
 }
 
-static void split(Level *s, interval *box, long d, real floor)
+static void split(Level *s, int list, interval *box, long d, real floor)
 {
     const interval x = {kept(box[d].low), kept(box[d].high)};
     real cut = off_middle(x), next = cut;
@@ -89,14 +95,14 @@ static void split(Level *s, interval *box, long d, real floor)
         next = add(point(cut), exactly(1)).low;
     }
     put(box + d, (interval){next, x.high});
-    push(s, WAITING, box, floor);
+    push(s, list, box, floor);
     put(box + d, (interval){x.low, cut});
-    push(s, WAITING, box, floor);
+    push(s, list, box, floor);
 }
 
-static void step(Level *s)
+static void step(Level *s, int list)
 {
-    Records *heap = s->lists + WAITING;
+    Records *heap = s->lists + list;
     const interval *before = entries_of(s->shared, heap->bytes, 1, s->n);
     Pass p = pass_over(s, before, floor_in(heap));
     int stays = contract(s, &p), is_again = 0;
@@ -113,14 +119,15 @@ static void step(Level *s)
         const int is_urgent = is_last && (seeks_roots(s->shared) || (IS_LAST_RESORT && s->rows && is_single_point(s, p.box)));
         try_to_settle(s, p.box, is_last, is_urgent);
         stays = at_most(p.floor, s->ceiling) && (!is_last || leave_basins(s, p.box));
-        if (stays && is_last)
+        if (stays && is_last && list == WAITING)
             set_aside(s, p.box, p.floor);
     }
     fpso_make_room(s->shared, heap, heap->count + 1);
     pop(heap);
-    s->shared->progress.tally.volume -= volume_of(s, before);
+    if (list == WAITING)
+        s->shared->progress.tally.volume -= volume_of(s, before);
     if (stays && is_again)
-        push(s, WAITING, p.box, p.floor);
+        push(s, list, p.box, p.floor);
     else if (stays && side >= 0)
-        split(s, p.box, side, p.floor);
+        split(s, list, p.box, side, p.floor);
 }

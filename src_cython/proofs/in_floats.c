@@ -72,11 +72,16 @@ static inline interval operate(Op op, interval a, interval b, unsigned *flags)
 
 struct fpso_floats {
     Level level;
+    double ceiling; /* the true one, which the level's is not during a probe */
 };
+
+#include "probing.h"
+
+static double true_ceiling(const Level *s) { return ((const fpso_floats *)s)->ceiling; }
 
 static void offer(Level *s, real value, const interval *point)
 {
-    if (value < s->ceiling)
+    if (value < true_ceiling(s))
         fpso_offer(s->shared, value, point);
 }
 
@@ -96,7 +101,7 @@ static int settle(Level *s, const interval *box, int is_exhausted)
     Guess guess;
     int has_converged;
     interval *thin = descend(s, box, &guess, &has_converged);
-    if (!thin || !has_converged || output(s, &s->centre, 0).low > s->ceiling || !leave_basins(s, thin))
+    if (!thin || !has_converged || output(s, &s->centre, 0).low > true_ceiling(s) || !leave_basins(s, thin))
         return 0;
     for (long d = 0; d < s->n; d++)
         if (kind_of(s, d) == FPSO_REAL)
@@ -114,26 +119,37 @@ fpso_floats *fpso_floats_new(Shared *shared, const fpso_float_setup *setup)
     put_all(s->low_walls, setup->low_walls, s->n);
     put_all(s->high_walls, setup->high_walls, s->n);
     s->unit = setup->unit;
+    made->ceiling = INFINITE;
     finish_level(s);
     return made;
 }
 
-void fpso_floats_queue_whole(fpso_floats *s)
+/* An error may have left a probe's ceiling behind. */
+static Level *level_of(fpso_floats *s)
 {
-    interval *box = intervals(s->level.shared, s->level.n);
-    for (long d = 0; d < s->level.n; d++)
-        box[d] = whole(&s->level, d);
-    push(&s->level, WAITING, box, MINUS_INFINITE);
+    s->level.ceiling = s->ceiling;
+    return &s->level;
+}
+
+void fpso_floats_step(fpso_floats *s)
+{
+    if (seeks_roots(s->level.shared) || !probe(s))
+        step(level_of(s), WAITING);
+}
+
+void fpso_floats_set_ceiling(fpso_floats *s, double ceiling)
+{
+    s->ceiling = ceiling;
+    s->level.ceiling = lesser(s->level.ceiling, ceiling);
 }
 
 Records *fpso_floats_records(fpso_floats *s) { return s->level.lists; }
-void fpso_floats_set_ceiling(fpso_floats *s, double ceiling) { s->level.ceiling = ceiling; }
+void fpso_floats_queue_whole(fpso_floats *s) { queue_whole(&s->level, WAITING); }
 void fpso_floats_exclude(fpso_floats *s, const interval *region) { exclude(&s->level, region); }
-double fpso_floats_ceiling(const fpso_floats *s) { return s->level.ceiling; }
+double fpso_floats_ceiling(const fpso_floats *s) { return s->ceiling; }
 double fpso_floats_floor(const fpso_floats *s) { return floor_in(s->level.lists + WAITING); }
-void fpso_floats_step(fpso_floats *s) { step(&s->level); }
-void fpso_floats_tidy(fpso_floats *s) { tidy(&s->level); }
-long fpso_floats_cover(fpso_floats *s, interval *hulls) { return cover(&s->level, hulls, 0); }
+void fpso_floats_tidy(fpso_floats *s) { tidy(level_of(s)); }
+long fpso_floats_cover(fpso_floats *s, interval *hulls) { return cover(level_of(s), hulls, 0); }
 
 int fpso_floats_is_basin(fpso_floats *s, const interval *region, const interval *multipliers,
                          double *curvature, double *stiffness)
@@ -148,7 +164,7 @@ long fpso_floats_enclose(fpso_floats *s, const interval *box, interval *answer)
 
 int fpso_floats_contract(fpso_floats *s, interval *box, double *floor)
 {
-    Pass p = pass_over(&s->level, box, MINUS_INFINITE);
+    Pass p = pass_over(level_of(s), box, MINUS_INFINITE);
     const int stays = contract(&s->level, &p);
     put_all(box, p.box, s->level.n);
     *floor = p.floor;

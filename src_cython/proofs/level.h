@@ -10,8 +10,6 @@ typedef struct {
     uint8_t *flags;
 } Values;
 
-enum { WAITING, FINISHED, REGIONS, LISTS };
-
 typedef struct {
     Shared *shared;
     const Tape *tape;
@@ -95,7 +93,8 @@ static void set_up_level(Level *s, Shared *shared)
     s->spans = reals(shared, n);
     s->ceiling = kept(INFINITE);
     s->unit = blank();
-    s->lists[WAITING].size = s->lists[FINISHED].size = 2 * (n + 1) * PACKED;
+    for (int list = WAITING; list <= PROBE; list++)
+        s->lists[list].size = 2 * (n + 1) * PACKED;
     s->lists[REGIONS].size = 2 * n * PACKED;
 }
 

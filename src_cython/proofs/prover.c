@@ -132,9 +132,10 @@ static real floor_of_all(fpso_prover *p)
 
 static int is_full(fpso_prover *p, size_t most)
 {
-    const Records *lists[] = {fpso_floats_records(p->floats), p->level.lists, p->level.lists + FINISHED, &p->basins};
+    Records *lists[SAVED_LISTS];
     size_t bytes = 0;
-    for (int k = 0; k < 4; k++)
+    list_records(p, lists);
+    for (int k = 0; k < SAVED_LISTS; k++)
         bytes += (size_t)(lists[k]->count * lists[k]->size);
     return bytes > most;
 }
@@ -192,7 +193,7 @@ static int run(fpso_prover *p, const fpso_request *request)
             fpso_floats_step(p->floats);
             progress->tally.effort++;
         } else {
-            step(s);
+            step(s, WAITING);
             progress->tally.effort += MPFR_EFFORT * ((BITS + 255) / 256);
             progress->fruitless++;
         }
@@ -257,16 +258,13 @@ static void set_up(fpso_prover *p, const fpso_statement *given)
     };
     p->floats = fpso_floats_new(shared, &floats);
     p->base = shared->used;
-    interval *box = intervals(shared, n);
     int fits_floats = 1;
-    for (long d = 0; d < n; d++) {
-        put(box + d, whole(s, d));
-        fits_floats &= below(largest(box[d]), number(DBL_MAX / 4));
-    }
+    for (long d = 0; d < n; d++)
+        fits_floats &= below(largest(whole(s, d)), number(DBL_MAX / 4));
     if (fits_floats)
         fpso_floats_queue_whole(p->floats);
     else
-        push(s, WAITING, box, MINUS_INFINITE);
+        queue_whole(s, WAITING);
 }
 
 /* Rows and walls within this share of its size from the start may be active at the minimiser. */

@@ -46,20 +46,29 @@ static double volume_of(const Level *s, const interval *box)
 }
 
 /* Among equal floors the newest box comes first, which leads down to a point. The boxes of roots
- * all have the floor 0, and go by age, so that one hard root does not hide the others. */
+ * all have the floor 0, and go by age, so that one hard root does not hide the others. A probe
+ * forgets its floors, and so goes depth first. */
 static void push(Level *s, int list, const interval *box, real floor)
 {
     Records *heap = s->lists + list;
     Progress *progress = &s->shared->progress;
     char *record = take(s->shared, heap->size);
     progress->order += s->shared->goal == FPSO_ROOTS ? 1 : -1;
-    pack(record, floor);
+    pack(record, list == PROBE ? MINUS_INFINITE : floor);
     pack(record + PACKED, number((double)progress->order));
     pack_all(record + 2 * PACKED, box, s->n);
     fpso_make_room(s->shared, heap, heap->count + 1);
     sift_up(heap, heap->count++, record);
     if (list == WAITING)
         progress->tally.volume += volume_of(s, box);
+}
+
+static void queue_whole(Level *s, int list)
+{
+    interval *box = intervals(s->shared, s->n);
+    for (long d = 0; d < s->n; d++)
+        put(box + d, whole(s, d));
+    push(s, list, box, MINUS_INFINITE);
 }
 
 /* Drops the boxes that a lower ceiling has overtaken. */

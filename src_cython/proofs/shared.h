@@ -65,6 +65,14 @@ typedef struct {
     int64_t wait, pause;
 } Backoff;
 
+/* Of probing.h. No point seems to be below `low`, and a target of `high` takes too long. */
+typedef struct {
+    double low, high, target;
+    int64_t began, end; /* the boxes at which the round began, and at which the probe ends */
+} Probing;
+
+enum { WAITING, FINISHED, PROBE, REGIONS, LISTS }; /* the lists that each arithmetic has */
+
 /* The part of a saved state that is no box. */
 typedef struct {
     fpso_tally tally;
@@ -72,6 +80,7 @@ typedef struct {
     int64_t last_box;  /* 0 until the value is proved */
     int64_t fruitless; /* boxes in MPFR since the latest root */
     int64_t has_continuum;
+    Probing probing;
     Backoff tries[2][2]; /* of Newton's method: by arithmetic, and at usual and exhausted boxes */
 } Progress;
 
@@ -158,7 +167,7 @@ typedef struct {
 } fpso_float_setup;
 
 fpso_floats *fpso_floats_new(Shared *shared, const fpso_float_setup *setup);
-Records *fpso_floats_records(fpso_floats *s); /* those that wait, the finished, and the regions */
+Records *fpso_floats_records(fpso_floats *s);
 void fpso_floats_set_ceiling(fpso_floats *s, double ceiling);
 void fpso_floats_exclude(fpso_floats *s, const fpso_interval *region);
 void fpso_floats_queue_whole(fpso_floats *s);

@@ -1,14 +1,16 @@
 /* A proof's state as bytes: its Progress, the ceiling and its point, and then each list with its
  * length. Python guards them with a digest. What is checked here only keeps memory safe. */
 
-#define SAVED_LISTS 4
+#define SAVED_LISTS 5
+#define FLOAT_LISTS 2 /* the first ones */
 
 static void list_records(fpso_prover *p, Records *lists[SAVED_LISTS])
 {
-    lists[0] = fpso_floats_records(p->floats) + WAITING; /* the only one in binary64 */
-    lists[1] = p->level.lists + WAITING;
-    lists[2] = p->level.lists + FINISHED;
-    lists[3] = &p->basins;
+    lists[0] = fpso_floats_records(p->floats) + WAITING;
+    lists[1] = fpso_floats_records(p->floats) + PROBE;
+    lists[2] = p->level.lists + WAITING;
+    lists[3] = p->level.lists + FINISHED;
+    lists[4] = &p->basins;
 }
 
 static void write_bytes(Shared *shared, const void *bytes, long size)
@@ -83,6 +85,7 @@ static void load(fpso_prover *p, const char *bytes, size_t size)
     const int64_t counts[] = {progress->tally.boxes, progress->tally.effort, progress->last_box, progress->fruitless};
     const int64_t most = 1L << 53;
     require(shared, -most < progress->order && progress->order < most);
+    require(shared, 0 <= progress->probing.began && progress->probing.began < most);
     for (int k = 0; k < 4; k++) {
         const Backoff tries = progress->tries[k / 2][k % 2];
         require(shared, 0 <= counts[k] && counts[k] < most && -most < tries.wait && 0 <= tries.pause && tries.pause < most);
@@ -98,7 +101,7 @@ static void load(fpso_prover *p, const char *bytes, size_t size)
         long count;
         memcpy(&count, read_bytes(&from, 1, sizeof(long)), sizeof(long));
         const char *records = read_bytes(&from, count, lists[k]->size);
-        if (k)
+        if (k >= FLOAT_LISTS)
             require_numbers(shared, records, count * lists[k]->size);
         if (lists[k] == &p->basins) {
             EACH(i, 0, count)
@@ -108,7 +111,7 @@ static void load(fpso_prover *p, const char *bytes, size_t size)
         fpso_make_room(shared, lists[k], count + 1);
         memcpy(lists[k]->bytes, records, (size_t)(count * lists[k]->size));
         lists[k]->count = count;
-        require_boxes(s, lists[k], !k);
+        require_boxes(s, lists[k], k < FLOAT_LISTS);
     }
     require(shared, !from.left);
 }
