@@ -29,7 +29,8 @@ def moved(result: Result, model: Model, target: Box, precision: int) -> Result:
     """To the middle of a box that holds a feasible point. Nothing is known of that point yet."""
     kind = result.numbers
     with working(max(end.precision for side in target for end in side) + 1):
-        x = [rounded((low + high) / 2, 53 if kind == "float" else precision) for low, high in target]
+        middles = [(low + high) / 2 + 0 for low, high in target]
+    x = [rounded(c, 53 if kind == "float" else precision) for c in middles]
     x = model.view.point(rounded(c, precision) for c in x)
     with working(precision):
         value = model.objective.build(len(x), Inspector(precision, kind, quiet=True)).value(x)
@@ -40,6 +41,12 @@ def moved(result: Result, model: Model, target: Box, precision: int) -> Result:
         digits=count, fun_digits=count, significant=False,
         stderr=None, residuals=None, dof=None, covariance=None,
     )  # fmt: skip
+
+
+def is_above(result: Result, other: Result, margin: mpfr) -> bool:
+    """An infeasible result is above any feasible one."""
+    first, second = rank_of(result), rank_of(other)
+    return first.value - second.value > margin if first.tier == second.tier else first > second
 
 
 def _is_within(result: Result, proof: Proof) -> bool:
@@ -129,8 +136,8 @@ class _Conclusion:
                 message += " The value has its digits. If x is not isolated, say isolated=False."
         elif target:
             lower = moved(result, model, target, result.precision)
-            is_lower = not rank_of(result).above(rank_of(lower)) <= tolerance(claim.digits, unrounded(lower.fun))
-            result = self._refined(result, target) if is_lower else result
+            if is_above(result, lower, tolerance(claim.digits, unrounded(lower.fun))):
+                result = self._refined(result, target)
         if proof and proof.minimizers and model.residuals and result.residuals is None:
             result = with_residuals(replace(result, message=""), model, claim.digits)
         if proof:

@@ -10,13 +10,13 @@ from math import inf
 from fpso_hp._model import Model
 from fpso_hp._numbers import working
 from fpso_hp._proof.claim import USUAL_DIGITS, is_bounded, is_traced
-from fpso_hp._proof.conclusion import moved, point_of, sought_for
+from fpso_hp._proof.conclusion import is_above, moved, point_of, sought_for
 from fpso_hp._proof.search import Search, tolerance
 from fpso_hp._proof.special import needs_arb
 from fpso_hp._proof.statement import Sought, Statement
 from fpso_hp._proof.verdicts import NO_POINT
 from fpso_hp._refine import refine
-from fpso_hp._run import Budget, Interrupted, Result, rank_of
+from fpso_hp._run import Budget, Interrupted, Result
 
 MOST_BOXES = 300_000  # about a second
 _MOST_WORK = 20_000  # operations, beyond which so few boxes would be left that it is no use
@@ -75,7 +75,6 @@ def with_best_integers(result: Result, model: Model, budget: Budget, digits: int
         if ceiling < inf:
             start = moved(result, model, best, result.precision)
             is_elsewhere = any(start.x[d] != model.view.point(result.x)[d] for d in model.view.integers)
-            gain = rank_of(result).above(rank_of(start))
-            if not gain <= (0 if is_elsewhere else tolerance(USUAL_DIGITS, ceiling)):
+            if is_above(result, start, tolerance(USUAL_DIGITS, ceiling) * (not is_elsewhere)):
                 result = refine(start, (), model, budget, digits, progress=False)
         return replace(result, message=result.message + _remark(search, model, result))

@@ -137,7 +137,7 @@ class OnLattice:
             return end._replace(digits=0, fun_digits=0, doubt=doubt)
         near = [self._moved(rough, step) for steps in self._steps() for step in steps]
         is_alone = any(near) and all(other.is_infeasible for other in near if other)
-        verdict = "feasible, so a better point may lie further away" if is_alone else "better"
+        verdict = "feasible, so none could be compared" if is_alone else "better"
         return end._replace(
             remark=end.remark + f" No neighbouring integer is {verdict}." * end.is_minimum
         )

@@ -63,7 +63,7 @@ static int use_monotonicity(Level *s, Pass *p)
 /* Beside the middle, where a minimiser or a pole so often is, and would then lie in 2^D boxes. */
 static real off_middle(interval x)
 {
-    return clamped(plus(times(x.low, number(1 - 0.4813)), times(x.high, number(0.4813))), x);
+    return clamped(plus(x.low, times(width(x), number(0.4813))), x);
 }
 
 /* The centre that makes the mean value form's lower bound highest (Baumann 1988). */

@@ -64,29 +64,33 @@ static interval before_power(interval a, interval b, interval z)
     return hull(both(a, bases(z, b)), both(a, neg(bases(neg(z), b))));
 }
 
-/* A lower bound on the x ≥ low for which sin(x + shift·π) is the sine of one of the `angles`.
- * Those x lie in the pieces (k − shift)·π + (−1)^k·angles, and piece k is within π/2 of its centre. */
-static real first_angle(real low, interval angles, double shift)
+/* The x at which sin, cos or tan has certain values lie in pieces: piece k is (k − shift)·π plus
+ * some `angles` within ±π/2, whose sign alternates except for tan. This bounds the first x ≥ low. */
+static real first_angle(real low, interval angles, Op op)
 {
     if (!below(magnitude(low), number(0x1p40)))
         return low;
+    const double shift = op == OP_cos ? 0.5 : 0;
     const double k = as_double(floor_of(add(quotient(point(low), PI), exactly(0.5 + shift)).low));
-    const interval turned = (int64_t)k & 1 ? neg(angles) : angles;
-    const interval piece = add(mul(exactly(k - shift), PI), turned);
-    return at_most(low, piece.high) ? piece.low : sub(mul(exactly(k + 1 - shift), PI), turned).low;
+    const interval odd = op == OP_tan ? angles : neg(angles);
+    const interval piece = add(mul(exactly(k - shift), PI), (int64_t)k & 1 ? odd : angles);
+    if (at_most(low, piece.high))
+        return piece.low;
+    return add(mul(exactly(k + 1 - shift), PI), (int64_t)k & 1 ? angles : odd).low;
 }
 
-static interval before_wave(interval a, interval z, int is_cosine)
+/* The last x is the first of −x, at which cos has the same value and the others the opposite. */
+static interval before_wave(interval a, interval z, Op op)
 {
-    const interval angles = image(OP_asin, z);
+    const interval angles = image(op == OP_tan ? OP_atan : OP_asin, z);
     if (is_empty(angles))
         return angles;
-    const double shift = is_cosine ? 0.5 : 0;
-    const real low = first_angle(a.low, angles, shift);
-    const real high = opposite(first_angle(opposite(a.high), is_cosine ? angles : neg(angles), shift));
+    const real low = first_angle(a.low, angles, op);
+    const real high = opposite(first_angle(opposite(a.high), op == OP_cos ? angles : neg(angles), op));
     return at_most(low, high) ? (interval){low, high} : EMPTY;
 }
 
+/* Not for the waves and cosh, which have many inverses. */
 static Op inverse_of(Op op)
 {
     static const Op pairs[][2] = {
@@ -151,7 +155,8 @@ static inline int revise(Level *s, long at)
                narrow(s, j, cofactors(v[j], image(OP_log, z), image(OP_log, v[i])));
     case OP_sin:
     case OP_cos:
-        return narrow(s, i, before_wave(v[i], z, node->op == OP_cos));
+    case OP_tan:
+        return narrow(s, i, before_wave(v[i], z, node->op));
     case OP_minimum:
     case OP_maximum:
         return before_least(s, i, j, z, node->op == OP_minimum ? 1 : -1);
@@ -160,8 +165,6 @@ static inline int revise(Level *s, long at)
         const int may_be_first = !is_empty(both(v[j], z)), may_be_second = !is_empty(both(v[k], z));
         return may_be_first == may_be_second ? may_be_first : narrow(s, may_be_first ? j : k, z);
     }
-    case OP_tan: /* it has many inverses */
-        return 1;
     default: {
         const Op inverse = inverse_of(node->op);
         return inverse == OP_input || narrow(s, i, image(inverse, z));

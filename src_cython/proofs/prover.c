@@ -140,6 +140,17 @@ static int is_full(fpso_prover *p, size_t most)
     return bytes > most;
 }
 
+/* A finished box keeps its floor. No point that waits may be low enough to close that gap. */
+static int is_hopeless(fpso_prover *p)
+{
+    const Level *s = &p->level;
+    if (!s->lists[FINISHED].count)
+        return 0;
+    const real floor = floor_in(s->lists + FINISHED);
+    const real rest = lesser(number(fpso_floats_floor(p->floats)), floor_in(s->lists + WAITING));
+    return !is_finite(floor) || below(plus(floor, tolerance(s, floor)), lesser(rest, s->ceiling));
+}
+
 static int has_enough(fpso_prover *p)
 {
     Progress *progress = &p->shared.progress;
@@ -149,7 +160,7 @@ static int has_enough(fpso_prover *p)
         return is_finite(s->ceiling);
     if (p->shared.goal == FPSO_ROOTS)
         return progress->has_continuum || progress->fruitless > BOXES_TO_NARROW + 8 * BITS;
-    if (s->lists[FINISHED].count && same(floor_in(s->lists + FINISHED), MINUS_INFINITE))
+    if (is_hopeless(p))
         return 1;
     if (!progress->last_box && boxes % 16 == 0 && is_finite(s->ceiling) &&
         at_most(minus(s->ceiling, floor_of_all(p)), scaled(tolerance(s, s->ceiling), -2)))

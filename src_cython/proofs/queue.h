@@ -91,7 +91,9 @@ static int are_near(const Level *s, const interval *a, const interval *b)
 {
     for (long d = 0; d < s->n; d++) {
         const real gap = greater(minus(a[d].low, b[d].high), minus(b[d].low, a[d].high));
-        if (below(kind_of(s, d) == FPSO_INTEGER ? ZERO : scaled(s->unit, 2), gap))
+        /* Undecided roots are only named in a message, which needs no more than three digits. */
+        const real near = seeks_roots(s->shared) ? scaled(scale_at(s, d, a[d].low), -10) : scaled(s->unit, 2);
+        if (below(kind_of(s, d) == FPSO_INTEGER ? ZERO : near, gap))
             return 0;
     }
     return 1;
