@@ -13,9 +13,9 @@ import pytest
 from gmpy2 import mpq
 
 import fpso_hp
-from fpso_hp import Interrupted, Result, functions, least_squares, maximize, minimize, repeat
+from fpso_hp import Result, functions, least_squares, maximize, minimize, repeat
 from fpso_hp import math as hp
-from fpso_hp._proof import branching, conclusion
+from fpso_hp._proof import conclusion, statement
 
 CAMEL = "4*x^2 - 2.1*x^4 + x^6/3 + x*y - 4*y^2 + 4*y^4", [(-3, 3)] * 2
 RING = "(x^2 + y^2 - 1)^2 + x*x - x^2", [(-2, 2)] * 2  # its intervals stay wide along the circle
@@ -45,7 +45,7 @@ def test_planted_minima(seed):
         for point in sorted(points)
     )
     text = f"({')*('.join(factors)})*(2 + sin({choose.randint(3, 20)}*sum(x))) + ({least})"
-    result = minimize(text, [(-2, 2)] * size, prove="global", seed=seed)
+    result = minimize(text, [(-2, 2)] * size, prove="global", seed=seed, maxiter=40)
     assert (result.success, result.proof.scope) == (True, "global")
     assert result.proof.fun[0] <= least <= result.proof.fun[1]
     assert width(result.proof.fun) <= 1e-15 * max(1, abs(least))
@@ -125,10 +125,13 @@ def test_no_local_proof_without_curvature(text):
 
 @pytest.mark.parametrize(
     "text",
-    ["1/x", "log(abs(x^2 - 2))", "where(x^2 > 2, x, 5 - x)*abs(x)", "sqrt(-1 - x^2)", "tan(x)"],
-)
+    [
+        "1/x", "log(abs(x^2 - 2))", "where(x^2 > 2, x, 5 - x)*abs(x)", "sqrt(-1 - x^2)", "tan(x)",
+        "(x - 0.7)^2 + where(x == 0.7, 1, 0)", "exp(log(x - 1))",
+    ],
+)  # fmt: skip
 def test_no_global_proof_where_there_is_no_minimum(text):
-    result = minimize(text, [(-0.1 if text == "1/x" else 0.5, 3)], prove="global", seed=1)
+    result = minimize(text, [(-0.1 if text == "1/x" else 0.5, 3)], prove="global", seed=1, maxiter=30)
     assert not result.success
     assert result.proof is None or result.proof.scope == "local"
 
@@ -170,27 +173,72 @@ def test_a_budget_keeps_what_was_proved(capsys):
 
 @pytest.mark.parametrize(
     ("module", "name", "message"),
-    [(conclusion, "MOST_BOXES", "cap"), (branching, "MOST_NUMBERS", "memory")],
+    [(conclusion, "MOST_BOXES", "cap"), (statement, "MOST_BYTES", "memory")],
 )
 def test_it_always_ends(module, name, message, monkeypatch):
-    monkeypatch.setattr(module, name, 500)
+    monkeypatch.setattr(module, name, 5000)
     result = minimize(*RING, prove="global", seed=1)
     assert not result.success
     assert message in result.message
+    assert -1 < float(result.message.partition("is below ")[2].split()[0].rstrip(".")) < 0
 
 
-def test_ctrl_c(monkeypatch):
-    def cut(box, d, calls=iter(range(40)), usual=branching._cut):  # noqa: B008
-        if next(calls, None) is None:
-            raise KeyboardInterrupt
-        return usual(box, d)
+@pytest.mark.parametrize(
+    ("text", "box", "digits", "minimiser", "least"),
+    [
+        ("(y-1)^2 - 1e100*(x-pi)", [("pi", "pi+1e-100"), (0, 3)], 80, None, -1),
+        ("1e-20*min(abs(x-1)+1, 1e6*abs(x+1))", [(-2, 2)], 15, [-1], 0),
+        ("x*sqrt(x)^0", [(-1, 1)], None, [0], 0),
+        ("(x-1)^2 + ((1e50*pi+1) - 1e50*pi)", [(-2, 2)], None, [1], 1),
+        ("sqrt(x^2 - 2)", [(0, 2)], None, None, 0),
+        ("exp(x^2) - exp(x^2)/2", [(-100, 100)], None, [0], 0.5),  # beyond binary64
+        ("(x/1e400 - 1)^2 + 1", [(0, "3e400")], None, [10**400], 1),
+    ],
+)
+def test_x_and_fun_lie_in_the_proof(text, box, digits, minimiser, least):
+    result = minimize(text, box, prove="global", digits=digits, seed=1, maxiter=100)
+    low, high = result.proof.fun
+    assert result.success
+    assert low <= min(least, result.fun) <= max(least, result.fun) <= high
+    assert high - low <= 10.0 ** -(digits or 15)
+    assert covers(result.proof, result.x)
+    assert covers(result.proof, minimiser or result.x)
+    assert len(result.proof.minimizers) == 1
 
-    monkeypatch.setattr(branching, "_cut", cut)
-    with pytest.raises(Interrupted) as interrupt:
-        minimize(*CAMEL, prove="global", seed=1)
-    result = interrupt.value.result
-    assert (result.stopped_by, result.proof.scope) == ("interrupt", "local")
-    assert "no value in the box is below" in result.message
+
+def test_a_fit_that_only_the_proof_finishes_has_its_errors():
+    fit = least_squares(lambda x: [x[0] - 1, x[0] - 2], [(0, 9)], prove="global", maxiter=0, seed=1)
+    assert (fit.success, fit.x[0], fit.stderr[0], fit.dof) == (True, 1.5, 0.5, 1)
+
+
+def test_the_value_alone_on_a_ring():
+    ring = {"fun": "(x^2 + y^2 - 2)^2 + 1/3", "bounds": [(-2, 2)] * 2, "digits": 20, "seed": 1}
+    result = minimize(**ring, prove="global", isolated=False)
+    assert (result.success, result.fun_digits) == (True, 20)
+    assert result.proof.fun[0] <= mpq(1, 3) <= result.proof.fun[1]
+    assert all(covers(result.proof, x) for x in ([1, 1], [-1, 1], [mpq(7, 5), mpq(-1, 5)]))
+    unsaid = minimize(**ring, prove="global")
+    assert not unsaid.success
+    assert "isolated=False" in unsaid.message
+
+
+@pytest.mark.parametrize("name", ["Dixon–Price", "Michalewicz"])
+def test_a_poor_start_in_many_dimensions(name):
+    """Only a probe for a lower ceiling gets these done in so few boxes."""
+    terms, box, least = {
+        "Dixon–Price": (
+            ["(x[0] - 1)^2", *(f"{d + 1}*(2*x[{d}]^2 - x[{d - 1}])^2" for d in range(1, 16))],
+            [(-10, 10)] * 16, 0,
+        ),
+        "Michalewicz": (
+            [f"-sin(x[{d}])*sin({d + 1}*x[{d}]^2/pi)^20" for d in range(10)],
+            [(0, "pi")] * 10, -9.66015171564134,
+        ),
+    }[name]  # fmt: skip
+    start = {"x0": [0.1] * len(box), "local": True, "maxfev": 12_000}
+    result = minimize(" + ".join(terms), box, prove="global", **start)
+    assert result.success
+    assert abs(result.fun - least) < 1e-13
 
 
 @pytest.mark.parametrize(
@@ -202,8 +250,14 @@ def test_ctrl_c(monkeypatch):
         (lambda x: x[0] * gmpy2.sqrt(2), {}, "change with the precision"),
         (lambda x: x[0] * random.random(), {}, "from call to call"),
         (lambda x: x[0] + isinstance(x[0], gmpy2.mpfr), {}, "pure function"),
-        ("x^2", {"constraints": "x >= 1/2"}, "constraints"),
-        ("x^2", {"integrality": True}, "integrality"),
+        (lambda x: Fraction(1, 3) ** x[0], {}, "power of a Fraction"),
+        (fpso_hp.jit(lambda x: sum(Fraction(1, 3) ** x)), {}, "power of a Fraction"),
+        ("x^2", {"constraints": {"type": "ineq", "fun": lambda x: math.sin(x[0])}}, "trace"),
+        (
+            "x^2",
+            {"constraints": {"type": "eq", "fun": lambda x: x[0] - isinstance(x[0], gmpy2.mpfr)}},
+            "pure function",
+        ),
         ("x^2", {"boundary": "none"}, "every side"),
         ("x^2", {"prove": True}, "'local', 'global'"),
     ],
