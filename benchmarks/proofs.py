@@ -35,7 +35,9 @@ def _summed(term: str, dimensions: int) -> str:
     return " + ".join(term.format(x=f"x[{d}]", i=d + 1) for d in range(dimensions))
 
 
-eggholder = partial(_chain, "-({1}+47)*sin(sqrt(abs({1}+47+{0}/2))) - {0}*sin(sqrt(abs({0}-{1}-47)))")
+eggholder = partial(
+    _chain, "-({1}+47)*sin(sqrt(abs({1}+47+{0}/2))) - {0}*sin(sqrt(abs({0}-{1}-47)))"
+)
 rana = partial(
     _chain,
     "+ {0}*cos(sqrt(abs({1}+{0}+1)))*sin(sqrt(abs({1}-{0}+1)))"
@@ -46,7 +48,9 @@ GOLDSTEIN_PRICE = (
     "(1 + (x+y+1)^2*(19 - 14*x + 3*x^2 - 14*y + 6*x*y + 3*y^2))"
     "*(30 + (2*x-3*y)^2*(18 - 32*x + 12*x^2 + 48*y - 36*x*y + 27*y^2))"
 )
-_DIXON_PRICE = "(x[0]-1)^2" + "".join(f" + {d + 1}*(2*x[{d}]^2 - x[{d - 1}])^2" for d in range(1, 20))
+_DIXON_PRICE = "(x[0]-1)^2" + "".join(
+    f" + {d + 1}*(2*x[{d}]^2 - x[{d - 1}])^2" for d in range(1, 20)
+)
 _KEANE = "-abs(sum(cos(x)^4) - 2*prod(cos(x)^2))/sqrt(x[0]^2 + 2*x[1]^2 + 3*x[2]^2)"
 _C, _K = "(cos(t2) + cos(t3) + cos(t4))", "(3*cos(t2) + 2*cos(t3) + cos(t4))"
 _KIN1 = [
@@ -143,7 +147,9 @@ def _in_maingo(problem: Known) -> None:
     maingo = import_module("maingopy")
 
     def eggholder(x: Any, y: Any) -> Any:
-        first, second = (maingo.sin(maingo.sqrt(maingo.fabs(u))) for u in (y + 47 + x / 2, x - y - 47))
+        first, second = (
+            maingo.sin(maingo.sqrt(maingo.fabs(u))) for u in (y + 47 + x / 2, x - y - 47)
+        )
         return -(y + 47) * first - x * second
 
     def rana(x: Any, y: Any) -> Any:
@@ -192,7 +198,9 @@ def _digits_row(name: str, problem: Known) -> list[object]:
 if __name__ == "__main__":
     rows = [_row(*item) for item in PROBLEMS.items()]
     headers = ["problem", "seconds", "boxes", "µs a box"]
-    print(tabulate(rows, headers, "github", floatfmt=("", ".2f", "", ".1f"), intfmt=","), end="\n\n")
+    print(
+        tabulate(rows, headers, "github", floatfmt=("", ".2f", "", ".1f"), intfmt=","), end="\n\n"
+    )
     rows = [_digits_row(*item) for item in BESIDE_MAINGO.items()]
     headers = ["seconds", "15 digits", "1,000 digits", "MAiNGO, to 1e-6"]
     print(tabulate(rows, headers, "github", floatfmt=".3f"))

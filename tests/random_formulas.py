@@ -72,7 +72,9 @@ def ball(number):
 def _grown(choose, point, depth, top):
     if not (top or (depth and choose.random() < 0.8)):
         constant = mpq(choose.randint(-30, 30), choose.choice([1, 4, 10]))
-        text, value = choose.choice([*zip(("{x}", "{y}") * 2, point * 2, strict=True), (f"({constant})", constant)])
+        text, value = choose.choice(
+            [*zip(("{x}", "{y}") * 2, point * 2, strict=True), (f"({constant})", constant)]
+        )
         return Formula(text, ball(value))
     form = top or choose.choice(choose.choice([_ARITHMETIC, list(OPERATIONS)]))
     parts = [_grown(choose, point, depth - 1, None) for _ in range(1 + ("{1}" in form))]
@@ -90,6 +92,7 @@ def formula_at(choose, point, top=None, depth=2):
             is_sharp = abs(found.value) < 1e4 and found.value.rad() < 1e-150
             if is_sharp and ("{x}" in found.template or "{y}" in found.template):
                 return found
+            depth = max(depth, 2)  # asin(x) may be undefined where asin(x/4) is not
     finally:
         ctx.prec = before
 

@@ -323,7 +323,9 @@ def least_value(graph, box, steps):
         _, box = heapq.heappop(waiting)
         middle = [(low + high) / 2 for low, high in box]
         value, *rows = enclosures(graph, list(zip(middle, middle, strict=True)), arithmetic)
-        if all(each and each[2] >= DEFINED for each in (value, *rows)) and all(row[0] >= 0 for row in rows):
+        if all(each and each[2] >= DEFINED for each in (value, *rows)) and all(
+            row[0] >= 0 for row in rows
+        ):
             ceiling = min(ceiling, value[1])
         d = max(range(len(box)), key=lambda d: box[d][1] - box[d][0])
         for side in ((box[d][0], middle[d]), (middle[d], box[d][1])):

@@ -84,10 +84,14 @@ class _Conclusion:
         """The first of these results that the proof bears out, or else its own point and value."""
         if self._fits(result, verdict, proof):
             return result
-        if not verdict.basin and self._fits(result := self._refined(result, target), verdict, proof):
+        if not verdict.basin and self._fits(
+            result := self._refined(result, target), verdict, proof
+        ):
             return result
         usual = max(result.precision, bits_for(self._claim.digits))
-        for precision in (result.precision,) if result.numbers == "float" else (usual, self._precision):
+        for precision in (
+            (result.precision,) if result.numbers == "float" else (usual, self._precision)
+        ):
             placed = moved(result, self._model, target, precision)
             if self._has_value(placed, proof):
                 break
@@ -182,7 +186,9 @@ def proved(
         with working(search.precision):
             verdict = Judge(search, model, claim, x).verdict(why)
             counted = replace(result, nfev=result.nfev + search.boxes)
-            return _Conclusion(model, claim, budget, search.precision).of(counted, verdict, stopped_by)
+            return _Conclusion(model, claim, budget, search.precision).of(
+                counted, verdict, stopped_by
+            )
 
     early: Ending | None = Ending(*budget.timed_out)
     try:

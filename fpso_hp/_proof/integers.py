@@ -58,7 +58,9 @@ def _remark(search: Search, model: Model, result: Result) -> str:
 def with_best_integers(result: Result, model: Model, budget: Budget, digits: int | None) -> Result:
     """For a result that the local method has finished."""
     is_open = set(model.view.integers).intersection(model.problem.free) and not model.is_local
-    is_done = result.stopped_by not in ("polish", "digits") or (model.goal == "root" and result.success)
+    is_done = result.stopped_by not in ("polish", "digits") or (
+        model.goal == "root" and result.success
+    )
     if is_done or not (is_open and is_traced(model) and is_bounded(model)):
         return result
     try:
@@ -74,7 +76,9 @@ def with_best_integers(result: Result, model: Model, budget: Budget, digits: int
         _, ceiling, best = search.bounds()
         if ceiling < inf:
             start = moved(result, model, best, result.precision)
-            is_elsewhere = any(start.x[d] != model.view.point(result.x)[d] for d in model.view.integers)
+            is_elsewhere = any(
+                start.x[d] != model.view.point(result.x)[d] for d in model.view.integers
+            )
             if is_above(result, start, tolerance(USUAL_DIGITS, ceiling) * (not is_elsewhere)):
                 result = refine(start, (), model, budget, digits, progress=False)
         return replace(result, message=result.message + _remark(search, model, result))

@@ -140,7 +140,9 @@ class Search:
             status = self._prover.run(boxes, effort, _kernel.SLICE_SECONDS)
             self.is_over, (done, spent, volume) = status == _OVER, self._prover.tally
             if line and line.is_due():
-                line.show(f"proving  {done:,} boxes  {max(0, 1 - volume):.4%} of the box is cleared")
+                line.show(
+                    f"proving  {done:,} boxes  {max(0, 1 - volume):.4%} of the box is cleared"
+                )
             if keeper:
                 keeper.after_slice(self.state, done)
             if status == _FULL:

@@ -160,7 +160,7 @@ class Statement:
         """It tells this problem from any other."""
         names, table, constants = self._tape
         ends = [end for pair in self.walls(precision) for wall in pair for end in wall]
-        numbers = [gmpy2.to_binary(c) for c in (*constants, *ends) if c is not None]
+        numbers = [c.digits(16) for c in (*constants, *ends) if c is not None]
         parts = names, numbers, self.graph.outputs.tolist(), self._kinds, self.equalities
         return hashlib.sha256(repr((parts, precision, settings)).encode() + table.data).hexdigest()
 

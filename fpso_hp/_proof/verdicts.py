@@ -51,9 +51,7 @@ class Judge:
         is_local = claim.scope == "local"
         self._basins = [b for b in search.basins() if is_local or b.value[0] <= self._ceiling]
         self._basins.sort(key=lambda basin: [sum(side) for side in basin.thin])
-        self._basin = min(
-            self._basins, key=lambda basin: not holds(basin.region, x), default=None
-        )
+        self._basin = min(self._basins, key=lambda basin: not holds(basin.region, x), default=None)
         self._after = f"after {_counted(search.boxes, 'box', 'boxes')}"
 
     def verdict(self, early: str | None) -> Verdict:

@@ -25,8 +25,10 @@ static int is_injective(Level *s, const real *weights, long count)
     EACH(i, 0, basis.count) {
         interval sum = point(ZERO);
         for (long j = 0; j < basis.count; j++)
-            sum = add(sum, mul(sizes_of(defect(s, &basis, jacobian, i, j)), point(weights[basis.columns[j]])));
-        if (may_jump(flags_of(s, &s->box, 1 + basis.rows[i])) || !below(sum.high, weights[basis.columns[i]]))
+            sum = add(sum, mul(sizes_of(defect(s, &basis, jacobian, i, j)),
+                               point(weights[basis.columns[j]])));
+        if (may_jump(flags_of(s, &s->box, 1 + basis.rows[i])) ||
+            !below(sum.high, weights[basis.columns[i]]))
             return 0;
         attend(s->shared, count * count * (1 + BITS / 64));
     }
@@ -98,10 +100,12 @@ static void stiffen(Level *s, interval *m, const long *among, long count, const 
         total = add(total, mul(spreads[k], point(weights[among[k]])));
     }
     EACH(i, 0, count) {
-        const interval loss = mul(mul(exactly(4), total), quotient(spreads[i], point(weights[among[i]])));
+        const interval loss =
+            mul(mul(exactly(4), total), quotient(spreads[i], point(weights[among[i]])));
         put(m + i * (count + 1), sub(m[i * (count + 1)], mul(point(rho), loss)));
         EACH(j, 0, count)
-            put(m + i * count + j, add(m[i * count + j], mul(point(rho), mul(middles[i], middles[j]))));
+            put(m + i * count + j,
+                add(m[i * count + j], mul(point(rho), mul(middles[i], middles[j]))));
     }
 }
 
@@ -118,7 +122,8 @@ static int curves_upwards(Level *s, const interval *region, const interval *mult
     interval *m = hessian_of(s, among, count), *total = intervals(s->shared, 1);
     real bend = blank();
     EACH(k, 0, count * count)
-        set(&bend, plus(bend, times(largest(m[k]), times(weights[among[k / count]], weights[among[k % count]]))));
+        set(&bend, plus(bend, times(largest(m[k]),
+                                    times(weights[among[k / count]], weights[among[k % count]]))));
     EACH(row, 0, s->rows) {
         const interval value = output(s, &s->box, 1 + row), multiplier = multipliers[row];
         if (is_zero(multiplier) && !is_equality(s, row))
@@ -127,7 +132,8 @@ static int curves_upwards(Level *s, const interval *region, const interval *mult
             return 0;
         real rho = quotient(multiplier, (interval){ZERO, greater(value.high, ZERO)}).low;
         if (is_equality(s, row)) { /* enough to outweigh H, and to grow as the region shrinks */
-            const real size = largest(value), wanted = plus(times(largest(multiplier), size), scaled(bend, 4));
+            const real size = largest(value),
+                       wanted = plus(times(largest(multiplier), size), scaled(bend, 4));
             rho = over(below(ZERO, wanted) ? wanted : number(1), times(size, size));
         }
         if (!(below(ZERO, rho) && is_finite(rho)))
@@ -141,7 +147,8 @@ static int curves_upwards(Level *s, const interval *region, const interval *mult
         if (has_zero(multiplier))
             continue;
         const interval wall = below(ZERO, multiplier.low) ? s->low_walls[d] : s->high_walls[d];
-        const real rho = quotient(sizes_of(multiplier), (interval){ZERO, largest(sub(region[d], wall))}).low;
+        const real rho =
+            quotient(sizes_of(multiplier), (interval){ZERO, largest(sub(region[d], wall))}).low;
         if (below(ZERO, rho))
             put(m + k * (count + 1), add(m[k * (count + 1)], mul(exactly(2), point(rho))));
     }
@@ -166,8 +173,9 @@ static int is_basin(Level *s, const interval *region, const interval *multiplier
     }
     evaluate_on(s, &s->box, region);
     evaluate(s, &s->box, SLOPES, SLOPES);
-    return seeks_roots(s->shared) ? is_injective(s, weights, count)
-                                  : curves_upwards(s, region, multipliers, weights, curvature, stiffness);
+    return seeks_roots(s->shared)
+               ? is_injective(s, weights, count)
+               : curves_upwards(s, region, multipliers, weights, curvature, stiffness);
 }
 
 /* Takes from a box what the basins cover, where that leaves a box. It returns 0 if nothing is left. */

@@ -11,7 +11,8 @@ static real least_width(const Level *s, long d, interval x, int is_sharp)
     const real least = scaled(scale_at(s, d, largest(x)), (IS_LAST_RESORT ? 32 : 12) - BITS);
     if (kind_of(s, d) == FPSO_FIXED)
         return INFINITE;
-    return is_sharp && kind_of(s, d) == FPSO_REAL ? greater(least, scaled(tolerance(s, x.low), -3)) : least;
+    return is_sharp && kind_of(s, d) == FPSO_REAL ? greater(least, scaled(tolerance(s, x.low), -3))
+                                                  : least;
 }
 
 /* Adds each side's share in how much one output may change. It fails at an infinite slope. */
@@ -36,8 +37,9 @@ static long side_to_split(Level *s, const Pass *p, int is_sharp)
     EACH(d, 0, s->n)
         if (below(least_width(s, d, p->box[d], is_sharp), width(p->box[d])))
             set(widths + d, width(p->box[d]));
-    int has_smears = !is_sharp && !p->rows_may_jump &&
-                     (seeks_roots(s->shared) || (p->slopes && add_smears(s, merits, widths, p->slopes)));
+    int has_smears =
+        !is_sharp && !p->rows_may_jump &&
+        (seeks_roots(s->shared) || (p->slopes && add_smears(s, merits, widths, p->slopes)));
     EACH(row, 0, s->rows)
         if (has_smears && p->is_open[row])
             has_smears = add_smears(s, merits, widths, p->jacobian + row * s->n);
@@ -62,7 +64,8 @@ static int has_shrunk(Level *s, const interval *before, const interval *after)
 {
     for (long d = 0; d < s->n; d++) {
         const real old = width(before[d]);
-        if (below(width(after[d]), times(old, number(0.7))) && below(least_width(s, d, before[d], 0), old))
+        if (below(width(after[d]), times(old, number(0.7))) &&
+            below(least_width(s, d, before[d], 0), old))
             return 1;
     }
     return 0;
@@ -74,16 +77,22 @@ static void try_to_settle(Level *s, const interval *box, int is_exhausted, int i
     Backoff *tries = &s->shared->progress.tries[IS_LAST_RESORT][is_exhausted];
     if (tries->wait-- > 0 && !is_urgent)
         return;
-    tries->pause = settle(s, box, is_exhausted) ? 0 : tries->pause + tries->pause / 4 + (is_exhausted ? 1 : 8);
+    tries->pause =
+        settle(s, box, is_exhausted) ? 0 : tries->pause + tries->pause / 4 + (is_exhausted ? 1 : 8);
     tries->wait = tries->pause;
 }
 
-static int is_single_point(const Level *s, const interval *box)
+/* A floor that misses the ceiling by a few roundings is probably exact, as that of a sum of squares
+ * plus 1/3 is, and more bits would prove the value at once. Where the minimisers are sought too,
+ * binary64 first gets a fair chance to find that they are few. */
+static int lacks_only_bits(const Level *s, real floor)
 {
-    for (long d = 0; d < s->n; d++)
-        if (kind_of(s, d) != FPSO_FIXED && !is_point(box[d]))
-            return 0;
-    return 1;
+    const real gap = minus(s->ceiling, floor);
+    const Progress *progress = &s->shared->progress;
+    return !progress->last_box &&
+           (s->shared->goal == FPSO_VALUE || progress->tally.boxes > 1 << 17) &&
+           below(scaled(tolerance(s, floor), -3), gap) &&
+           below(gap, scaled(magnitude(floor), 6 - BITS));
 }
 
 static void split(Level *s, int list, interval *box, long d, real floor)
@@ -113,10 +122,14 @@ static void step(Level *s, int list)
         const int is_sharp = !seeks_roots(s->shared) && is_finite(s->ceiling) &&
                              at_most(minus(s->ceiling, p.floor), margin);
         is_again = has_shrunk(s, before, p.box);
+        p.is_exhausted |= !IS_LAST_RESORT && list == WAITING && lacks_only_bits(s, p.floor);
         if (!is_again && !p.is_exhausted)
             side = side_to_split(s, &p, is_sharp);
         const int is_last = !is_again && side < 0;
-        const int is_urgent = is_last && (seeks_roots(s->shared) || (IS_LAST_RESORT && s->rows && is_single_point(s, p.box)));
+        /* This is the last chance to prove a root, or that a single point is feasible. */
+        const int is_single = !has_side(s, p.box, FPSO_REAL) && !has_side(s, p.box, FPSO_INTEGER);
+        const int is_urgent =
+            is_last && (seeks_roots(s->shared) || (IS_LAST_RESORT && s->rows && is_single));
         try_to_settle(s, p.box, is_last, is_urgent);
         stays = at_most(p.floor, s->ceiling) && (!is_last || leave_basins(s, p.box));
         if (stays && is_last && list == WAITING)

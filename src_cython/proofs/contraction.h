@@ -6,7 +6,8 @@ typedef struct {
     interval *box;
     real floor;
     /* A row is *open* unless it holds with room to spare, on the box and a little beyond. */
-    uint8_t *is_open, *is_tied; /* the second says of each coordinate whether an open row reads it */
+    uint8_t *is_open,
+        *is_tied; /* the second says of each coordinate whether an open row reads it */
     int has_open_rows, rows_may_jump;
     interval *slopes, *jacobian; /* of f and of the rows. Either is NULL if it is not known. */
     interval *centre;
@@ -30,7 +31,8 @@ static int check_values(Level *s, Pass *p)
         const unsigned flags = flags_of(s, &s->box, 1 + row);
         if (certainly_fails(s, &s->box, row))
             return 0;
-        p->is_open[row] = is_equality(s, row) || flags || at_most(output(s, &s->box, 1 + row).low, ZERO);
+        p->is_open[row] =
+            is_equality(s, row) || flags || at_most(output(s, &s->box, 1 + row).low, ZERO);
         p->has_open_rows |= p->is_open[row];
         p->rows_may_jump |= may_jump(flags);
         for (long d = 0; d < s->n && p->is_open[row]; d++)
@@ -80,7 +82,8 @@ static void visit_centre(Level *s, Pass *p)
     p->is_centred = 1;
     EACH(d, 0, s->n) {
         const interval x = p->box[d];
-        const real c = p->slopes && !p->has_open_rows ? best_centre(x, p->slopes[d]) : off_middle(x);
+        const real c =
+            p->slopes && !p->has_open_rows ? best_centre(x, p->slopes[d]) : off_middle(x);
         put(p->centre + d, inside(s, d, c));
         p->is_centred &= kind_of(s, d) == FPSO_FIXED || contains(s->box.at[d], p->centre[d]);
     }
@@ -93,7 +96,8 @@ static void visit_centre(Level *s, Pass *p)
 
 /* The mean value form, value + slopes·(x − centre), must lie in `target`. That narrows each
  * coordinate in turn, as a step of Gauss–Seidel does. It gives the form's range, or the empty set. */
-static interval narrow_by_slopes(Level *s, Pass *p, interval value, const interval *slopes, interval target)
+static interval narrow_by_slopes(Level *s, Pass *p, interval value, const interval *slopes,
+                                 interval target)
 {
     const long n = s->n;
     interval *offsets = take(s->shared, (2 * n + 1) * (long)sizeof(interval)), *rests = offsets + n;
@@ -131,8 +135,10 @@ static double *multipliers_for(Level *s, const Pass *p)
     for (long d = 0; d < n; d++)
         longest = greater(longest, width(p->box[d]));
     EACH(d, 0, n) {
-        const int is_at_wall = !are_apart(p->box[d], s->low_walls[d]) || !are_apart(p->box[d], s->high_walls[d]);
-        const double weight = as_double(over(width(p->box[d]), longest)) * (is_at_wall ? 0x1p-6 : 1);
+        const int is_at_wall =
+            !are_apart(p->box[d], s->low_walls[d]) || !are_apart(p->box[d], s->high_walls[d]);
+        const double weight =
+            as_double(over(width(p->box[d]), longest)) * (is_at_wall ? 0x1p-6 : 1);
         rest[d] = weight * as_double(middle(p->slopes[d]));
         for (long row = 0; row < s->rows; row++)
             rows[row * n + d] = weight * as_double(middle(p->jacobian[row * n + d]));
@@ -172,7 +178,14 @@ static int use_lagrangian(Level *s, Pass *p)
     return raise_floor(s, p, narrow_by_slopes(s, p, *value, slopes, up_to(s->ceiling)));
 }
 
-/* The interval Newton step of Hansen and Sengupta (1981), on the equalities. */
+/* Whether an enclosure at the centre is hardly narrower than the `spread` of one on the box. */
+static int is_mostly_rounding(interval value, real spread)
+{
+    return below(spread, scaled(width(value), 3));
+}
+
+/* The interval Newton step of Hansen and Sengupta (1981), on the equalities. Where two of them
+ * nearly touch, rounding may stop that step long before it shows in either. */
 static int use_newton(Level *s, Pass *p)
 {
     long *rows;
@@ -180,28 +193,44 @@ static int use_newton(Level *s, Pass *p)
     if (count < 2)
         return 1;
     real *weights = reals(s->shared, s->n);
-    EACH(d, 0, s->n)
+    long sides = 0, blurred = 0;
+    EACH(d, 0, s->n) {
         set(weights + d, kind_of(s, d) == FPSO_FIXED ? ZERO : width(p->box[d]));
+        sides += below(ZERO, weights[d]);
+    }
     const Basis basis = basis_of(s, p->jacobian, rows, count, weights);
     interval *values = row_values(s, &s->centre), *slopes = intervals(s->shared, s->n);
     EACH(i, 0, basis.count) {
         EACH(d, 0, s->n)
             put(slopes + d, preconditioned(&basis, i, p->jacobian + d, s->n));
-        if (is_empty(narrow_by_slopes(s, p, preconditioned(&basis, i, values, 1), slopes, point(ZERO))))
+        const interval value = preconditioned(&basis, i, values, 1);
+        const interval range = narrow_by_slopes(s, p, value, slopes, point(ZERO));
+        if (is_empty(range))
             return 0;
+        blurred += is_mostly_rounding(value, width(range));
         attend(s->shared, s->n * basis.count * (1 + BITS / 64));
     }
+    p->is_exhausted |= sides && blurred == sides;
     return 1;
 }
 
-/* Whether an output's enclosure at the centre is hardly narrower than that on the box. In binary64
- * an overflow counts too, and so does a centre at which the output may or may not be defined. */
+/* Whether an output needs more bits. In binary64 an overflow counts too, and so does a centre at
+ * which the output may or may not be defined. */
 static int is_blurred(const Level *s, long k, real spread)
 {
     const interval value = output(s, &s->centre, k);
     if (!is_bounded(value) || may_be_undefined(flags_of(s, &s->centre, k)))
         return !IS_LAST_RESORT && !is_empty(value);
-    return below(spread, scaled(width(value), 3));
+    return is_mostly_rounding(value, spread);
+}
+
+/* Whether some coordinate of that kind is more than a point. */
+static int has_side(const Level *s, const interval *box, int kind)
+{
+    for (long d = 0; d < s->n; d++)
+        if (kind_of(s, d) == kind && !is_point(box[d]))
+            return 1;
+    return 0;
 }
 
 static int use_mean_values(Level *s, Pass *p)
@@ -213,7 +242,8 @@ static int use_mean_values(Level *s, Pass *p)
         const interval value = output(s, &s->centre, 1 + row);
         real spread = width(output(s, &s->box, 1 + row));
         if (p->jacobian && p->is_centred) {
-            const interval range = narrow_by_slopes(s, p, value, p->jacobian + row * s->n, allowed(s, row));
+            const interval range =
+                narrow_by_slopes(s, p, value, p->jacobian + row * s->n, allowed(s, row));
             if (is_empty(range))
                 return 0;
             spread = lesser(spread, width(range));
@@ -223,14 +253,18 @@ static int use_mean_values(Level *s, Pass *p)
         has_clear_row |= !is_blurry;
     }
     if (p->slopes && p->is_centred) {
-        const interval range = narrow_by_slopes(s, p, output(s, &s->centre, 0), p->slopes, up_to(s->ceiling));
+        const interval range =
+            narrow_by_slopes(s, p, output(s, &s->centre, 0), p->slopes, up_to(s->ceiling));
         if (!raise_floor(s, p, range) || (p->jacobian && !use_lagrangian(s, p)))
             return 0;
         set(&p->spread, lesser(p->spread, width(range)));
     }
-    const int is_blurry = at_most(output(s, &s->centre, 0).low, s->ceiling) && is_blurred(s, 0, p->spread);
-    p->is_exhausted = seeks_roots(s->shared) ? has_blurred_row && !has_clear_row
-                                             : (is_blurry && !has_clear_row) || (has_blurred_row && !IS_LAST_RESORT);
+    const int is_blurry =
+        at_most(output(s, &s->centre, 0).low, s->ceiling) && is_blurred(s, 0, p->spread);
+    if (seeks_roots(s->shared)) /* if all rows hold on a real side, no root there is isolated */
+        p->is_exhausted = !has_clear_row && (has_blurred_row || has_side(s, p->box, FPSO_REAL));
+    else
+        p->is_exhausted = (is_blurry && !has_clear_row) || (has_blurred_row && !IS_LAST_RESORT);
     return !(p->jacobian && p->is_centred) || use_newton(s, p);
 }
 
@@ -247,7 +281,8 @@ static int use_propagation(Level *s, Pass *p)
         const interval slope = {are_apart(p->box[d], s->high_walls[d]) ? ZERO : MINUS_INFINITE,
                                 are_apart(p->box[d], s->low_walls[d]) ? ZERO : INFINITE};
         const int is_free = kind_of(s, d) == FPSO_REAL && !p->is_tied[d];
-        if (is_free && !may_be_undefined(s->box.flags[tape->gradient[d]]) && !narrow(s, tape->gradient[d], slope))
+        if (is_free && !may_be_undefined(s->box.flags[tape->gradient[d]]) &&
+            !narrow(s, tape->gradient[d], slope))
             return 0;
     }
     for (long k = 0; k <= s->rows; k++)
@@ -258,7 +293,9 @@ static int use_propagation(Level *s, Pass *p)
     EACH(d, 0, s->n) {
         const interval x = s->box.at[d];
         if (kind_of(s, d) != FPSO_FIXED)
-            put(p->box + d, kind_of(s, d) == FPSO_INTEGER ? (interval){ceiling_of(x.low), floor_of(x.high)} : x);
+            put(p->box + d, kind_of(s, d) == FPSO_INTEGER
+                                ? (interval){ceiling_of(x.low), floor_of(x.high)}
+                                : x);
         if (below(p->box[d].high, p->box[d].low))
             return 0;
     }
@@ -267,8 +304,11 @@ static int use_propagation(Level *s, Pass *p)
 
 static Pass pass_over(Level *s, const interval *box, real floor)
 {
-    return (Pass){.box = copy_of(s->shared, box, s->n), .floor = kept(floor), .spread = blank(),
-                  .is_open = take(s->shared, s->rows), .is_tied = zeros(s->shared, s->n, 1),
+    return (Pass){.box = copy_of(s->shared, box, s->n),
+                  .floor = kept(floor),
+                  .spread = blank(),
+                  .is_open = take(s->shared, s->rows),
+                  .is_tied = zeros(s->shared, s->n, 1),
                   .centre = intervals(s->shared, s->n)};
 }
 

@@ -54,7 +54,8 @@ static Basis basis_of(Level *s, const interval *jacobian, const long *candidates
                       const real *weights)
 {
     const long n = s->n, most = count < n ? count : n;
-    Basis basis = {0, zeros(s->shared, most, sizeof(long)), zeros(s->shared, most, sizeof(long)), NULL};
+    Basis basis = {0, zeros(s->shared, most, sizeof(long)), zeros(s->shared, most, sizeof(long)),
+                   NULL};
     real *reduced = reals(s->shared, most * n);
     EACH(k, 0, count) {
         if (basis.count == most)
@@ -63,7 +64,8 @@ static Basis basis_of(Level *s, const interval *jacobian, const long *candidates
         long pivot = 0;
         for (long d = 0; d < n; d++) {
             const int counts = below(ZERO, weights[d]);
-            set(row + d, counts ? times(middle(jacobian[candidates[k] * n + d]), weights[d]) : ZERO);
+            set(row + d,
+                counts ? times(middle(jacobian[candidates[k] * n + d]), weights[d]) : ZERO);
             size = plus(size, magnitude(row[d]));
         }
         for (long i = 0; i < basis.count; i++) {
@@ -96,7 +98,8 @@ static interval preconditioned(const Basis *basis, long i, const interval *colum
 {
     interval sum = point(ZERO);
     for (long k = 0; k < basis->count; k++)
-        sum = add(sum, mul(column[basis->rows[k] * stride], point(basis->inverse[i * basis->count + k])));
+        sum = add(
+            sum, mul(column[basis->rows[k] * stride], point(basis->inverse[i * basis->count + k])));
     return sum;
 }
 

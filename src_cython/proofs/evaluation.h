@@ -39,8 +39,9 @@ static Truth compared(Op op, interval a, interval b, unsigned flags)
 static interval decide(const Level *s, const Values *v, const Node *node, unsigned *flags)
 {
     const int32_t a = node->operands[0], b = node->operands[1], c = node->operands[2];
-    Truth t = node->op == OP_where || node->op >= OP_and ? truth_of(s, v, a)
-                                                         : compared(node->op, v->at[a], v->at[b], *flags);
+    Truth t = node->op == OP_where || node->op >= OP_and
+                  ? truth_of(s, v, a)
+                  : compared(node->op, v->at[a], v->at[b], *flags);
     if (node->op == OP_where) {
         if (t.may_fail && t.may_hold) {
             *flags = JUMP | v->flags[b] | v->flags[c];
@@ -54,8 +55,9 @@ static interval decide(const Level *s, const Values *v, const Node *node, unsign
     if (node->op >= OP_and) {
         const Truth u = truth_of(s, v, b);
         const int has_kink = t.has_kink || u.has_kink;
-        t = node->op == OP_and ? (Truth){t.may_fail || u.may_fail, t.may_hold && u.may_hold, has_kink}
-                               : (Truth){t.may_fail && u.may_fail, t.may_hold || u.may_hold, has_kink};
+        t = node->op == OP_and
+                ? (Truth){t.may_fail || u.may_fail, t.may_hold && u.may_hold, has_kink}
+                : (Truth){t.may_fail && u.may_fail, t.may_hold || u.may_hold, has_kink};
     }
     *flags = t.may_fail && t.may_hold ? JUMP : t.has_kink ? KINK : 0;
     return (interval){number(!t.may_fail), number(t.may_hold)};
@@ -139,7 +141,8 @@ static inline interval allowed(const Level *s, long row)
 
 static inline int certainly_holds(const Level *s, const Values *v, long row)
 {
-    return contains(allowed(s, row), output(s, v, 1 + row)) && !may_be_undefined(flags_of(s, v, 1 + row));
+    return contains(allowed(s, row), output(s, v, 1 + row)) &&
+           !may_be_undefined(flags_of(s, v, 1 + row));
 }
 
 static inline int certainly_fails(const Level *s, const Values *v, long row)

@@ -85,7 +85,10 @@ static void offer(Level *s, real value, const interval *point)
         fpso_offer(s->shared, value, point);
 }
 
-static void set_aside(Level *s, const interval *box, real floor) { fpso_promote(s->shared, box, floor); }
+static void set_aside(Level *s, const interval *box, real floor)
+{
+    fpso_promote(s->shared, box, floor);
+}
 
 static int holds_exactly(Level *s, long row, const interval *point)
 {
@@ -101,7 +104,8 @@ static int settle(Level *s, const interval *box, int is_exhausted)
     Guess guess;
     int has_converged;
     interval *thin = descend(s, box, &guess, &has_converged);
-    if (!thin || !has_converged || output(s, &s->centre, 0).low > true_ceiling(s) || !leave_basins(s, thin))
+    if (!thin || !has_converged || output(s, &s->centre, 0).low > true_ceiling(s) ||
+        !leave_basins(s, thin))
         return 0;
     for (long d = 0; d < s->n; d++)
         if (kind_of(s, d) == FPSO_REAL)

@@ -32,7 +32,8 @@ static interval mul(interval a, interval b)
     if (at_most(a.high, ZERO))
         return products(is_down ? a.high : a.low, b.high, is_up ? a.high : a.low, b.low);
     if (is_up || is_down)
-        return is_up ? products(a.low, b.high, a.high, b.high) : products(a.high, b.low, a.low, b.low);
+        return is_up ? products(a.low, b.high, a.high, b.high)
+                     : products(a.high, b.low, a.low, b.low);
     return hull(products(a.low, b.high, a.low, b.low), products(a.high, b.low, a.high, b.high));
 }
 
@@ -102,7 +103,8 @@ static interval off_pole(interval y)
     return same(y.low, INFINITE) || same(y.high, MINUS_INFINITE) ? ENTIRE : y;
 }
 
-static interval monotone(Op op, interval a, double first, double last, unsigned at_edge, unsigned *flags)
+static interval monotone(Op op, interval a, double first, double last, unsigned at_edge,
+                         unsigned *flags)
 {
     const interval domain = {number(first), number(last)};
     if (!contains(domain, a))
@@ -129,7 +131,8 @@ static interval power(interval a, interval b, unsigned *flags)
     if (below(a.high, ZERO) && !has_whole)
         return EMPTY;
     const interval x = sizes_of(has_whole ? a : both(a, NOT_NEGATIVE));
-    const interval y = off_pole(at_corners(context->pow, (interval){magnitude(x.low), magnitude(x.high)}, b));
+    const interval y =
+        off_pole(at_corners(context->pow, (interval){magnitude(x.low), magnitude(x.high)}, b));
     return below(a.low, ZERO) && has_whole ? (interval){opposite(y.high), y.high} : y;
 }
 
@@ -231,7 +234,8 @@ static interval by_arb(int name, interval a, long bits, unsigned *flags)
 {
     const fpso_callbacks *python = &context->shared->callbacks;
     const interval y = {kept(a.low), kept(a.high)};
-    *flags |= (unsigned)answered(context->shared, python->special(python->owner, name, bits, y.low, y.high));
+    *flags |= (unsigned)answered(context->shared,
+                                 python->special(python->owner, name, bits, y.low, y.high));
     return y;
 }
 

@@ -13,8 +13,11 @@ typedef struct {
 static Guess guess_in(Level *s, const interval *box, int holds_walls)
 {
     Shared *shared = s->shared;
-    Guess g = {reals(shared, s->n), zeros(shared, s->n, 1), zeros(shared, s->rows, 1),
-               intervals(shared, s->rows + s->n), {0}};
+    Guess g = {reals(shared, s->n),
+               zeros(shared, s->n, 1),
+               zeros(shared, s->rows, 1),
+               intervals(shared, s->rows + s->n),
+               {0}};
     evaluate_on(s, &s->box, box);
     for (long row = 0; row < s->rows; row++)
         g.is_active[row] = holds_walls && at_most(output(s, &s->box, 1 + row).low, ZERO);
@@ -31,8 +34,9 @@ static interval *point_of(Level *s, const Guess *g)
 {
     interval *box = intervals(s->shared, s->n);
     EACH(d, 0, s->n)
-        put(box + d, !g->sides[d] ? inside(s, d, g->x[d])
-                                  : g->sides[d] < 0 ? s->low_walls[d] : s->high_walls[d]);
+        put(box + d, !g->sides[d]      ? inside(s, d, g->x[d])
+                     : g->sides[d] < 0 ? s->low_walls[d]
+                                       : s->high_walls[d]);
     return box;
 }
 
@@ -42,7 +46,8 @@ static void choose_basis(Level *s, Guess *g, const interval *jacobian)
     long *rows, count = equality_rows(s, &rows);
     for (int is_violated = 1; is_violated >= 0; is_violated--)
         for (long row = 0; row < s->rows; row++)
-            if (g->is_active[row] && !is_equality(s, row) && certainly_fails(s, &s->box, row) == is_violated)
+            if (g->is_active[row] && !is_equality(s, row) &&
+                certainly_fails(s, &s->box, row) == is_violated)
                 rows[count++] = row;
     real *weights = reals(s->shared, s->n);
     EACH(d, 0, s->n)
@@ -63,7 +68,8 @@ static int release_one(Level *s, Guess *g, const interval *slopes, const interva
     for (long k = 0; k < basis->count; k++) {
         interval *multiplier = g->multipliers + basis->rows[k];
         EACH(i, 0, basis->count) {
-            const real share = times(basis->inverse[i * basis->count + k], middle(slopes[basis->columns[i]]));
+            const real share =
+                times(basis->inverse[i * basis->count + k], middle(slopes[basis->columns[i]]));
             put(multiplier, point(plus(multiplier->low, share)));
         }
         if (!is_equality(s, basis->rows[k]) && below(multiplier->low, worst)) {
@@ -118,7 +124,8 @@ static real *optimal_step(Level *s, Guess *g, const interval *jacobian)
         const long row = i < count ? -1 : g->basis.rows[i - count];
         set(side + i, middle(row < 0 ? slopes[among[i]] : output(s, &s->box, 1 + row)));
         EACH(j, 0, count) {
-            set(matrix + i * size + j, middle(row < 0 ? hessian[i * count + j] : jacobian[row * s->n + among[j]]));
+            set(matrix + i * size + j,
+                middle(row < 0 ? hessian[i * count + j] : jacobian[row * s->n + among[j]]));
             if (row >= 0)
                 set(matrix + j * size + i, matrix[i * size + j]);
         }
@@ -189,7 +196,8 @@ static void snap(Level *s, Guess *g)
         if (kind_of(s, d) != FPSO_REAL || g->sides[d])
             continue;
         const real noise = scaled(scale_at(s, d, g->x[d]), -7 * BITS / 8);
-        const real brief = scaled(floor_of(plus(scaled(g->x[d], BITS / 4), number(0.5))), -BITS / 4);
+        const real brief =
+            scaled(floor_of(plus(scaled(g->x[d], BITS / 4), number(0.5))), -BITS / 4);
         if (at_most(magnitude(minus(brief, g->x[d])), noise))
             set(g->x + d, brief);
         if (at_most(minus(g->x[d], s->low_walls[d].high), noise))
@@ -222,6 +230,11 @@ static int newton(Level *s, Guess *g, int is_optimal)
         while (release_one(s, g, slopes, jacobian))
             choose_basis(s, g, jacobian);
     }
+    /* A row without a multiplier may still pass through x. */
+    for (long row = 0; row < s->rows; row++)
+        g->is_active[row] |= !certainly_holds(s, &s->box, row);
+    if (jacobian && s->rows)
+        choose_basis(s, g, jacobian);
     return jacobian && has_converged;
 }
 
@@ -236,7 +249,8 @@ static interval *descend(Level *s, const interval *box, Guess *g, int *has_conve
         interval *thin = point_of(s, g);
         if (prove_feasible(s, thin, &g->basis)) {
             offer(s, output(s, &s->centre, 0).high, thin);
-            if ((*has_converged = converges && (is_optimal || seeks_roots(s->shared))) || !is_optimal)
+            if ((*has_converged = converges && (is_optimal || seeks_roots(s->shared))) ||
+                !is_optimal)
                 return thin;
         }
     }

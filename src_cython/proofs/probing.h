@@ -13,7 +13,8 @@ static int begin_probe(fpso_floats *floats, Probing *probing, int64_t boxes)
 {
     Level *s = &floats->level;
     if (boxes >= FIRST_ROUND && boxes >= 3 * probing->began) {
-        probing->low = probing->began ? greater(probing->low, floor_in(s->lists + WAITING)) : floor_in(s->lists + WAITING);
+        probing->low = probing->began ? greater(probing->low, floor_in(s->lists + WAITING))
+                                      : floor_in(s->lists + WAITING);
         probing->high = INFINITE;
         probing->began = boxes;
     }

@@ -86,7 +86,8 @@ static interval before_wave(interval a, interval z, Op op)
     if (is_empty(angles))
         return angles;
     const real low = first_angle(a.low, angles, op);
-    const real high = opposite(first_angle(opposite(a.high), op == OP_cos ? angles : neg(angles), op));
+    const real high =
+        opposite(first_angle(opposite(a.high), op == OP_cos ? angles : neg(angles), op));
     return at_most(low, high) ? (interval){low, high} : EMPTY;
 }
 

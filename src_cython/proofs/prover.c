@@ -32,7 +32,8 @@ static fpso_interval *in_floats(Shared *shared, const interval *row, long count)
 {
     fpso_interval *floats = take(shared, count * (long)sizeof(fpso_interval));
     for (long i = 0; i < count; i++)
-        floats[i] = (fpso_interval){context->get_d(row[i].low, MPFR_RNDD), context->get_d(row[i].high, MPFR_RNDU)};
+        floats[i] = (fpso_interval){context->get_d(row[i].low, MPFR_RNDD),
+                                    context->get_d(row[i].high, MPFR_RNDU)};
     return floats;
 }
 
@@ -114,11 +115,13 @@ static int holds_exactly(Level *s, long row, const interval *point)
 
 /* ---- The run ---- */
 
-/* A box in MPFR takes about this many times as long as one in binary64, for each 256 bits. */
-#define MPFR_EFFORT 40
-/* Once the value is proved, the minimisers get twice the boxes so far, and this many more. Roots
- * that MPFR cannot decide get as many, and a few for each bit. */
-#define BOXES_TO_NARROW 4000
+/* A box in MPFR takes about 40 times as long as one in binary64, for each 256 bits. */
+#define MPFR_EFFORT (40 * ((BITS + 255) / 256))
+/* Once the value is proved, the minimisers get twice the work so far, and about a tenth of a second
+ * more: so many boxes in binary64, or in MPFR. Roots get as many in MPFR, and a few for each bit,
+ * after the latest that was proved. */
+#define SPARE_BOXES 30000
+#define SPARE_MPFR_BOXES 3000
 
 static real floor_of_all(fpso_prover *p)
 {
@@ -159,13 +162,16 @@ static int has_enough(fpso_prover *p)
     if (p->shared.goal == FPSO_A_ROOT)
         return is_finite(s->ceiling);
     if (p->shared.goal == FPSO_ROOTS)
-        return progress->has_continuum || progress->fruitless > BOXES_TO_NARROW + 8 * BITS;
+        return progress->has_continuum || progress->fruitless > SPARE_MPFR_BOXES + 8 * BITS;
     if (is_hopeless(p))
         return 1;
     if (!progress->last_box && boxes % 16 == 0 && is_finite(s->ceiling) &&
-        at_most(minus(s->ceiling, floor_of_all(p)), scaled(tolerance(s, s->ceiling), -2)))
-        progress->last_box = p->shared.goal == FPSO_VALUE ? boxes + 1 : 3 * boxes + BOXES_TO_NARROW;
-    return progress->last_box && boxes >= progress->last_box;
+        at_most(minus(s->ceiling, floor_of_all(p)), scaled(tolerance(s, s->ceiling), -2))) {
+        progress->last_box = p->shared.goal == FPSO_VALUE ? boxes + 1 : 3 * boxes + SPARE_BOXES;
+        progress->last_effort = 3 * progress->tally.effort + SPARE_MPFR_BOXES * MPFR_EFFORT;
+    }
+    return progress->last_box &&
+           (boxes >= progress->last_box || progress->tally.effort >= progress->last_effort);
 }
 
 static double now(void)
@@ -205,7 +211,7 @@ static int run(fpso_prover *p, const fpso_request *request)
             progress->tally.effort++;
         } else {
             step(s, WAITING);
-            progress->tally.effort += MPFR_EFFORT * ((BITS + 255) / 256);
+            progress->tally.effort += MPFR_EFFORT;
             progress->fruitless++;
         }
         progress->tally.boxes++;
@@ -253,7 +259,8 @@ static void set_up(fpso_prover *p, const fpso_statement *given)
     put(s->box.at + tape->minus_one, exactly(-1));
     EACH(i, n, given->slot_count)
         if (given->constants[i] && tape->places[i] >= 0)
-            put(s->box.at + tape->places[i], constant(given->constants[i], s->box.flags + tape->places[i]));
+            put(s->box.at + tape->places[i],
+                constant(given->constants[i], s->box.flags + tape->places[i]));
     evaluate(s, &s->box, CONSTANTS, CONSTANTS);
     for (long i = 0; i < tape->starts[VALUES]; i++) /* what does not depend on x cannot jump */
         s->box.flags[i] = may_be_undefined(s->box.flags[i]) ? UNDEFINED : 0;
@@ -264,8 +271,11 @@ static void set_up(fpso_prover *p, const fpso_statement *given)
     finish_level(s);
 
     const fpso_float_setup floats = {
-        in_floats(shared, s->box.at, tape->starts[VALUES]), in_floats(shared, s->low_walls, n),
-        in_floats(shared, s->high_walls, n), s->box.flags, context->get_d(s->unit, MPFR_RNDD),
+        in_floats(shared, s->box.at, tape->starts[VALUES]),
+        in_floats(shared, s->low_walls, n),
+        in_floats(shared, s->high_walls, n),
+        s->box.flags,
+        context->get_d(s->unit, MPFR_RNDD),
     };
     p->floats = fpso_floats_new(shared, &floats);
     p->base = shared->used;
@@ -290,7 +300,8 @@ static void start(Level *s, mpfr_ptr *x)
         offer(s, output(s, &s->centre, 0).high, box);
     EACH(d, 0, s->n)
         if (kind_of(s, d) == FPSO_REAL)
-            put(box + d, both(whole(s, d), widened(box[d], scaled(scale_at(s, d, box[d].low), -START_BITS))));
+            put(box + d, both(whole(s, d),
+                              widened(box[d], scaled(scale_at(s, d, box[d].low), -START_BITS))));
     settle(s, box, 1);
 }
 
@@ -299,7 +310,8 @@ static void start(Level *s, mpfr_ptr *x)
 static int is_steady(fpso_prover *p)
 {
     Level *s = &p->level;
-    interval *box = copy_of(s->shared, p->best, s->n), *slopes = intervals(s->shared, (1 + s->rows) * s->n);
+    interval *box = copy_of(s->shared, p->best, s->n),
+             *slopes = intervals(s->shared, (1 + s->rows) * s->n);
     EACH(d, 0, s->n)
         if (kind_of(s, d) == FPSO_REAL)
             put(box + d, both(whole(s, d), widened(box[d], scaled(tolerance(s, box[d].low), -1))));
@@ -313,11 +325,13 @@ static int is_steady(fpso_prover *p)
         real change = tolerance(s, output(s, &s->box, k).low);
         for (long d = 0; d < s->n; d++)
             if (kind_of(s, d) == FPSO_REAL)
-                change = plus(change, scaled(times(largest(slopes[k * s->n + d]), width(box[d])), 4));
+                change =
+                    plus(change, scaled(times(largest(slopes[k * s->n + d]), width(box[d])), 4));
         if (!at_most(width(output(s, &s->box, k)), change))
             return 0;
         for (long i = s->tape->starts[VALUES]; i < s->tape->starts[SLOPES]; i++)
-            if (may_be_undefined(flags_of(s, &s->box, k)) && !is_empty(s->box.at[i]) && !is_bounded(s->box.at[i]))
+            if (may_be_undefined(flags_of(s, &s->box, k)) && !is_empty(s->box.at[i]) &&
+                !is_bounded(s->box.at[i]))
                 return 0;
     }
     return 1;
@@ -365,7 +379,8 @@ static void examine(fpso_prover *p, const fpso_request *request)
         double floor = 0;
         Pass pass = pass_over(s, box, MINUS_INFINITE);
         set_ceiling(p, imported(request->numbers[2 * n], MPFR_RNDU));
-        if (!(request->in_mpfr ? contract(s, &pass) : fpso_floats_contract(p->floats, floats, &floor)))
+        if (!(request->in_mpfr ? contract(s, &pass)
+                               : fpso_floats_contract(p->floats, floats, &floor)))
             return;
         emit(shared, &(interval){request->in_mpfr ? pass.floor : number(floor), s->ceiling}, 1);
         emit(shared, request->in_mpfr ? pass.box : in_mpfr(shared, floats, n), n);
@@ -390,7 +405,8 @@ static int serve(fpso_prover *p, const fpso_request *request)
         break;
     case FPSO_BASINS:
         EACH(k, 0, p->basins.count)
-            emit(s->shared, entries_of(s->shared, record_at(&p->basins, k), 0, 2 + 3 * s->n), 2 + 3 * s->n);
+            emit(s->shared, entries_of(s->shared, record_at(&p->basins, k), 0, 2 + 3 * s->n),
+                 2 + 3 * s->n);
         break;
     case FPSO_COVER:
         emit_cover(p);

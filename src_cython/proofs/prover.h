@@ -10,7 +10,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { FPSO_REAL, FPSO_INTEGER, FPSO_FIXED };              /* what a coordinate is */
+enum { FPSO_REAL, FPSO_INTEGER, FPSO_FIXED };                  /* what a coordinate is */
 enum { FPSO_MINIMISERS, FPSO_VALUE, FPSO_ROOTS, FPSO_A_ROOT }; /* what is sought */
 
 /* Each returns −1 if Python raised. */

@@ -4,7 +4,8 @@
 static inline int precedes(const char *a, const char *b)
 {
     const real first = unpacked(a), second = unpacked(b);
-    return same(first, second) ? below(unpacked(a + PACKED), unpacked(b + PACKED)) : below(first, second);
+    return same(first, second) ? below(unpacked(a + PACKED), unpacked(b + PACKED))
+                               : below(first, second);
 }
 
 static inline real floor_in(const Records *heap)
@@ -25,7 +26,8 @@ static void pop(Records *heap)
     const char *last = record_at(heap, --heap->count);
     long i = 0;
     for (long child; (child = 2 * i + 1) < heap->count; i = child) {
-        child += child + 1 < heap->count && precedes(record_at(heap, child + 1), record_at(heap, child));
+        child +=
+            child + 1 < heap->count && precedes(record_at(heap, child + 1), record_at(heap, child));
         if (!precedes(record_at(heap, child), last))
             break;
         memcpy(record_at(heap, i), record_at(heap, child), (size_t)heap->size);
@@ -92,7 +94,8 @@ static int are_near(const Level *s, const interval *a, const interval *b)
     for (long d = 0; d < s->n; d++) {
         const real gap = greater(minus(a[d].low, b[d].high), minus(b[d].low, a[d].high));
         /* Undecided roots are only named in a message, which needs no more than three digits. */
-        const real near = seeks_roots(s->shared) ? scaled(scale_at(s, d, a[d].low), -10) : scaled(s->unit, 2);
+        const real near =
+            seeks_roots(s->shared) ? scaled(scale_at(s, d, a[d].low), -10) : scaled(s->unit, 2);
         if (below(kind_of(s, d) == FPSO_INTEGER ? ZERO : near, gap))
             return 0;
     }

@@ -34,7 +34,8 @@ static int passes(fpso_prover *p, Trial *trial, long shrink, int is_in_mpfr)
     const int has_passed =
         is_in_mpfr ? is_basin(s, region, trial->multipliers, &curvature, &stiffness)
                    : fpso_floats_is_basin(p->floats, in_floats(s->shared, region, s->n),
-                                          in_floats(s->shared, trial->multipliers, s->rows + s->n), floats, floats + 1);
+                                          in_floats(s->shared, trial->multipliers, s->rows + s->n),
+                                          floats, floats + 1);
     if (has_passed) {
         set(&trial->curvature, is_in_mpfr ? curvature : number(floats[0]));
         set(&trial->stiffness, is_in_mpfr ? stiffness : number(floats[1]));
@@ -131,7 +132,8 @@ static void add_basin(fpso_prover *p, const interval *record)
     Level *s = &p->level;
     fpso_interval *inner = take(s->shared, s->n * (long)sizeof(fpso_interval));
     for (long d = 0; d < s->n; d++)
-        inner[d] = (fpso_interval){context->get_d(record[2 + d].low, MPFR_RNDU), context->get_d(record[2 + d].high, MPFR_RNDD)};
+        inner[d] = (fpso_interval){context->get_d(record[2 + d].low, MPFR_RNDU),
+                                   context->get_d(record[2 + d].high, MPFR_RNDD)};
     fpso_make_room(s->shared, &p->basins, p->basins.count + 1);
     pack_all(record_at(&p->basins, p->basins.count++), record, 2 + 3 * s->n);
     exclude(s, record + 2);
@@ -144,7 +146,8 @@ static int is_known(fpso_prover *p, const interval *thin)
     Level *s = &p->level;
     EACH(k, 0, p->basins.count) {
         long d = 0;
-        while (d < s->n && !are_apart(entry_of(record_at(&p->basins, k), 2 + REGION * s->n + d), thin[d]))
+        while (d < s->n &&
+               !are_apart(entry_of(record_at(&p->basins, k), 2 + REGION * s->n + d), thin[d]))
             d++;
         if (d == s->n)
             return 1;
@@ -173,11 +176,15 @@ static int prove_basin(fpso_prover *p, Guess *g, const interval *thin)
     EACH(d, 0, n) {
         const interval c = trial.centre[d];
         const int is_integer = kind_of(s, d) == FPSO_INTEGER;
-        put(open + d, (interval){!is_integer && at_most(region[d].low, whole(s, d).low) ? MINUS_INFINITE : region[d].low,
-                                 !is_integer && at_most(whole(s, d).high, region[d].high) ? INFINITE : region[d].high});
+        put(open + d,
+            (interval){!is_integer && at_most(region[d].low, whole(s, d).low) ? MINUS_INFINITE
+                                                                              : region[d].low,
+                       !is_integer && at_most(whole(s, d).high, region[d].high) ? INFINITE
+                                                                                : region[d].high});
         put(narrow + d, both(region[d], widened(c, scaled(tolerance(s, c.low), -2))));
-        if (kind_of(s, d) == FPSO_REAL && !(contains(narrow[d], both(whole(s, d), widened(c, distance))) &&
-                                            (is_root || surrounds(open[d], widened(c, distance)))))
+        if (kind_of(s, d) == FPSO_REAL &&
+            !(contains(narrow[d], both(whole(s, d), widened(c, distance))) &&
+              (is_root || surrounds(open[d], widened(c, distance)))))
             return 0;
         if (is_root && !at_most(width(c), scaled(tolerance(s, c.low), -2)))
             return 0;
@@ -199,7 +206,8 @@ static int settle(Level *s, const interval *box, int is_exhausted)
     int has_converged;
     long *unused;
     const interval *thin = descend(s, box, &guess, &has_converged);
-    if (thin && seeks_roots(s->shared) && equality_rows(s, &unused) < real_coordinates(s, NULL, &unused))
+    if (thin && seeks_roots(s->shared) &&
+        equality_rows(s, &unused) < real_coordinates(s, NULL, &unused))
         s->shared->progress.has_continuum = 1;
     return thin && has_converged && prove_basin(prover_of(s->shared), &guess, thin);
 }
@@ -208,5 +216,6 @@ int fpso_settle(Shared *shared, const fpso_interval *floats)
 {
     Level *s = &prover_of(shared)->level;
     const interval *box = within_walls(s, floats);
+    shared->progress.fruitless++;
     return box && settle(s, box, 1);
 }

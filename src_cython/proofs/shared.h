@@ -28,9 +28,9 @@ typedef enum {
 #define CODE(name) OP_##name,
     OPERATIONS(CODE)
 #undef CODE
-    OP_chain,   /* a product of the chain rule, in which an exact 0 beats an undefined factor */
-    OP_special, /* one that only Arb has */
-    OP_input,
+            OP_chain, /* a product of the chain rule, in which an exact 0 beats an undefined factor */
+        OP_special,   /* one that only Arb has */
+        OP_input,
 } Op;
 
 typedef struct {
@@ -76,9 +76,9 @@ enum { WAITING, FINISHED, PROBE, REGIONS, LISTS }; /* the lists that each arithm
 /* The part of a saved state that is no box. */
 typedef struct {
     fpso_tally tally;
-    int64_t order;     /* of the latest box that was queued */
-    int64_t last_box;  /* 0 until the value is proved */
-    int64_t fruitless; /* boxes in MPFR since the latest root */
+    int64_t order;                 /* of the latest box that was queued */
+    int64_t last_box, last_effort; /* 0 until the value is proved */
+    int64_t fruitless;             /* boxes and tries in MPFR since the latest root */
     int64_t has_continuum;
     Probing probing;
     Backoff tries[2][2]; /* of Newton's method: by arithmetic, and at usual and exhausted boxes */
@@ -176,8 +176,8 @@ double fpso_floats_floor(const fpso_floats *s);
 void fpso_floats_step(fpso_floats *s);
 void fpso_floats_tidy(fpso_floats *s);
 long fpso_floats_cover(fpso_floats *s, fpso_interval *hulls);
-int fpso_floats_is_basin(fpso_floats *s, const fpso_interval *region, const fpso_interval *multipliers,
-                         double *curvature, double *stiffness);
+int fpso_floats_is_basin(fpso_floats *s, const fpso_interval *region,
+                         const fpso_interval *multipliers, double *curvature, double *stiffness);
 long fpso_floats_enclose(fpso_floats *s, const fpso_interval *box, fpso_interval *answer);
 int fpso_floats_contract(fpso_floats *s, fpso_interval *box, double *floor);
 

@@ -81,14 +81,17 @@ static void load(fpso_prover *p, const char *bytes, size_t size)
     Level *s = &p->level;
     Shared *shared = &p->shared;
     Source from = {shared, bytes, (long)size};
-    Progress *progress = memcpy(&shared->progress, read_bytes(&from, 1, sizeof(Progress)), sizeof(Progress));
-    const int64_t counts[] = {progress->tally.boxes, progress->tally.effort, progress->last_box, progress->fruitless};
+    Progress *progress =
+        memcpy(&shared->progress, read_bytes(&from, 1, sizeof(Progress)), sizeof(Progress));
+    const int64_t counts[] = {progress->tally.boxes, progress->tally.effort, progress->last_box,
+                              progress->fruitless};
     const int64_t most = 1L << 53;
     require(shared, -most < progress->order && progress->order < most);
     require(shared, 0 <= progress->probing.began && progress->probing.began < most);
     for (int k = 0; k < 4; k++) {
         const Backoff tries = progress->tries[k / 2][k % 2];
-        require(shared, 0 <= counts[k] && counts[k] < most && -most < tries.wait && 0 <= tries.pause && tries.pause < most);
+        require(shared, 0 <= counts[k] && counts[k] < most && -most < tries.wait &&
+                            0 <= tries.pause && tries.pause < most);
     }
     const char *best = read_bytes(&from, 1 + 2 * s->n, PACKED);
     require_numbers(shared, best, (1 + 2 * s->n) * PACKED);

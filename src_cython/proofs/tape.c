@@ -67,10 +67,12 @@ static int32_t accumulate(Builder *to, int32_t sum, int32_t adjoint, int32_t par
 {
     const int32_t one = to->tape->one, minus_one = to->tape->minus_one;
     const int is_negated = (adjoint == minus_one) != (partial == minus_one);
-    const int32_t a = adjoint == minus_one ? one : adjoint, b = partial == minus_one ? one : partial;
+    const int32_t a = adjoint == minus_one ? one : adjoint,
+                  b = partial == minus_one ? one : partial;
     const int32_t share = a == one ? b : b == one ? a : append(to, OP_chain, a, b, b, a);
     if (sum >= 0)
-        return append(to, is_negated ? OP_sub : OP_add, sum, share, one, is_negated ? minus_one : one);
+        return append(to, is_negated ? OP_sub : OP_add, sum, share, one,
+                      is_negated ? minus_one : one);
     if (!is_negated)
         return share;
     return share == one ? minus_one : append(to, OP_neg, share, share, minus_one, -1);
@@ -87,7 +89,8 @@ static void append_gradient(Shared *shared, Builder *to)
     }
     for (long i = tape->starts[SLOPES] - 1; i >= tape->starts[VALUES]; i--)
         for (int k = 0; k < 3 && adjoints[i] >= 0; k++) {
-            const int32_t operand = tape->nodes[i].operands[k], partial = tape->nodes[i].partials[k];
+            const int32_t operand = tape->nodes[i].operands[k],
+                          partial = tape->nodes[i].partials[k];
             if (partial >= 0)
                 adjoints[operand] = accumulate(to, adjoints[operand], adjoints[i], partial);
         }

@@ -51,8 +51,12 @@ def test_the_count(system, box, options, count):
 
 
 @pytest.mark.parametrize(
-    "system", ["x^2 + 1", "x^2 + 1e-60", "1/x", "x - 3 - 1e-40", ["x = 1", "x^2 = 1 + 1e-30"]]
-)
+    "system",
+    [
+        "x^2 + 1", "x^2 + 1e-60", "1/x", "x - 3 - 1e-40", ["x = 1", "x^2 = 1 + 1e-30"],
+        "where(x < 1/3, x - 1, x)",
+    ],
+)  # fmt: skip
 def test_there_is_none(system):
     result = root(system, [(-3, 3)], **QUICK)
     assert (result.success, result.proof.scope, result.proof.minimizers) == (False, "global", [])
@@ -65,16 +69,16 @@ def test_there_is_none(system):
     [
         ("(x - 1)^2", 1, 0),
         ("(x^2 - 2*x + 1)*(x + 2)", 1, 1),
-        ("where(x < 1/3, x - 1, x)", 1, 0),  # it changes its sign in a jump
         ("x^2 + y^2 = 1", 2, 0),
+        ("max(x, 0)", 1, 0),
+        (["x^2 + y^2 = 1", "x + y = sqrt(2)"], 2, 0),
         (["x^2 = 2", "x^4 = 4"], 1, 0),
     ],
 )
 def test_what_is_undecided_is_no_success(system, dimensions, proved):
     result = root(system, [(-3, 3)] * dimensions, **QUICK)
     assert not result.success
-    assert "undecided" in result.message or "holds no root" in result.message
-    assert ("undecided" in result.message) == ("where" not in system)
+    assert "undecided" in result.message
     assert len(result.proof.minimizers if result.proof else []) == proved
     assert not proved or result.proof.scope == "local"
 
@@ -89,4 +93,4 @@ def test_one_root_from_a_start():
 def test_the_command(cli):
     printed = cli('root "x^2 + y^2 = 3" "x*y = 1" --bounds -3:3 --prove global')
     assert "exactly 4 roots" in printed
-    assert "x in [-1.6180339887498" in printed
+    assert " in [-1.6180339887498" in printed

@@ -131,7 +131,9 @@ def test_no_local_proof_without_curvature(text):
     ],
 )  # fmt: skip
 def test_no_global_proof_where_there_is_no_minimum(text):
-    result = minimize(text, [(-0.1 if text == "1/x" else 0.5, 3)], prove="global", seed=1, maxiter=30)
+    result = minimize(
+        text, [(-0.1 if text == "1/x" else 0.5, 3)], prove="global", seed=1, maxiter=30
+    )
     assert not result.success
     assert result.proof is None or result.proof.scope == "local"
 
@@ -217,7 +219,7 @@ def test_the_value_alone_on_a_ring():
     assert (result.success, result.fun_digits) == (True, 20)
     assert result.proof.fun[0] <= mpq(1, 3) <= result.proof.fun[1]
     assert all(covers(result.proof, x) for x in ([1, 1], [-1, 1], [mpq(7, 5), mpq(-1, 5)]))
-    unsaid = minimize(**ring, prove="global")
+    unsaid = minimize(**ring | {"fun": "(x^2 + y^2 - 2)^2"}, prove="global")
     assert not unsaid.success
     assert "isolated=False" in unsaid.message
 

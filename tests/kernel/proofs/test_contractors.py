@@ -89,7 +89,9 @@ def test_each_operation_keeps_arbs_value_within_its_limits(top):
         low, high = ends_of(formula.value)
         slack = mpq(choose.choice([0, 1e-12, 1e-3, 0.5]))
         rows = [f"{formula.text} - ({low - slack})", f"({high + slack}) - {formula.text}"]
-        prover = stated(["0", *choose.sample(rows, choose.choice([1, 2, 2]))], [(-16, 16)] * 2).prover(BITS, 15)
+        prover = stated(
+            ["0", *choose.sample(rows, choose.choice([1, 2, 2]))], [(-16, 16)] * 2
+        ).prover(BITS, 15)
         for k in range(24):
             left = prover.contract(flat(box_around(choose, point)), mpfr(0), k % 3 == 0)
             assert left, rows
@@ -148,7 +150,7 @@ def test_bounds_meet_those_of_the_slow_reference(seed):
         (["abs(x) + y"], {}, [(-1, 1), (0, 1)], inf, [(-1, 1), (0, 0)]),
         (["x + y^2"], {}, [(-4, 0), (-1, 1)], inf, [(-4, -4), (0, 0)]),  # at a wall; ∇f = 0
         (["abs(x) + abs(y)"], {}, [(-2, 2), (1, 2)], 1.5, [(-0.5, 0.5), (1, 1)]),
-        (["0", "0.5 - cos(x)", "y - x"], {}, [(0, 2), (0, 2)], 0, [(1.047, 2), (1.047, 2)]),
+        (["0", "0.5 - cos(x)"], {}, [(0, 2), (0, 2)], 0, [(1.047, 2), (0, 2)]),
         (["0", "3 - 2*x"], {"integers": [0]}, [(0, 4), (0, 0)], 0, [(0, 1), (0, 0)]),
         (["x + y", "x + y"], {}, [(-1, 1)] * 2, -0.01, None),  # by the Lagrangian
         (

@@ -25,7 +25,7 @@ TEXTS = [
     "atan2(x, y)",
     "min(x, y)", "max(x, y^2)", "min(x, 3 + sqrt(y))", "pi*x + e*y + euler_gamma + catalan/3",
     "where(x < y, x, y^2)", "where(x <= 1 and y > 0, x*y, 2)", "where(x == 1 or y != 0, x, y)",
-    "where(sqrt(x) < 1, y, -y)", "where(x, y, 2 + y)",
+    "where(sqrt(x) < 1, y, -y)",
     "where(x > 0, log(x), sin(y)^2)", "abs(x*y - 1)^1.5",
 ]  # fmt: skip
 
@@ -106,6 +106,10 @@ def test_mpfr_gives_the_ends_of_the_slow_reference(text):
         value, (flags, _), *_ = prover.enclose(flat(box), True)
         if flags != UNDEFINED:
             is_negative_power = "^(-" in text  # which the reference rounds twice
-            assert expected[0] <= value[0] <= value[1] <= expected[1] if is_negative_power else value == expected[:2]
+            assert (
+                expected[0] <= value[0] <= value[1] <= expected[1]
+                if is_negative_power
+                else value == expected[:2]
+            )
             count += 1
     assert count

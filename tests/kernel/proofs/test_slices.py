@@ -18,9 +18,7 @@ from fpso_hp._solve.call import read_call, solve
 from random_formulas import stated
 
 WAVES = "sin(9*x*y) + cos(7*x + y^2) + (x*x - x^2) + abs(x - 1/3)/2"
-RANA = (
-    "x*cos(sqrt(abs(y+x+1)))*sin(sqrt(abs(y-x+1))) + (1+y)*sin(sqrt(abs(y+x+1)))*cos(sqrt(abs(y-x+1)))"
-)
+RANA = "x*cos(sqrt(abs(y+x+1)))*sin(sqrt(abs(y-x+1))) + (1+y)*sin(sqrt(abs(y+x+1)))*cos(sqrt(abs(y-x+1)))"
 CALLS = {
     "a probe": (RANA, [(-512, 512)] * 2, {}),
     "boxes in MPFR": ("abs(x*x - 2) + abs(x*y - 1) + x*y/3", [(0, 2)] * 2, {}),
@@ -45,8 +43,13 @@ class Keeper:
 def prover_of(name, **more):
     fun, box, options = CALLS[name]
     options = {"x0": [1, 1], "local": True, **options, **more}
-    call, start = read_call(fun, box, prove="global", **options), solve(read_call(fun, box, **options))
-    return lambda keeper: proved(start, call.model, call.claim, call.plan.start_budget(), False, keeper)
+    call, start = (
+        read_call(fun, box, prove="global", **options),
+        solve(read_call(fun, box, **options)),
+    )
+    return lambda keeper: proved(
+        start, call.model, call.claim, call.plan.start_budget(), False, keeper
+    )
 
 
 @pytest.mark.parametrize("name", CALLS)
