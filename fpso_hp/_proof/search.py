@@ -161,7 +161,7 @@ class Search:
         return [row[at : at + self._size] for at in range(0, len(row), len(self._x))]
 
     def bounds(self) -> tuple[mpfr, mpfr, Box]:
-        """No feasible value is below the first. The box holds a point that has at most the second."""
+        """A floor under all feasible values, and a ceiling with a box that holds its point."""
         (floor, ceiling), *best = self._prover.bounds()
         return floor, ceiling, best[: self._size]
 

@@ -328,7 +328,7 @@ def _arithmetic(operation: str, *operands: Any) -> Any:
 
 
 def _is_rounded_fraction(base: float) -> bool:
-    """Python's Fraction turns itself into a float before it asks an exponent that it does not know."""
+    """Python's Fraction turns into a float before it asks an exponent that it does not know."""
     frame = inspect.currentframe()
     while frame and frame.f_code is not Fraction.__pow__.__code__:
         frame = frame.f_back

@@ -13,12 +13,15 @@ from gmpy2 import mpfr
 
 from fpso_hp import Interrupted, _kernel
 from fpso_hp._proof import proved
+from fpso_hp._proof import statement as module
 from fpso_hp._solve.call import read_call, solve
 
 from random_formulas import stated
 
 WAVES = "sin(9*x*y) + cos(7*x + y^2) + (x*x - x^2) + abs(x - 1/3)/2"
-RANA = "x*cos(sqrt(abs(y+x+1)))*sin(sqrt(abs(y-x+1))) + (1+y)*sin(sqrt(abs(y+x+1)))*cos(sqrt(abs(y-x+1)))"
+RANA = "x*cos({0})*sin({1}) + (1+y)*sin({0})*cos({1})".format(
+    "sqrt(abs(y+x+1))", "sqrt(abs(y-x+1))"
+)
 CALLS = {
     "a probe": (RANA, [(-512, 512)] * 2, {}),
     "boxes in MPFR": ("abs(x*x - 2) + abs(x*y - 1) + x*y/3", [(0, 2)] * 2, {}),
@@ -76,8 +79,6 @@ def test_an_interrupt_keeps_the_bound(monkeypatch):
 
 def test_a_check_that_raises_in_the_middle_of_a_box_takes_nothing_away():
     """Arb is asked from within an evaluation."""
-    import fpso_hp._proof.statement as module
-
     calls, usual = iter(range(10**6)), module.special
 
     def special(*arguments):
@@ -110,7 +111,8 @@ def test_a_damaged_state_is_refused(monkeypatch):
     data = state["data"]
     damaged = [
         {}, [], "text", {**state, "data": 3}, {**state, "data": data[:-8]}, {**state, "data": "é"},
-        {**state, "data": data[:99] + "AB"[data[99] == "A"] + data[100:]}, {**state, "digest": None},
+        {**state, "data": data[:99] + "AB"[data[99] == "A"] + data[100:]},
+        {**state, "digest": None},
     ]  # fmt: skip
     for each in damaged:
         with pytest.raises(ValueError, match="state of the proof is damaged"):
