@@ -105,7 +105,7 @@ def add_search(parser: ArgumentParser) -> None:
         help="the minimum has a symmetry, so check the distance to the nearest one")  # fmt: skip
     add("--restarts", type=count, metavar="N|auto",
         help="the best of N runs, or a search until a lower basin is unlikely")  # fmt: skip
-    add("--prove", type=word, metavar="local|global", help="enclose the minimum, with intervals")
+    add("--prove", type=word, metavar="local|global", help="enclose the minimum or the roots")
     parser.add_argument("--quiet", action="store_true", help="show no progress")
 
 

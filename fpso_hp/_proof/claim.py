@@ -7,7 +7,7 @@ from gmpy2 import mpfr
 
 from fpso_hp._model import Model
 from fpso_hp._numbers import object_array, one_of, require, working
-from fpso_hp._objective import Inspector, sample_points, warn_of_rounded_floats
+from fpso_hp._objective import Inspector, Objective, Vector, sample_points, warn_of_rounded_floats
 from fpso_hp._proof.special import needs_arb
 from fpso_hp._proof.statement import TRACE_PRECISION, Statement
 from fpso_hp._run import SCOPES, Scope
@@ -26,7 +26,8 @@ def is_bounded(model: Model) -> bool:
 
 
 def is_traced(model: Model) -> bool:
-    parts = [model.objective, *(model.constraints.functions if model.constraints else ())]
+    parts: list[Objective | Vector] = [model.objective]
+    parts += model.constraints.functions if model.constraints else ()
     return all(part.is_traceable(model.problem.settings.numbers) for part in parts)
 
 

@@ -67,7 +67,8 @@ def needs_arb(graph: Graph) -> int:
     return sum(name in SPECIAL for name, _ in graph.recording.steps.values())
 
 
-def _enclosure(name: str, low: mpfr, high: mpfr, bits: int) -> list[mpfr | None]:
+def _enclosure(name: str, low: mpfr, high: mpfr, bits: int) -> list[Any]:
+    """Its two ends. There is a None among them if it has none."""
     flint = require("flint", "proof")
     if not all(gmpy2.is_finite(end) and abs(gmpy2.get_exp(end)) < _LARGEST for end in (low, high)):
         return [None]

@@ -3,6 +3,7 @@
 import hashlib
 import operator
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -70,17 +71,18 @@ def _in_fractions(graph: Graph, output: int, x: Sequence[mpfr]) -> mpq | None:
     return values[output]
 
 
+@dataclass(frozen=True, eq=False)
 class Statement:
     """Its outputs are f and then the rows, each of which must be 0 or at least 0.
 
     A constraint's limit that no fraction spells, such as mpmath's π, is one more fixed coordinate.
     """
 
-    def __init__(self, graph: Graph, sides: Sequence[tuple[Side, Side]], **roles: Any) -> None:
-        self.graph, self.sides = graph, sides
-        self._integers: Sequence[int] = roles.get("integers", ())
-        self.equalities = bytes(roles.get("equalities", ()))
-        self.is_of_roots: bool = roles.get("is_of_roots", False)
+    graph: Graph
+    sides: Sequence[tuple[Side, Side]]
+    integers: Sequence[int] = ()
+    equalities: Sequence[bool] = ()  # for each row
+    is_of_roots: bool = False  # then f is 0, and the equations are the first rows
 
     @classmethod
     def of(cls, model: Model, precision: int = TRACE_PRECISION) -> "Statement":
@@ -129,7 +131,7 @@ class Statement:
     @cached_property
     def _kinds(self) -> bytes:
         return bytes(
-            _FIXED if _are_same(*pair) else _INTEGER if d in self._integers else _REAL
+            _FIXED if _are_same(*pair) else _INTEGER if d in self.integers else _REAL
             for d, pair in enumerate(self.sides)
         )
 
@@ -152,8 +154,8 @@ class Statement:
             sought = Sought.ROOTS if self.is_of_roots else Sought.MINIMISERS
         ends = [end for pair in self.walls(precision) for wall in pair for end in wall]
         return _kernel.Prover(
-            *self._tape, self.graph.outputs, self._kinds, self.equalities, ends, precision, digits,
-            sought, MOST_BYTES, special, self._holds,
+            *self._tape, self.graph.outputs, self._kinds, bytes(self.equalities), ends, precision,
+            digits, sought, MOST_BYTES, special, self._holds,
         )  # fmt: skip
 
     def digest(self, precision: int, *settings: object) -> str:

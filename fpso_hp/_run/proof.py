@@ -33,8 +33,9 @@ _MOST_SHOWN = 4
 class Proof:
     """`fun` encloses the minimum's value, and `minimizers` are boxes of (lo, hi) pairs.
 
-    With the scope "local", the one box holds exactly one local minimiser. With "global", the boxes
-    cover every point of the bounds that attains the least value.
+    With the scope "local", the one box holds a local minimiser. With "global", the boxes cover
+    every feasible point that attains the least value, so there are none if no point is feasible.
+    For equations, each box holds exactly one root, and with "global" there is no other.
     """
 
     scope: Scope

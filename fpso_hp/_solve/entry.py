@@ -152,7 +152,7 @@ def root(
     They are a function that returns a vector, or texts such as ["x^2 + y^2 = 3", "x*y = 1"]. There
     may be more or fewer of them than unknowns. `success` means that they vanish, to `digits` or to
     the resolution of the numbers. `Result.residuals` are their values, and `fun` is the sum of the
-    squares of those.
+    squares of those. With `prove="global"`, `Result.proof.minimizers` has a box for every root.
     """
     weighing = {"sigma": sigma, "absolute_sigma": absolute_sigma}
     return _solved("root", equations, bounds, {**options, **weighing})

@@ -131,6 +131,7 @@ static long cover(Level *s, interval *hulls, long count)
             if (at_most(unpacked(record), s->ceiling) && leave_basins(s, box))
                 count = join(s, hulls, count, box);
             give_back(s->shared, used);
+            attend(s->shared, count * (1 + BITS / 64));
         }
     return count;
 }

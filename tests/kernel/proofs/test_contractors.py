@@ -165,3 +165,27 @@ def test_each_contractor_does_its_work(texts, roles, box, ceiling, expected, in_
     assert len(left) == len(expected or ())
     for side, (low, high) in zip(left, expected or (), strict=True):
         assert low - 1e-3 <= side[0] <= side[1] <= high + 1e-3
+
+
+@pytest.mark.parametrize("in_mpfr", [False, True])
+def test_a_pass_leaves_the_constants_alone(in_mpfr):
+    """A point at one end of π's enclosure must not narrow that enclosure for later boxes."""
+    prover = stated(["0", "x - pi"], [(0, 4)] * 2, equalities=[True]).prover(BITS, 15)
+    origin = flat([(0, 0)] * 2)
+    before = prover.enclose(origin, in_mpfr)
+    _, end, *_ = prover.contract(flat([(0, 4)] * 2), mpfr(0), in_mpfr)
+    assert prover.contract(flat([(end[0], end[0]), (0, 0)]), mpfr(0), in_mpfr)
+    assert prover.enclose(origin, in_mpfr) == before
+
+
+@pytest.mark.parametrize(
+    ("texts", "low"), [(["x^2 + y - 2*y^2"], 0), (["x^2 + y - 2*y^2", "y"], -1)]
+)
+def test_a_basin_on_a_wall_or_a_constraint_ends_where_f_turns_down(texts, low):
+    prover = stated(texts, [(-1, 1), (low, 1)]).prover(BITS, 15)
+    prover.start([mpfr(0), mpfr(0)])
+    value, _, _, (_, reach), *_ = prover.basins()
+    assert value[0] <= 0 <= value[1]
+    assert 0 < reach <= 0.5  # where f is 0 again
+    prover.run(1000, 10**6, inf)
+    assert prover.bounds()[0][1] == -1
