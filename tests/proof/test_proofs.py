@@ -208,6 +208,22 @@ def test_x_and_fun_lie_in_the_proof(text, box, digits, minimiser, least):
     assert len(result.proof.minimizers) == 1
 
 
+@pytest.mark.parametrize(
+    "fun", [lambda x: Fraction(1, 3) ** x[0], fpso_hp.jit(lambda x: sum(Fraction(1, 3) ** x))]
+)
+def test_a_power_of_a_fraction_is_exact_or_refused(fun):
+    class Exponent:
+        def __rpow__(self, base):
+            return base
+
+    if isinstance(Fraction(1, 3) ** Exponent(), float):  # as in Python before 3.13
+        with pytest.raises(TypeError, match="power of a Fraction"):
+            minimize(fun, [(0, 1)], prove="global", digits=30)
+    else:
+        low, high = minimize(fun, [(0, 1)], prove="global", digits=30, seed=1).proof.fun
+        assert low <= mpq(1, 3) <= high
+
+
 def test_a_fit_that_only_the_proof_finishes_has_its_errors():
     fit = least_squares(lambda x: [x[0] - 1, x[0] - 2], [(0, 9)], prove="global", maxiter=0, seed=1)
     assert (fit.success, fit.x[0], fit.stderr[0], fit.dof) == (True, 1.5, 0.5, 1)
@@ -252,8 +268,6 @@ def test_a_poor_start_in_many_dimensions(name):
         (lambda x: x[0] * gmpy2.sqrt(2), {}, "change with the precision"),
         (lambda x: x[0] * random.random(), {}, "from call to call"),
         (lambda x: x[0] + isinstance(x[0], gmpy2.mpfr), {}, "pure function"),
-        (lambda x: Fraction(1, 3) ** x[0], {}, "power of a Fraction"),
-        (fpso_hp.jit(lambda x: sum(Fraction(1, 3) ** x)), {}, "power of a Fraction"),
         ("x^2", {"constraints": {"type": "ineq", "fun": lambda x: math.sin(x[0])}}, "trace"),
         (
             "x^2",
