@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import get_args
 
 import numpy as np
+import pytest
 
 from fpso_hp._problem.settings import Boundary
+
 from reference import fraction
 
 ROOT = Path(__file__).parent.parent
@@ -103,3 +105,9 @@ SWARMS = [
 def named(settings):
     """A test's id, without the address of a function."""
     return "-".join(f"{key}={getattr(value, '__name__', value)}" for key, value in settings.items())
+
+
+def quick_first(count, cases):
+    """The cases of a long test, of which all but the first few are marked slow."""
+    cases = list(cases)
+    return [*cases[:count], *(pytest.param(case, marks=pytest.mark.slow) for case in cases[count:])]

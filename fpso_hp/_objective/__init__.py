@@ -5,7 +5,7 @@ from fpso_hp._objective.ahead import Called, Calls, Wanted, current_calls, durin
 from fpso_hp._objective.calling import Function, NeedsFloats, may_choose_floats
 from fpso_hp._objective.columns import of_columns, of_one_point
 from fpso_hp._objective.composition import Composed, Reader, choose, larger
-from fpso_hp._objective.derivatives import gradient_entries, program_of
+from fpso_hp._objective.derivatives import program_of, with_partials
 from fpso_hp._objective.formulas.data_fit import (
     DataFit,
     Mentions,
@@ -62,11 +62,11 @@ __all__ = [
     "Mentions", "NeedsFloats", "Objective", "Reader", "Switch", "SympyExpression", "Vector",
     "Wanted", "answer_in_kind", "as_function", "choose", "current_calls", "differs_on_floats",
     "digests", "dispensable", "during_a_run", "fingerprint", "floats_from_plain", "floats_to_plain",
-    "formula", "gradient_entries", "has_kinks", "has_switches", "has_value", "hiding_switches",
-    "in_given_order", "is_built_in", "is_recording_exactly", "jit", "larger", "least_dimensions",
-    "library", "lifted", "may_choose_floats", "misplaced", "names_in_formula", "natural_order",
-    "needed_for", "of_columns", "of_one_point", "on_columns", "piece_of", "program_of",
-    "read_constant", "read_objective", "read_point", "record_exactly", "relation_text",
-    "require_same_objective", "sample_points", "scalar_steps", "split_relation", "warn_of_order",
-    "warn_of_rounded_floats", "where_true", "with_some_rows",
+    "formula", "has_kinks", "has_switches", "has_value", "hiding_switches", "in_given_order",
+    "is_built_in", "is_recording_exactly", "jit", "larger", "least_dimensions", "library", "lifted",
+    "may_choose_floats", "misplaced", "names_in_formula", "natural_order", "needed_for",
+    "of_columns", "of_one_point", "on_columns", "piece_of", "program_of", "read_constant",
+    "read_objective", "read_point", "record_exactly", "relation_text", "require_same_objective",
+    "sample_points", "scalar_steps", "split_relation", "warn_of_order", "warn_of_rounded_floats",
+    "where_true", "with_partials", "with_some_rows",
 ]  # fmt: skip

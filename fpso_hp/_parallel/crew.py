@@ -23,8 +23,8 @@ _T = TypeVar("_T")
 
 # A call is worth sending if it takes a few times as long as the way there and back.
 _WORTH_A_THREAD, _WORTH_A_PROCESS = 2e-4, 1e-3  # seconds
-# Starting processes costs about a second of work. That pays at once for a call of 30 ms, and for one
-# of 1 ms only in a run that has already taken a second. This is the product of the two times.
+# Starting processes costs about a second of work. That pays at once for a call of 30 ms, and for
+# one of 1 ms only in a run that has already taken a second. This is the product of the two times.
 _BEFORE_WAKING = 1e-3
 _WORTH_WAITING = 0.5  # seconds for one call, which is about what a process takes to start
 _DIED = "Two worker processes in a row have died in the call of the function at one point."

@@ -42,6 +42,7 @@ class Checkpoint:
             later = dict(self.head.pop("later", {}))
             self.journal = Journal(dict(later.get("calls", {})))
             self._steps, self._swarms = (dict(later.get(name, {})) for name in ("steps", "swarms"))
+            self.proof: Document | None = later.get("proof")
             self.reported = int(later.get("reported", -1))  # `nfev` when a callback was last called
         self._size = len(str(self._steps))
         self.early_calls: Callable[[], Document] = dict
@@ -96,6 +97,10 @@ class Checkpoint:
         if swarm and is_final and has_room:
             self._swarms.pop(swarm, None)
 
+    def keep_proof(self, state: Document, since: float) -> None:
+        self.proof, self._has_news = state, True
+        self.save(since)
+
     @property
     def is_due(self) -> bool:
         return time.monotonic() >= self._due
@@ -113,6 +118,7 @@ class Checkpoint:
             "swarms": self._swarms,
         }
         later: Document = {name: part for name, part in parts.items() if part}
+        later |= {"proof": self.proof} if self.proof else {}
         later |= {"reported": self.reported} if self.reported >= 0 else {}
         write_checkpoint(self.path, self.head | ({"later": later} if later else {}))
         self._has_news = journal.has_news = False

@@ -20,7 +20,7 @@ from fpso_hp._numbers import (
 )
 from fpso_hp._objective import Calls, NeedsFloats, during_a_run, warn_of_rounded_floats
 from fpso_hp._parallel import Workers, checked_workers, pack
-from fpso_hp._proof import proved
+from fpso_hp._proof import proved, with_best_integers
 from fpso_hp._refine import Starts, hand_over, refine, search_basins
 from fpso_hp._run import (
     INTERRUPT,
@@ -183,6 +183,8 @@ def _found(call: Call, course: Course, workers: Workers) -> Result:
         warn_of_rounded_floats(call.model.graphs())
     if call.polish:
         result = refine(result, others, call.model, course, call.digits)
+    if not call.claim:
+        result = with_best_integers(result, call.model, course, call.digits)
     course.latest = result = replace(result, message=result.message + evidence)
     if call.claim:
         result = proved(result, call.model, call.claim, course)

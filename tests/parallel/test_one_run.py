@@ -8,9 +8,10 @@ from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from phases import BOX, CALLS, call, line, ripples, valley
 
 from fpso_hp import Result, jit, least_squares, minimize, repeat
-from phases import BOX, CALLS, call, line, ripples, valley
+
 from support import SWARMS, Counted, named
 
 

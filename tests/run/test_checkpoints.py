@@ -206,6 +206,7 @@ for _ in range(20):  # forks spare each run the interpreter's start, and the cal
 """
 
 
+@pytest.mark.slow
 def test_a_run_killed_twenty_times_ends_with_the_bits_of_an_unbroken_one(path, cli):
     line = "run rosenbrock -D 15 --seed 3 --stop full --interval 4e5 --json"
     saving = f"{line} --checkpoint-interval 0 --checkpoint {path}"

@@ -5,10 +5,11 @@ from itertools import pairwise
 
 import pytest
 from gmpy2 import mpfr
+from phases import BOX, CALLS, call, ripples, valley
 
 from fpso_hp import Trace, jit, minimize, plots
 from fpso_hp._numbers import new_figure, unrounded
-from phases import BOX, CALLS, call, ripples, valley
+
 from support import Counted
 
 
@@ -58,8 +59,8 @@ def test_a_resumed_call_writes_the_same_file(name, tmp_path):
     paths = [tmp_path / f"{k}.csv" for k in range(2)]
     call(name, whole := Counted(CALLS[name][1]), trace=Trace(csv=paths[0]))
     options = {"checkpoint": tmp_path / "run.json"}
+    fun = Counted(CALLS[name][1], len(whole.points) - 9)
     with pytest.raises(KeyboardInterrupt):
-        fun = Counted(CALLS[name][1], len(whole.points) - 9)
         call(name, fun, trace=Trace(csv=paths[1]), **options)
     call(name, trace=Trace(csv=paths[1]), **options)
     assert paths[1].read_text() == paths[0].read_text()

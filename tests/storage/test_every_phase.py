@@ -11,9 +11,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from phases import BOX, CALLS, call, inside, line, ripples, valley
 
 from fpso_hp import Interrupted, Swarm, jit, least_squares, minimize
-from phases import BOX, CALLS, call, inside, line, ripples, valley
+
 from support import COMMAND, Counted
 
 RECOGNITION = (
@@ -255,3 +256,30 @@ def test_the_command_prints_its_best_point_at_a_signal(number, path):
         printed = json.loads(run.stdout.read())
     assert (run.returncode, printed["stopped_by"]) == (128 + number, "interrupt")
     assert float(printed["fun"]) < 1000
+
+
+EGGS = "-(y+47)*sin(sqrt(abs(y+47+x/2))) - x*sin(sqrt(abs(x-y-47)))", [(-512, 512)] * 2
+
+
+def test_a_proof_goes_on_with_its_boxes(path, monkeypatch):
+    monkeypatch.setattr("fpso_hp._kernel.SLICE_SECONDS", 0)  # one box each
+    options, seen = {"seed": 1, "prove": "global"}, []
+
+    def note(so_far):
+        seen.extend([so_far.nfev] * ("proof" in so_far.message))
+
+    whole = minimize(*EGGS, callback=note, **options)
+    slices, middle = len(seen), seen[len(seen) // 2]
+    assert minimize(*EGGS, maxfev=middle, checkpoint=path, **options).stopped_by == "maxfev"
+    seen.clear()
+    assert minimize(*EGGS, checkpoint=path, callback=note, **options) == whole
+    assert whole.success
+    assert 0 < len(seen) <= slices // 2
+    assert minimize(*EGGS, checkpoint=path, digits=30, **options).digits == 30
+
+
+def test_a_callback_ends_a_proof_with_its_lower_bound(monkeypatch):
+    monkeypatch.setattr("fpso_hp._kernel.SLICE_SECONDS", 0)
+    result = minimize(*EGGS, seed=1, prove="global", callback=lambda r: "proof" in r.message)
+    assert (result.stopped_by, result.success) == ("callback", False)
+    assert "is below" in result.message

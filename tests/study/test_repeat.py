@@ -193,6 +193,7 @@ def test_after_kill_9_the_same_command_does_only_the_missing_runs(tmp_path, cli)
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(tmp_path, cli):
     local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}

@@ -5,6 +5,7 @@ import pytest
 from gmpy2 import context, mpfr
 
 from fpso_hp import PrecisionWarning, Swarm
+
 from support import SWARMS, named, state
 
 BOX = [(-2, 3), (1, 1), (-1, 0.5)]

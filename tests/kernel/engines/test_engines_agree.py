@@ -24,6 +24,7 @@ def million_iterations_in_mpfr():
     return state(swarm)
 
 
+@pytest.mark.slow
 def test_a_million_iterations(window_engine):
     swarm = Swarm(functions.rosenbrock, [(-30, 30)] * 2, particles=3, seed=1, engine=window_engine)
     swarm.step(1_000_000)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from fpso_hp import Swarm
+
 from support import SWARMS, named, state
 
 BOX = [(-2, 3), (1, 1), (-1, 0.5), (0, 4)]

@@ -46,6 +46,7 @@ def assert_contract(found, case):
 
 
 @pytest.mark.parametrize("case", CONTRACT, ids=by_function)
+@pytest.mark.slow
 def test_the_reference_gives_the_contracts_bits(case):
     settings = dict(case["settings"])
     words = pcg_words(settings.pop("seed"))

@@ -15,7 +15,7 @@ from fpso_hp import math as hp
 from fpso_hp._objective.inspection import Inspector
 from fpso_hp._objective.tracing import record
 
-from support import state
+from support import quick_first, state
 
 # NumPy reports the processor's flags, which MPFR's conversions from extreme floats set.
 pytestmark = pytest.mark.filterwarnings(
@@ -93,7 +93,7 @@ def same(a, b):
     return a == b or (gmpy2.is_nan(a) and gmpy2.is_nan(b))
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", quick_first(10, range(20)))
 def test_the_tape_gives_the_functions_bits_within_the_filters_bounds(seed):
     choose, bounded = random.Random(seed), 0
     for _ in range(100):
@@ -146,7 +146,7 @@ def width_of_change(fun, origin, choose, precision, scale):
         return (high - low) / abs(change) if change else high - low
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", quick_first(6, range(20)))
 def test_a_change_lies_within_the_centred_filters_bounds(seed):
     choose, sharp = random.Random(seed), 0
     for _ in range(500):
