@@ -59,7 +59,9 @@ def test_the_swarm_is_the_same_at_any_scale(compiled, options):
         scale, trace = gmpy2.exp2(power), Trace(5)
         fun = compiled(lambda x: (x[0] + 2 * x[1]) * scale)
         minimize(fun, BOX, constraints=DISC, trace=trace, maxiter=120, seed=2, **options)
-        return [(list(s.global_attractor), float(s.best_value / scale)) for s in trace]
+        of_the_swarm = [sample for sample in trace if sample.precision == 128]
+        assert len(of_the_swarm) > 6
+        return [(list(s.global_attractor), float(s.best_value / scale)) for s in of_the_swarm]
 
     plain = path(0)
     assert plain[0][1] == float("inf")

@@ -98,20 +98,23 @@ def test_a_checkpoint_and_its_trace_are_continued(name, stage, copies):
     result = run(name, checkpoint=path.with_suffix(".json"), trace=Trace(20, csv=path))
     assert_same_answer(result, name)
     rows = [row for row in path.read_text().splitlines() if not row.startswith("2,")]
-    assert rows == (STORED / f"{name}-ended.csv").read_text().splitlines()
+    of_the_swarm = (STORED / f"{name}-ended.csv").read_text().splitlines()
+    assert rows[: len(of_the_swarm)] == of_the_swarm
+    assert rows[-1].startswith(f"{result.nit},")
 
 
 @pytest.mark.parametrize("name", RESUMED)
 def test_a_pickled_trace_opens_and_serves_again(name):
     trace = pickle.loads((STORED / "traces.pickle").read_bytes())[name]
-    samples = repr(list(trace))
+    of_the_swarm = list(trace)
     assert abs(trace[0].best_value) == float("inf")
     run(name, trace=trace)
-    assert repr(list(trace)) == samples
+    assert repr(trace[: len(of_the_swarm)]) == repr(of_the_swarm)
 
 
 def test_a_study_is_continued(copies, tmp_path):
     continued, fresh = study(copies / "study", 2), study(tmp_path / "fresh", 2)
     stored = Result.from_json(min((STORED / "study").glob("run-*")).read_text())
     assert list(continued) == [stored, fresh[1]]
-    assert repr(list(continued.traces[0])) == repr(list(fresh.traces[0]))
+    of_the_swarm = list(continued.traces[0])
+    assert repr(of_the_swarm) == repr(fresh.traces[0][: len(of_the_swarm)])

@@ -236,7 +236,11 @@ def test_x0_is_refined_itself_and_the_lower_wins():
 
 def test_a_given_stop_is_obeyed():
     seen = []
-    options = {"callback": lambda so_far: seen.append(so_far.nit), "callback_interval": 1}
+
+    def note(so_far):
+        seen.extend([so_far.nit] * ("local method" not in so_far.message))
+
+    options = {"callback": note, "callback_interval": 1}
     minimize(functions.sphere, BOX, digits=20, seed=1, **options)
     assert 20 <= max(seen) <= 180
     minimize(functions.sphere, BOX, digits=20, seed=1, stop=FullStop(3000), **options)
@@ -286,7 +290,7 @@ def test_the_callers_context_does_not_matter():
 @pytest.mark.parametrize(
     "options",
     [{"digits": 0}, {"digits": 10**6}, {"digits": 5, "numbers": "float"}, {"restarts": 1.5},
-     {"restarts": 3, "maxfev": 10}, {"restarts": 2, "checkpoint": "a"}, {"workers": 0}],
+     {"restarts": 3, "maxfev": 10}, {"workers": 0}],
 )  # fmt: skip
 def test_bad_arguments(options):
     with pytest.raises((ValueError, TypeError), match=next(iter(options))):

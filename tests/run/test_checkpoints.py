@@ -120,7 +120,7 @@ def resealed(text, change):
         (lambda text: text[: len(text) // 2], {}, "cut off"),
         (lambda text: "", {}, "cut off"),
         (lambda text: '{"my": "thesis"}', {}, "is no fpso-hp checkpoint"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), {}, "newer release"),
+        (lambda text: text.replace('"version": 1', '"version": 3'), {}, "newer release"),
         (lambda text: text.replace('"nit": 20', '"nit": 21'), {}, "checksum"),
         (lambda text: resealed(text, lambda c: c["counters"].update(leader=9)), {}, "out of range"),
         (lambda text: resealed(text, lambda c: c["numbers"]["cells"].pop()), {}, "do not fit"),

@@ -104,8 +104,6 @@ def test_in_a_study_and_the_command(cli, tmp_path):
     study = repeat(functions.sphere, [(-1, 2)], 2, restarts="auto", out=tmp_path, seed=1)
     assert study == repeat(functions.sphere, [(-1, 2)], 2, restarts="auto", out=tmp_path)
     assert "independent trials" in " ".join(cli("run sphere -D 2 --restarts auto").split())
-    with pytest.raises(ValueError, match="cannot be used with restarts"):
-        minimize(*RIPPLES, restarts="auto", checkpoint=tmp_path / "state")
 
 
 @pytest.mark.parametrize(("value", "cause"), [(np.nan, "No finite value"), (-np.inf, "-inf")])

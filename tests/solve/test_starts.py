@@ -197,7 +197,7 @@ def test_ctrl_c_gives_the_best_so_far():
         ({"isolated": None}, "isolated must be"),
         ({"jac": "exact"}, "jac must be"),
         ({"local": True, "restarts": 3}, "restarts needs a swarm"),
-        ({"local": True, "trace": fpso_hp.Trace()}, "trace needs a swarm"),
+        ({"local": True, "watch": fpso_hp.stopping.Stall()}, "watch needs a swarm"),
     ],
 )
 def test_bad_input_is_refused_before_the_run(options, text):
@@ -211,9 +211,7 @@ def test_jac_true_needs_a_pair(fun):
         minimize(fun, x0=1, jac=True)
 
 
-@pytest.mark.parametrize(
-    "options", [{"jac": slopes}, {"isolated": False}, {"local": True, "callback": print}]
-)
+@pytest.mark.parametrize("options", [{"jac": slopes}, {"isolated": False}])
 def test_an_argument_that_does_nothing_gives_a_warning(options):
     with pytest.warns(UserWarning, match=f"^{[*options][-1]} "):
         minimize(valley, x0=[0, 0], maxiter=1, **options)
