@@ -26,6 +26,8 @@ cdef class Engine:
     cdef mpfr_ptr cells, delta, low, high
     cdef mpfr_ptr low_edge, high_edge  # lo + δ and hi − δ, or with walls lo and hi
     cdef int64_t* forced
+    cdef int64_t* forced_by  # NULL, unless `follow_hippso` has set its N·D counts
+    cdef int64_t[::1] forced_by_owner
     cdef int64_t* side  # of the latest candidate: −1 snapped to lo, +1 to hi, else 0
     cdef mpfr_ptr chi, c1, c2, decay, draw, factor, products, rough
 
@@ -63,6 +65,37 @@ cdef class Engine:
         self.rough = arena.numbers(1, 53)
         if walls is not None:
             walls.prepare(self)
+
+    def follow_hippso(self, int64_t[::1] counts):
+        """Does three things as HiPPSO does, and counts forced updates by particle and dimension.
+
+        A forcing move takes D more draws, before r and s, which serve the forced updates. On a
+        torus, φ is measured the shorter way round. Walls know exactly where a move began.
+        """
+        if counts.shape[0] != self.particles * self.dims:
+            raise ValueError("the counts do not fit the swarm")
+        self.forced_by_owner, self.forced_by = counts, &counts[0]
+        self.words_per_move = (2 + self.forcing) * self.dims
+
+    cdef inline void note_origin(self, Py_ssize_t n) noexcept nogil:
+        cdef Py_ssize_t d
+        if self.forced_by != NULL and self.walls is not None:
+            for d in range(self.dims * self.walls.needs_origin):
+                mpfr_set(self.walls.origins + d, self.get(self.X + n, d), MPFR_RNDN)
+
+    cdef inline const uint64_t* begin_move(self, Py_ssize_t n, Draws draws) noexcept nogil:
+        """Returns the move's words, from r on."""
+        if self.forced_by == NULL:
+            return draws.take(self.words_per_move)
+        self.note_origin(n)
+        return draws.take(self.words_per_move) + self.forcing * self.dims
+
+    cdef inline void use_forcing_draw(
+        self, Py_ssize_t n, Py_ssize_t d, const uint64_t* words
+    ) noexcept nogil:
+        """Puts it in the place of r, which a forced update reads."""
+        (<uint64_t*>words)[d] = words[d - self.dims]
+        self.forced_by[n * self.dims + d] += 1
 
     cdef void tune(self, double chi, double c1, double c2) noexcept nogil:
         mpfr_set_d(self.chi, chi, MPFR_RNDN)
@@ -103,13 +136,15 @@ cdef class Engine:
 
     cdef bint move(self, Py_ssize_t n, Draws draws) noexcept nogil:
         """Algorithm 1's loop over the dimensions. Returns whether there is a candidate."""
-        cdef const uint64_t* words = draws.take(self.words_per_move)
+        cdef const uint64_t* words = self.begin_move(n, draws)
         cdef Py_ssize_t d
         cdef bint forced, any_forced = False, whole = self.forces_whole and self.is_all_calm(n)
         for d in range(self.dims):
             forced = whole if self.forces_whole else self.calm_run(n, d) == self.particles
             self.forced[d] += forced
             any_forced |= forced
+            if forced and self.forced_by != NULL:
+                self.use_forcing_draw(n, d, words)
             self.move_coordinate(n, d, forced, words)
         return self.end_move(n, draws, any_forced)
 
@@ -176,6 +211,7 @@ cdef class Engine:
     cdef bint move_by(self, Py_ssize_t n, list velocity, Draws draws) except -1:
         """With the velocity that a user's rule gave."""
         cdef Py_ssize_t d
+        self.note_origin(n)
         for d in range(self.dims):
             mpfr_set(self.cell(self.V + n, d), (<mpfr?>velocity[d]).f, MPFR_RNDN)
             self.fly(self.cell(self.X + n, d), self.cell(self.V + n, d), d)
@@ -235,7 +271,7 @@ cdef class Engine:
     ) noexcept nogil:
         """Three terms whose exact sum is φ = |V[m]| + |G − X[m]|, with G in `row`."""
         cdef mpfr_ptr x = self.get(self.X + m, d)
-        cdef mpfr_ptr g = self.get(row, d)
+        cdef mpfr_ptr g = self.get(row, d) if self.forced_by == NULL else self.aim_at(row, d, x)
         cdef bint below = mpfr_cmp(x, g) < 0
         terms[0] = signed_view(views, self.get(self.V + m, d), 1)
         terms[1] = g if below else x

@@ -10,7 +10,7 @@ cdef class Walls:
     cdef bint is_random, adjusts, needs_origin, marks_first, marks_all
     cdef double given_factor
     cdef mpfr_ptr factor
-    cdef mpfr_ptr origins  # RN(X − V): where the move began
+    cdef mpfr_ptr origins  # where the move began: RN(X − V), unless the engine has noted it
     cdef mpfr_ptr spare
     cdef int64_t* is_moved
     cdef int64_t* is_marked
@@ -46,7 +46,7 @@ cdef class Walls:
             is_outside |= engine.side[d] != 0
         if not is_outside:
             return True
-        for d in range(engine.dims * self.needs_origin):
+        for d in range(engine.dims * (self.needs_origin and engine.forced_by == NULL)):
             v = engine.get(engine.V + n, d)
             mpfr_sub(self.origins + d, engine.get(engine.X + n, d), v, MPFR_RNDN)
         if not self.bring_all_back(engine, n, draws):

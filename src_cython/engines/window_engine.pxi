@@ -337,9 +337,13 @@ cdef class WindowEngine(Engine):
     # Moving
 
     cdef bint move(self, Py_ssize_t n, Draws draws) noexcept nogil:
-        cdef const uint64_t* words = draws.take(self.words_per_move)
+        cdef const uint64_t* words = self.begin_move(n, draws)
         cdef bint shrinks = (self.forces_whole or self.delta_decays) and self.decide_forcing(n)
         cdef size_t i
+        if self.forced_by != NULL:
+            for i in range(self.w.dims):
+                if self.w.calm_run[i] >= self.particles:
+                    self.use_forcing_draw(n, i, words)
         self.until_review -= 1
         if not self.until_review:
             self.review()

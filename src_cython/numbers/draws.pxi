@@ -64,6 +64,30 @@ cdef class OwnDraws(Draws):
 
 
 @cython.final
+cdef class CongruentialDraws(Draws):
+    """Each word is `multiplier` times the last `word`, plus `increment`, modulo 2^64."""
+
+    cdef uint64_t multiplier, increment
+    cdef public uint64_t word
+
+    def __init__(self, multiplier, increment):
+        self.multiplier, self.increment = multiplier, increment
+
+    cdef reserve(self, Py_ssize_t most):
+        Draws.reserve(self, 2 * most)  # `follow_hippso` comes later, and takes half as many more
+
+    cdef const uint64_t* take(self, Py_ssize_t count) noexcept nogil:
+        cdef uint64_t word = self.word, multiplier = self.multiplier, increment = self.increment
+        cdef Py_ssize_t i
+        for i in range(count):
+            word = word * multiplier + increment
+            self.words[i] = word
+        self.word = word
+        self.taken += count
+        return self.words
+
+
+@cython.final
 cdef class BorrowedDraws(Draws):
     """The words of any numpy.random.BitGenerator, which is advanced by just those taken.
 
