@@ -19,13 +19,14 @@ from fpso_hp._problem import Move
 from fpso_hp._run import Interrupted, Proof, Result, Trace
 from fpso_hp._run import Sample as Sample
 from fpso_hp._solve import least_squares, maximize, minimax, minimize, root, scipy_method
-from fpso_hp._study import RunsFailed, Study, Sweep, repeat, sweep
+from fpso_hp._study import Comparison, RunsFailed, Study, Sweep, compare, repeat, sweep
 from fpso_hp._study import Statistics as Statistics
 from fpso_hp._study import Summary as Summary
 from fpso_hp._swarm import Interval, Snapshot, Swarm, engines, stagnation_frequency
 from fpso_hp._version import __version__
 
 __all__ = [
+    "Comparison",
     "Interrupted",
     "Interval",
     "Move",
@@ -39,6 +40,7 @@ __all__ = [
     "Sweep",
     "Trace",
     "__version__",
+    "compare",
     "engines",
     "formula",
     "functions",

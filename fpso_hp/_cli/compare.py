@@ -8,12 +8,12 @@ from fpso_hp._cli.parsing import integer, word
 from fpso_hp._cli.statement import problem
 from fpso_hp._cli.workers import add_workers, workers
 from fpso_hp._storage import checked_path, require_distinct, write_csv
-from fpso_hp._study import compare_criteria, comparison_plot, comparison_table
+from fpso_hp._study import DEFAULT_ITERATIONS, compare, comparison_plot, comparison_table
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_run(parser, "or all")
-    parser.set_defaults(maxiter=100_000)
+    parser.set_defaults(maxiter=DEFAULT_ITERATIONS)
     parser.epilog = "--stop lists the criteria (default: all that suit), and --maxiter is 100_000."
     add = parser.add_argument
     add("--runs", type=integer, default=50, help="for each function (default 50)")
@@ -32,7 +32,8 @@ def execute(options: Namespace) -> None:
         for name in names:
             fun, bounds = problem(Namespace(**vars(options) | {"function": name}))
             chosen = keywords(options, len(bounds))
-            rows += compare_criteria(fun, bounds, options.runs, pool, chosen)
+            criteria = chosen.pop("stop") or None
+            rows += compare(fun, bounds, options.runs, criteria, workers=pool, **chosen).rows
     print(comparison_table(rows))
     if table:
         write_csv(table, rows)

@@ -1,6 +1,12 @@
 """Many runs: `repeat`, its folder, the comparison of criteria, and the paper's study."""
 
-from fpso_hp._study.comparison import compare_criteria, comparison_plot, comparison_table
+from fpso_hp._study.comparison import (
+    DEFAULT_ITERATIONS,
+    Comparison,
+    compare,
+    comparison_plot,
+    comparison_table,
+)
 from fpso_hp._study.paper.report import reproduce
 from fpso_hp._study.paper.runs import QUICK, Size
 from fpso_hp._study.repetition import read_study_call, repeat
@@ -8,7 +14,7 @@ from fpso_hp._study.study import RunsFailed, Statistics, Study, Summary
 from fpso_hp._study.sweeps import Cell, Sweep, read_cells, sweep, sweep_cells
 
 __all__ = [
-    "QUICK", "Cell", "RunsFailed", "Size", "Statistics", "Study", "Summary", "Sweep",
-    "compare_criteria", "comparison_plot", "comparison_table", "read_cells", "read_study_call",
-    "repeat", "reproduce", "sweep", "sweep_cells",
+    "DEFAULT_ITERATIONS", "QUICK", "Cell", "Comparison", "RunsFailed", "Size", "Statistics",
+    "Study", "Summary", "Sweep", "compare", "comparison_plot", "comparison_table", "read_cells",
+    "read_study_call", "repeat", "reproduce", "sweep", "sweep_cells",
 ]  # fmt: skip

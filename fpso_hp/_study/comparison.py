@@ -1,25 +1,47 @@
 """What each stopping criterion costs and gives, on the same runs."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+import functools
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from math import ceil
 from typing import TYPE_CHECKING, Any
 
+import gmpy2
+from typing_extensions import Unpack
+
 import fpso_hp.functions as functions
 import fpso_hp.stopping as stopping
-from fpso_hp._numbers import brief, exact, new_figure, require, whole_number
-from fpso_hp._objective import Function
-from fpso_hp._parallel import MAX_RUNS, Workers
-from fpso_hp._problem import Bounds
-from fpso_hp._solve import read_call
-from fpso_hp._study.repetition import repeat_call
-from fpso_hp._study.study import Statistics, gradient_norm
+from fpso_hp._model import EquationsLike, Model
+from fpso_hp._numbers import (
+    Real,
+    brief,
+    exact,
+    flag,
+    in_own_context,
+    new_figure,
+    require,
+    rounded,
+    warnings_to,
+    whole_number,
+    working,
+)
+from fpso_hp._objective import Inspector
+from fpso_hp._parallel import MAX_RUNS, Workers, checked_workers
+from fpso_hp._problem import Bounds, Seed, lists_settings
+from fpso_hp._run import Criteria, Result
+from fpso_hp._solve import Call
+from fpso_hp._storage import PathLike, checked_path, write_csv
+from fpso_hp._study.repetition import RepeatOptions, read_study_call, repeat_call
+from fpso_hp._study.study import Statistics, Study, gradient_norm
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 Row = dict[str, Any]
+Quality = Callable[[Result], Real]
+
+DEFAULT_ITERATIONS = 100_000  # some criteria never fire
 
 _FORCING: dict[str, stopping.Criterion] = {
     "Settled": stopping.Settled(),
@@ -39,52 +61,144 @@ _RIVALS: dict[str, stopping.Criterion] = {
 }
 
 
-def compare_criteria(
-    fun: Function, bounds: Bounds, runs: int, workers: Workers, options: Mapping[str, Any]
-) -> list[Row]:
-    """A row for each criterion in the option `stop`, or for all: medians over its firings."""
-    if not isinstance(fun, functions.Benchmark):
-        raise ValueError(f"compare needs a built-in function, for its gradient, got {brief(fun)}")
-    call = read_call(fun, bounds, **options)
-    plan, problem = call.plan, call.plan.problem
-    if stop := options["stop"]:
-        criteria = {type(criterion).__name__: criterion for criterion in stop}
-    else:
-        partial = stopping.PartialStop(max(1, 8 * len(problem.free) / 15), 5000)
-        criteria = {**_FORCING, "PartialStop": partial} if problem.settings.forces else {}
-        criteria |= {
-            "Diameter, 10 δ": stopping.Diameter(10 * exact(max(problem.delta), "δ")),
-            **_RIVALS,
-        }
-    watching = replace(
-        plan, watch=tuple(criteria.values()), stop=(), stop_is_given=True, until_watched=True,
-        progress=False,
-    )  # fmt: skip
-    study = repeat_call(
-        replace(call, plan=watching), whole_number(runs, "runs", 1, MAX_RUNS), workers,
-        problem.settings.seed, None, plan.progress,
-    )  # fmt: skip
-    rows = []
-    for i, name in enumerate(criteria):
-        fired = [seen for result in study if (seen := result.watched[i])]
-        rows.append(
-            {
-                "function": fun.name,
-                "criterion": name,
-                "runs": len(study),
-                "fired": len(fired),
-                "evaluations": float(Statistics.of(seen.nfev for seen in fired).median),
-                "gradient": float(Statistics.of(gradient_norm(fun, seen) for seen in fired).median),
-            }
+def _usual_criteria(call: Call) -> dict[str, stopping.Criterion]:
+    problem = call.plan.problem
+    partial = stopping.PartialStop(max(1, 8 * len(problem.free) / 15), 5000)
+    criteria = {**_FORCING, "PartialStop": partial} if problem.settings.forces else {}
+    criteria["Diameter, 10 δ"] = stopping.Diameter(10 * exact(max(problem.delta), "δ"))
+    criteria |= _RIVALS
+    if not isinstance(call.plan.objective.fun, functions.Benchmark):
+        del criteria["Target"]  # it needs the least value, which only a built-in is known to have
+    return criteria
+
+
+def _names(criteria: Sequence[stopping.Criterion]) -> list[str]:
+    """That of its class, or where several share one, each with its place among them."""
+    kinds = [type(criterion).__name__ for criterion in criteria]
+    return [
+        kind if kinds.count(kind) == 1 else f"{kind} {kinds[: i + 1].count(kind)}"
+        for i, kind in enumerate(kinds)
+    ]
+
+
+def _gradient_norm(model: Model) -> Quality | None:
+    """Where ∇f is exact, and no constraint or integer keeps it from vanishing at a minimum."""
+    size, kind = len(model.problem.low), model.problem.settings.numbers
+    if model.constraints or model.view.integers:
+        return None
+    if isinstance(model.objective.fun, functions.Benchmark):
+        return functools.partial(gradient_norm, model.objective.fun)
+
+    @functools.cache
+    def gradient(precision: int) -> Any:
+        return model.objective.differentiable(size, Inspector(precision, kind, quiet=True)).gradient
+
+    def norm(result: Result) -> Any:
+        slopes = gradient(result.precision)([rounded(c, result.precision) for c in result.x])
+        with working(result.precision):
+            return gmpy2.sqrt(gmpy2.fsum(slope * slope for slope in slopes))
+
+    return (
+        norm if model.objective.is_traceable(kind) and gradient(model.problem.precision) else None
+    )
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """What `compare` returns. It prints as a table.
+
+    `rows` has a dict for each criterion, with the medians over the runs in which it fired. In each
+    result of `study`, `watched` holds the criteria's own results, in the order of the rows.
+    """
+
+    rows: list[Row]
+    study: Study
+
+    def plot(self) -> "Figure":
+        """Quality against evaluations, with a mark for each criterion."""
+        return comparison_plot(self.rows)
+
+    def to_csv(self, path: PathLike) -> None:
+        write_csv(checked_path(path, "path"), self.rows)
+
+    def __repr__(self) -> str:
+        return comparison_table(self.rows)
+
+
+@lists_settings
+@in_own_context
+def compare(
+    fun: EquationsLike,
+    bounds: Bounds | None,
+    runs: int,
+    criteria: Criteria | Mapping[str, stopping.Criterion] | None = None,
+    *,
+    quality: Quality | None = None,
+    workers: Workers = 1,
+    seed: Seed | None = None,
+    out: PathLike | None = None,
+    progress: bool = False,
+    **options: Unpack[RepeatOptions],
+) -> Comparison:
+    """Lets stopping criteria watch the same `runs` runs, and reports what each costs and gives.
+
+    `criteria` is a list, or a dict that names them. By default it is all of `fpso_hp.stopping` that
+    suit. A run ends when all have fired, or at its limit, which is 100,000 iterations if you give
+    none. `quality` maps the result at a firing to a number, such as its distance from a known
+    minimum. The other arguments are those of `repeat`.
+    """
+    runs, pool = whole_number(runs, "runs", 1, MAX_RUNS), checked_workers(workers)
+    given: dict[str, Any] = dict(options)
+    for name in ("stop", "watch"):
+        if given.pop(name, None) is not None:
+            raise TypeError(f"compare takes no {name}: pass the criteria as its fourth argument")
+    if not (quality is None or callable(quality)):
+        raise TypeError(f"quality must be a function of a Result, or None, got {brief(quality)}")
+    if all(given.get(limit) is None for limit in ("maxiter", "maxfev", "timeout")):
+        given["maxiter"] = DEFAULT_ITERATIONS
+    given.setdefault("local", False)
+    if criteria is None:
+        with warnings_to(lambda _: None):  # the second reading gives them
+            criteria = _usual_criteria(read_study_call(fun, bounds, runs, given))
+    watch: Any = criteria.values() if isinstance(criteria, Mapping) else criteria
+    watch = list(watch) if isinstance(watch, Iterable) and not isinstance(watch, str) else [watch]
+    if not watch or not all(isinstance(c, stopping.Criterion) for c in watch):
+        raise TypeError(
+            f"criteria must be one or more criteria such as stopping.Settled(), got {brief(watch)}"
         )
-    return rows
+    call = read_study_call(fun, bounds, runs, given | {"watch": watch, "stop": "watched"})
+    study = repeat_call(call, runs, pool, seed, out, flag(progress, "progress"))
+    measures: dict[str, Quality | None] = {
+        "evaluations": lambda result: result.nfev,
+        "gradient": _gradient_norm(call.model),
+        "value": lambda result: result.fun,
+        "quality": quality,
+    }
+    rows, title = [], getattr(fun, "name", None) or getattr(fun, "__name__", "f")
+    for i, name in enumerate(criteria if isinstance(criteria, Mapping) else _names(watch)):
+        fired = [seen for result in study if (seen := result.watched[i])]
+        row = {"function": str(title), "criterion": name, "runs": len(study), "fired": len(fired)}
+        for column, measure in measures.items():
+            if measure:
+                row[column] = float(Statistics.of(map(measure, fired)).median)
+        rows.append(row)
+    return Comparison(rows, study)
+
+
+def _shown(rows: Sequence[Row]) -> tuple[str, str, str]:
+    """The column that stands for quality, its label, and its format."""
+    if "quality" in rows[0]:
+        return "quality", "quality", ".3g"
+    return ("gradient", "‖∇f‖", ".1e") if "gradient" in rows[0] else ("value", "f", ".15g")
 
 
 def comparison_table(rows: Sequence[Row]) -> str:
     from tabulate import tabulate
 
+    column, label, style = _shown(rows)
+
     def cell(row: Row) -> str:
-        figures = f": {row['evaluations']:,.0f}; {row['gradient']:.1e}" if row["fired"] else ""
+        figures = f": {row['evaluations']:,.0f}; {row[column]:{style}}" if row["fired"] else ""
         return f"{row['fired']}/{row['runs']}{figures}"
 
     names = list({row["function"]: 0 for row in rows})
@@ -93,7 +207,7 @@ def comparison_table(rows: Sequence[Row]) -> str:
         for criterion in {row["criterion"]: 0 for row in rows}
     ]
     text = tabulate(body, ["criterion", *names], "github", disable_numparse=True)
-    return f"Runs in which it fired: median evaluations; median ‖∇f‖\n\n{text}"
+    return f"Runs in which it fired: median evaluations; median {label}\n\n{text}"
 
 
 def _label_evaluations(axes: "Axes") -> None:
@@ -112,6 +226,7 @@ def _label_evaluations(axes: "Axes") -> None:
 
 def comparison_plot(rows: Sequence[Row]) -> "Figure":
     names = list({row["function"]: 0 for row in rows})
+    column, label, _ = _shown(rows)
     columns = min(3, len(names))
     figure = new_figure(4 * columns + 2, 3.4 * ceil(len(names) / columns) + 0.6)
     grid = figure.subplots(ceil(len(names) / columns), columns, squeeze=False)
@@ -119,12 +234,11 @@ def comparison_plot(rows: Sequence[Row]) -> "Figure":
         for i, row in enumerate(row for row in rows if row["function"] == name):
             style = {"marker": "osD^v<>P*Xph"[i % 12], "color": f"C{i % 10}", "linestyle": ""}
             hollow = {} if 2 * row["fired"] >= row["runs"] else {"markerfacecolor": "none"}
-            axes.plot(
-                row["evaluations"], row["gradient"], label=row["criterion"], **style, **hollow
-            )
-        axes.set(title=name, xlabel="evaluations", ylabel="‖∇f‖")
-        if any(row["gradient"] > 0 for row in rows if row["function"] == name):
-            axes.set(xscale="log", yscale="log")
+            axes.plot(row["evaluations"], row[column], label=row["criterion"], **style, **hollow)
+        axes.set(title=name, xlabel="evaluations", ylabel=label)
+        if drawn := [row[column] for row in rows if row["function"] == name and row["fired"]]:
+            is_positive = min(drawn) >= 0 and max(drawn) > 0
+            axes.set(xscale="log", yscale="log" if is_positive else "linear")
             _label_evaluations(axes)
         axes.grid(alpha=0.3)
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside right center")

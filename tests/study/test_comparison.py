@@ -1,9 +1,11 @@
 import csv
 import itertools
+import math
+from statistics import median
 
 import pytest
 
-from fpso_hp import functions, repeat
+from fpso_hp import compare, functions, jit, repeat, stopping
 from fpso_hp._study.comparison import comparison_plot
 
 
@@ -15,7 +17,64 @@ def test_compare(cli, cli_error, tmp_path):
     alone = repeat(functions.sphere, functions.sphere.bounds(2), 2, seed=1)
     assert float(settled["evaluations"]) == alone.summary()["nfev"].median
     assert (tmp_path / "a.png").exists()
-    assert "built-in" in cli_error("compare x^2 --bounds 0:1")
+    assert "2/2" in cli("compare (x-1)^2 --bounds 0:3 --runs 2 --workers 1 --stop settled")
+    assert "runs" in cli_error("compare sphere -D 2 --runs 0")
+
+
+BOX = [(-2, 3)] * 2
+CRITERIA = [stopping.Settled(), stopping.Diameter("1e-3"), stopping.Diameter("1e-30")]
+
+
+def bowl(x, least):
+    return least + (x[0] - 1) ** 2 + 2 * x[1] ** 2
+
+
+def test_each_row_is_what_its_criterion_gives_alone(tmp_path):
+    options = {"args": (-5,), "seed": 3, "maxiter": 1500}
+    found = compare(bowl, BOX, 3, CRITERIA, quality=lambda seen: abs(seen.x[1]), **options)
+    assert [row["criterion"] for row in found.rows] == ["Settled", "Diameter 1", "Diameter 2"]
+    assert [row["fired"] for row in found.rows] == [3, 3, 0]
+    for row, criterion in zip(found.rows[:2], CRITERIA, strict=False):
+        alone = repeat(bowl, BOX, 3, stop=criterion, **options)
+        assert row["evaluations"] == median(result.nfev for result in alone)
+        assert row["value"] == pytest.approx(float(median(result.fun for result in alone)), 1e-15)
+        assert row["quality"] == pytest.approx(float(median(abs(result.x[1]) for result in alone)))
+        assert "gradient" not in row
+    assert "median quality" in repr(found)
+    found.to_csv(tmp_path / "rows.csv")
+    assert len((tmp_path / "rows.csv").read_text().splitlines()) == 4
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_traced_objective_gets_its_gradient(sign):
+    fun = jit(lambda x: sign * bowl(x, 7))
+    found = compare(fun, BOX, 1, {"wide": CRITERIA[1]}, seed=1, maximize=sign < 0)
+    (row,), (x, y) = found.rows, found.study[0].watched[0].x
+    assert row["criterion"] == "wide"
+    assert row["gradient"] == pytest.approx(math.hypot(2 * (x - 1), 4 * y))
+    assert row["value"] == pytest.approx(sign * 7)
+
+
+def test_without_a_gradient_the_value_is_shown():
+    found = compare("x - 4", [(0, 3)], 1, seed=1, maxiter=300, constraints="x >= 1")
+    assert {"Settled", "SignTest"} <= (names := {row["criterion"] for row in found.rows})
+    assert "Target" not in names
+    assert "median f" in repr(found)
+    assert found.plot().axes[0].get_yscale() == "linear"
+
+
+@pytest.mark.parametrize(
+    ("options", "fault"),
+    [
+        ({"criteria": []}, "criteria must be"),
+        ({"criteria": "settled"}, "criteria must be"),
+        ({"stop": CRITERIA}, "fourth argument"),
+        ({"quality": "x"}, "quality must be"),
+    ],
+)
+def test_wrong_arguments_are_refused(options, fault):
+    with pytest.raises(TypeError, match=fault):
+        compare(functions.sphere, BOX, 1, **options)
 
 
 @pytest.mark.parametrize("least", [9_985, 194_850])
