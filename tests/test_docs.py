@@ -39,8 +39,9 @@ def test_command_examples(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     lines = re.findall(r"^\$ fpso-hp (.*)", "".join(blocks(page, "console")), re.MULTILINE)
     assert lines
-    for name, table in re.findall(r"`(\S+)`:\n\n```csv\n(.*?)```", page.read_text(), re.DOTALL):
-        (tmp_path / name).write_text(table)
+    files = re.findall(r"`(\S+)`:\n\n```(?:csv|ini)\n(.*?)```", page.read_text(), re.DOTALL)
+    for name, content in files:
+        (tmp_path / name).write_text(content)
     assert all(cli(line) for line in lines)
 
 

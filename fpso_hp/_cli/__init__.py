@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import gmpy2
 
 import fpso_hp._startup as _startup
-from fpso_hp._cli import calibrate, compare, fit, paper, repeat, root, run, sweep
+from fpso_hp._cli import calibrate, compare, fit, hippso, paper, repeat, root, run, sweep
 from fpso_hp._cli.parsing import Parser, protect_values
 from fpso_hp._numbers import each_warning_once
 from fpso_hp._run import Interrupted
@@ -25,6 +25,7 @@ COMMANDS = {
     "calibrate": calibrate,
     "paper": paper,
     "compare": compare,
+    "hippso": hippso,
 }
 FAILED, BAD_INPUT, BROKEN_PIPE = 1, 2, 141
 

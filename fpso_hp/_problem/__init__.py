@@ -32,6 +32,7 @@ from fpso_hp._problem.seeds import (
 )
 from fpso_hp._problem.settings import (
     DYNAMICS,
+    MAX_PARTICLES,
     MAX_PRECISION,
     MIN_PRECISION,
     SETTINGS,
@@ -50,6 +51,7 @@ __all__ = [
     "DYNAMICS",
     "MAX_COORDINATES",
     "MAX_DIMENSIONS",
+    "MAX_PARTICLES",
     "MAX_PRECISION",
     "MAX_STATE_BITS",
     "MIN_PRECISION",

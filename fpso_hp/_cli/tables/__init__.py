@@ -9,8 +9,10 @@ from fpso_hp._cli.tables.account import Account
 from fpso_hp._cli.tables.labels import Request
 from fpso_hp._cli.tables.layout import Layout
 from fpso_hp._cli.tables.limits import MAX_BYTES, MAX_LINES
+from fpso_hp._cli.tables.lines import as_utf8
 from fpso_hp._cli.tables.table import Columns, Condition, Table
 
 __all__ = [
     "MAX_BYTES", "MAX_LINES", "Account", "Columns", "Condition", "Layout", "Request", "Table",
+    "as_utf8",
 ]  # fmt: skip

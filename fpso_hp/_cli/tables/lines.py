@@ -53,7 +53,7 @@ class Lines(NamedTuple):
         return self.where(~unwanted)
 
 
-def _as_utf8(data: bytes) -> bytes:
+def as_utf8(data: bytes) -> bytes:
     """UTF-16 and UTF-32 are converted. All other encodings spell numbers and breaks alike."""
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     encoding = marked or _UNMARKED.get("".join(str(min(byte, 1)) for byte in data[:4]), "utf-8")
@@ -126,7 +126,7 @@ def read_lines(
         raise ValueError("it is neither text nor xlsx: unpack it, or save the sheet as CSV")
     if sheet is not None:
         raise ValueError("there are no sheets, as it is a text file: leave out --sheet")
-    data = _as_utf8(data).rstrip(b"\x1a\0")
+    data = as_utf8(data).rstrip(b"\x1a\0")
     lines, numbers = _split(data)
     has_marks = not data.isascii()
     del data

@@ -1,5 +1,4 @@
 import itertools
-import runpy
 from dataclasses import replace
 from fractions import Fraction
 
@@ -8,9 +7,10 @@ import numpy as np
 import pytest
 
 from fpso_hp import Swarm, functions
+from fpso_hp._hippso import updaters
 
 from reference import FUNCTIONS, ReferenceSwarm, fraction
-from support import ROOT, Scripted, fractions, load, pcg_words, state
+from support import Scripted, fractions, load, pcg_words, state
 
 CONTRACT = load("contract.json")
 OPTIONS = [case for case in load("hippso-options.json") if "rule" not in case]
@@ -106,12 +106,9 @@ def test_every_engine_replays_hippso(case, engine):
 
 
 @pytest.mark.parametrize("case", RULES, ids=lambda case: case["rule"][0])
-def test_the_example_rules_replay_hippso(case):
+def test_the_rules_replay_hippso(case):
     name, *arguments = case["rule"]
-    rule, words = (
-        runpy.run_path(str(ROOT / "examples/hippso_updaters.py"))[name](*arguments),
-        hippso_words(case),
-    )
+    rule, words = getattr(updaters, name)(*arguments), hippso_words(case)
     start = [next(words) for _ in range(case["particles"] * len(case["bounds"]))]
 
     def draw(count):
