@@ -293,6 +293,14 @@ cdef class Engine:
             return self.get(self.X + n, d)
         return (self.low if self.side[d] < 0 else self.high) + d
 
+    cdef bint repeats(self, Py_ssize_t n, Py_ssize_t m) noexcept nogil:
+        """Whether particle n's candidate is L[m]."""
+        cdef Py_ssize_t d
+        for d in range(self.dims):
+            if mpfr_cmp(self.candidate(n, d), self.get(self.L + m, d)):
+                return False
+        return True
+
     cdef void keep(self, Py_ssize_t n) noexcept nogil:
         """L[n] = Y."""
         cdef Py_ssize_t d

@@ -4,6 +4,7 @@
 #include "window.h"
 
 #define WIDTH 4
+#define ABREAST 4 /* 8% faster than 1 on a Zen 3 */
 
 typedef long long limb __attribute__((vector_size(32)));
 typedef limb mask; /* lanes of 0 or −1 */
@@ -14,12 +15,16 @@ FPSO_INLINE limb add(limb a, limb b) { return _mm256_add_epi64(a, b); }
 FPSO_INLINE limb subtract(limb a, limb b) { return _mm256_sub_epi64(a, b); }
 FPSO_INLINE limb sign_of(limb a) { return _mm256_cmpgt_epi64(each(0), a); }
 FPSO_INLINE limb times32(limb a, limb b) { return _mm256_mul_epu32(a, b); }
-FPSO_INLINE limb shifted_up(limb a, limb count) { return _mm256_sllv_epi64(a, count); }
+FPSO_INLINE limb shifted_down(limb a, limb count) { return _mm256_srlv_epi64(a, count); }
+FPSO_INLINE __m256d fused(__m256d a, __m256d b, __m256d c) { return _mm256_fmadd_pd(a, b, c); }
+FPSO_INLINE __m256d greater(__m256d a, __m256d b) { return _mm256_max_pd(a, b); }
 
-/* There is no signed shift of 64 bits, so the sign is put back from bit 11. */
-FPSO_INLINE limb carry_of(limb a)
+/* One multiplication of 32-bit lanes gives both products of a low and a high half. */
+FPSO_INLINE limb times64(limb a, limb b)
 {
-    return subtract(_mm256_srli_epi64(a, 52) ^ each(1 << 11), each(1 << 11));
+    const limb crossed = _mm256_mullo_epi32(a, _mm256_shuffle_epi32(b, 0xb1));
+    const limb sum = _mm256_add_epi32(crossed, _mm256_slli_epi64(crossed, 32));
+    return add(times32(a, b), sum & each(~(int64_t)UINT32_MAX));
 }
 
 /* Each half of a small number compares as the whole does. */
@@ -49,13 +54,6 @@ FPSO_INLINE limb subtract_where(mask where, limb a, limb b) { return subtract(a,
 FPSO_INLINE limb pick(mask where, limb yes, limb no)
 {
     return (limb)_mm256_blendv_pd((__m256d)no, (__m256d)yes, (__m256d)where);
-}
-
-/* From the exponent, which is 1022 more than the count of bits, and 0 for 0. */
-FPSO_INLINE limb leading_zeros(limb a)
-{
-    const limb exponent = _mm256_srli_epi64((limb)unsigned_real(a), 52);
-    return subtract(each(64 + 1022), only(disjoint(a, each(-(INT64_C(1) << 52))), exponent));
 }
 
 /* Masked stores are slow on AMD's processors. */

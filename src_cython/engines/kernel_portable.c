@@ -9,6 +9,7 @@
 
 #include "numbers/pcg_scalar.h"
 #include "objectives/filters.h"
+#include "objectives/runs.h"
 #include "shadows.h"
 
 #define MASK ((INT64_C(1) << BITS) - 1)
@@ -210,8 +211,33 @@ FPSO_INLINE size_t move_with(const fpso_window *window, size_t n, const uint64_t
 
 FPSO_DEFINE_MOVE
 
+/* The limbs and bits that are left out change an integer of at least 2^62 by less than 2. */
+static void differences(const fpso_window *w, const int64_t *a, const int64_t *b,
+                        const int64_t *exponents, double *out)
+{
+    const __int128_t enough = (__int128_t)1 << 62;
+    for (size_t d = 0; d < w->dims; d++, a += w->limbs, b += w->limbs) {
+        __int128_t sum = 0;
+        int k = w->limbs;
+        while (k && -enough < sum && sum < enough) {
+            k--;
+            sum = sum * (INT64_C(1) << BITS) + (a[k] - b[k]);
+        }
+        const int cut = 63 - __builtin_clrsbll((int64_t)(sum >> 63));
+        const int64_t exponent = exponents[d] + (int64_t)BITS * k + cut;
+        const union {
+            uint64_t bits;
+            double value;
+        } power = {exponent < -500 ? 0 : (uint64_t)(exponent < 1023 ? exponent + 1023 : 2046) << 52};
+        const double difference = (double)(int64_t)(sum >> cut) * power.value;
+        out[d] = fabs(difference) < 0x1p-400 ? 0 : difference;
+    }
+}
+
 const fpso_kernel fpso_portable = {
     .engine = "portable", .build = "portable",
     .bits = BITS, .lanes = 1, .min_limbs = 3, .spare_bits = 52,
     .move = move, .survey = survey, .recount = recount, .enclose = enclose, .draw = draw,
+    .differences = differences, .enter_point = enter_point,
+    .run_balls = run_balls, .run_changes = run_changes,
 };

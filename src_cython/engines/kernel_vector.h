@@ -1,193 +1,143 @@
 /* The vector engines: WIDTH dimensions at a time, in 52-bit limbs.
  *
- * The includer names the build, and supplies an instruction set's header, `draw`, and a multiplier:
+ * The includer names the build, and supplies an instruction set's header and the name of a VELOCITY
+ * header, which has the products:
  *
- *     factor                        an operand
- *     as_factor(limb)               its low 52 bits, as an operand
- *     multiply_add(&lo, &hi, a, b)  adds the low and high 52 bits of a·b */
+ *     factor              a number by which a row of limbs is multiplied
+ *     inertia(chi)        χ as a factor
+ *     times_draw(c, word) c·draw as a factor
+ *     velocity(v, …)      χ·old + a·(l − x) + b·(g − x), or b·δ − δ in the forced lanes, where a
+ *                         is 0. Unless `has_a`, l is x and a is not read.
+ *                         If `noisy`, no lane is forced, and c·δ − δ joins the sum. */
 #define BITS 52
 
 #include "lanes.h"
 
-#include "numbers/wide.h"
+#include "numbers/pcg_vector.h"
 #include "objectives/filters.h"
+#include "objectives/runs.h"
 #include "shadows.h"
 
 #define MASK ((INT64_C(1) << BITS) - 1)
 
-/* The multiplier is unsigned and takes fractions, so the factors are divided by 2^SCALE. */
-#define SCALE 3
-
-/* The sum for V is less than this many units from the exact one: 16·2^SCALE for the parts of
- * products below the window, and χ + c1 + c2 < 24 for inputs that have lost bits. Noise adds
- * 6·2^SCALE and 3. */
+/* The sum for V is less than this many units from the exact one: 176 for the parts of products below
+ * the window, and χ + c1 + c2 < 24 for inputs that have lost bits. Noise adds 3. */
 #define ERROR 256
 #define LEAST_CUT 11 /* ERROR is below a quarter of the last place */
 
 #define UNROLL _Pragma("GCC unroll 11")
 
-FPSO_INLINE mask negative(limb a) { return less(a, each(0)); }
 FPSO_INLINE int some(mask where) { return as_bits(where) != 0; }
-FPSO_INLINE int every(mask where) { return as_bits(where) == (1u << WIDTH) - 1; }
 
-/* A number in [0, 1) with 156 bits, lowest limb first. */
+/* Of a sum that is not negative. */
+FPSO_INLINE limb carry_of(limb a) { return (limb)((unsigneds)a >> BITS); }
+
+/* What the new velocity of one vector is made of. */
 typedef struct {
-    limb limbs[3];
-    factor factors[3];
-} fraction;
+    const limb *old, *x, *l, *g, *delta;
+    const struct factor *a, *b, *c;
+    mask forced;
+} terms;
 
-FPSO_INLINE fraction fraction_of(limb low, limb middle, limb high)
+#include VELOCITY
+
+/* The bits of |u| beyond p; one fewer for −2^n, which any rounding keeps. Numbers that do not reach
+ * the top three limbs have fewer than p bits, and give a negative count.
+ *
+ * Each of those limbs becomes a binary64 number at its own place, and the largest has the exponent. */
+FPSO_INLINE limb excess_bits(const limb *u, const fpso_window *w, int K)
 {
-    return (fraction){{low, middle, high}, {as_factor(low), as_factor(middle), as_factor(high)}};
+    const limb sign = sign_of(u[K - 1]), flip = sign & MASK;
+    const reals zeros[] = {all(0x1p52), all(0x1p104), all(0x1p156)};
+    reals largest = (reals)((u[K - 1] ^ sign) | (limb)zeros[2]) - zeros[2];
+    UNROLL for (int i = 0; i < 2; i++)
+        largest = greater(largest, (reals)((u[K - 3 + i] | (limb)zeros[i]) ^ flip) - zeros[i]);
+    return add((limb)((unsigneds)largest >> 52), each(BITS * (K - 3) - 1022 - w->precision));
 }
 
-/* c·draw / 2^SCALE, exactly. That is c·2^89 times the word, and c comes as c·2^56. */
-FPSO_INLINE fraction times_draw(limb c, limb word)
+/* Adds half of 2^cut and `nudge`, then clears `cut` bits. Returns those bits but for the
+ * `ignored` ones, of all limbs in one. Shifts by a negative count give 0. */
+FPSO_INLINE limb round_half_up(limb *u, limb cut, limb nudge, int64_t ignored, int K)
 {
-    const int shift = 3 * BITS - 64 - SCALE - FPSO_C_BITS;
-#ifdef __AVX512IFMA__
-    const limb c0 = _mm512_slli_epi64(c, shift), c1 = _mm512_srli_epi64(c, BITS - shift);
-    const limb w1 = _mm512_srli_epi64(word, BITS);
-    limb low = each(0), middle = each(0), high = each(0), nothing = each(0);
-    multiply_add(&low, &middle, c0, word);
-    multiply_add(&middle, &high, c0, w1);
-    multiply_add(&middle, &high, c1, word);
-    multiply_add(&high, &nothing, c1, w1);
-    return fraction_of(low, middle & MASK, add(high, carry_of(middle)));
-#else /* halves of 32 bits take fewer instructions than the other multiplier */
-    const wide product = multiply_wide((unsigneds)word, (unsigneds)c, (unsigneds){0});
-    const unsigneds middle = product.low >> (BITS - shift) | product.high << (64 - BITS + shift);
-    return fraction_of((limb)(product.low << shift & MASK),
-                       (limb)(middle & MASK),
-                       (limb)(product.high >> (2 * BITS - shift - 64)));
-#endif
-}
-
-/* Adds a·u_k to columns k − 3 to k, from a's limb `first` up. The multiplier reads a negative top
- * limb as 2^52 more than it is, so that excess is taken off again. */
-FPSO_INLINE void accumulate(limb *columns, const fraction *a, int first, limb u, int k, int K)
-{
-    const factor operand = as_factor(u);
-    UNROLL for (int i = first; i < 3; i++) {
-        if (i + k >= 2)
-            multiply_add(&columns[i], &columns[i + 1], a->factors[i], operand);
-        if (k == K - 1)
-            columns[i + 1] = subtract_where(negative(u), columns[i + 1], a->limbs[i]);
-    }
-}
-
-/* v = χ·old + c1·r·(l − x) + c2·s·(g − x), or 2r·δ − δ in the forced lanes; within ERROR.
- * If `noisy`, no lane is forced, and 2u·δ − δ joins the sum. */
-FPSO_INLINE void velocity(limb *v, const fpso_window *w, const fraction *chi, mask forced,
-                          limb r, limb s, const limb *old, const limb *x, const limb *l,
-                          const limb *g, const limb *delta, int noisy, limb u, int K)
-{
-    const limb two = each(INT64_C(2) << FPSO_C_BITS);
-    const fraction a = times_draw(pick(forced, two, each(w->c1)), r);
-    const fraction b = times_draw(only((mask)~forced, each(w->c2)), s);
-    const fraction c = times_draw(two, u);
-    limb columns[4] = {each(0), each(0), each(0), each(0)};
-    limb to_l = each(0), to_g = each(0), sum = each(0);
-    _Pragma("GCC unroll 14") for (int k = 0; k < K + 3; k++) {
-        if (k < K) {
-            to_l = add(subtract(l[k], x[k]), carry_of(to_l));
-            to_g = add(subtract(g[k], x[k]), carry_of(to_g));
-            accumulate(columns, &a, 0, pick(forced, delta[k], to_l), k, K);
-            accumulate(columns, &b, 0, to_g, k, K);
-            accumulate(columns, chi, 1, only((mask)~forced, old[k]), k, K);
-            if (noisy)
-                accumulate(columns, &c, 0, delta[k], k, K);
-        }
-        if (k >= 3) {
-            sum = add((limb)((unsigneds)columns[0] << SCALE), carry_of(sum));
-            sum = noisy ? subtract(sum, delta[k - 3]) : subtract_where(forced, sum, delta[k - 3]);
-            v[k - 3] = k == K + 2 ? sum : sum & MASK;
-        }
-        columns[0] = columns[1], columns[1] = columns[2], columns[2] = columns[3];
-        columns[3] = each(0);
-    }
-}
-
-/* The bits of |u|; one fewer for −2^n, which any rounding keeps. Numbers that do not reach the
- * top three limbs have fewer than p bits, and give some count below p. */
-FPSO_INLINE limb bit_length(const limb *u, int K)
-{
-    const limb sign = sign_of(u[K - 1]);
-    limb leading = (u[K - 3] ^ sign) & MASK, end = each(BITS * (K - 3) + 64);
-    UNROLL for (int k = K - 2; k < K; k++) {
-        const limb bits = k == K - 1 ? u[k] ^ sign : (u[k] ^ sign) & MASK;
-        leading = pick(disjoint(bits, bits), leading, bits);
-        end = pick(disjoint(bits, bits), end, each(BITS * k + 64));
-    }
-    return subtract(end, leading_zeros(leading));
-}
-
-/* Adds half of 2^cut and `nudge`, then clears `cut` bits. Returns the lanes in which the cleared
- * bits were all 0, or, with a nudge, below twice that. Shifts by a negative count give 0. */
-FPSO_INLINE mask round_half_up(limb *u, limb cut, int64_t nudge, int K)
-{
-    limb carry = each(nudge), cleared = each(0);
+    limb carry = nudge, cleared = each(0);
+    int is_above_cut = 0;
     UNROLL for (int k = 0; k < K; k++) {
-        const limb place = subtract(cut, each(BITS * k));
-        /* A velocity's cut lies in the lowest three limbs, as the window is that near to p. */
-        const int above_cut = k >= 3 && (nudge || (K > 4 && every(negative(place))));
-        if (above_cut && k == K - 1) {
-            u[k] = add(u[k], carry);
+        if (is_above_cut && k < K - 1 && !some(nonzero(carry)))
             break;
+        is_above_cut = is_above_cut || (k >= 2 && !some(less(each(BITS * k), cut)));
+        limb sum = add(u[k], carry);
+        if (!is_above_cut) {
+            const limb kept = subtract(each(BITS * (k + 1)), cut);
+            sum = add(sum, shifted_down(each(INT64_C(1) << (BITS - 1)), kept));
+            const limb dropped = sum & shifted_down(each(MASK), larger(kept, each(0)));
+            cleared |= k ? dropped : dropped & ~ignored;
+            sum ^= dropped;
         }
-        if (above_cut && !some(nonzero(carry)))
-            break;
-        const limb half = shifted_up(each(1), subtract(place, each(1))) & MASK;
-        const limb kept = shifted_up(each(-1), larger(place, each(0)));
-        const limb sum = add(add(u[k], half), carry);
-        cleared |= sum & ~kept;
-        if (k == 0 && nudge)
-            cleared &= -2 * nudge;
-        u[k] = k == K - 1 ? sum & kept : sum & kept & MASK;
+        u[k] = k == K - 1 ? sum : sum & MASK;
         carry = carry_of(sum);
     }
-    return disjoint(cleared, each(MASK));
+    return cleared;
 }
 
-/* x = RN(old + v), which is exact before the rounding. */
-FPSO_INLINE void advance(limb *x, const fpso_window *w, size_t d, mask live,
-                         const limb *old, const limb *v, int K)
+/* x = old + v, exactly. */
+FPSO_INLINE void advance(limb *x, const limb *old, const limb *v, int K)
 {
     limb sum = each(0);
     UNROLL for (int k = 0; k < K; k++) {
         sum = add(add(old[k], v[k]), carry_of(sum));
         x[k] = k == K - 1 ? sum : sum & MASK;
     }
+}
+
+/* To the nearest number of p bits, with ties to even. */
+FPSO_INLINE void round_position(limb *x, const fpso_window *w, size_t d, mask live, int K)
+{
     const mask below = less(x[K - 1], fetch(w->binade_edge + d));
     limb cut = pick(below, fetch(w->cut_below + d), fetch(w->cut_above + d));
-    if (some(live & disjoint(cut, cut)))
-        cut = larger(cut, subtract(bit_length(x, K), each(w->precision)));
-    const mask ties = round_half_up(x, cut, 0, K) & nonzero(cut);
-    if (some(ties)) { /* they went up, so clearing the last bit makes them even */
+    const int is_near_zero = some(live & disjoint(cut, cut));
+    if (is_near_zero)
+        cut = larger(cut, excess_bits(x, w, K));
+    const limb cleared = round_half_up(x, cut, each(0), 0, K);
+    const mask ties = disjoint(cleared, cleared) & nonzero(cut);
+    /* Ties went up, so clearing the last bit makes them even. Near zero X has few more places than V,
+     * and ties are too common for a branch on them to be predicted. */
+    if (is_near_zero || some(ties)) {
         UNROLL for (int k = 0; k < K; k++) {
-            const limb place = subtract(cut, each(BITS * k));
-            if (k >= 3 && K > 4 && every(negative(place)))
+            if (k >= 2 && !some(less(each(BITS * k - 1), cut)))
                 break;
-            x[k] &= ~only(ties, shifted_up(each(1), place));
+            const limb kept = subtract(each(BITS * (k + 1) - 1), cut);
+            x[k] &= ~only(ties, shifted_down(each(INT64_C(1) << (BITS - 1)), kept));
         }
     }
 }
 
-FPSO_INLINE mask in_window(limb top)
+FPSO_INLINE mask in_window(limb top, limb other)
 {
-    return disjoint(add(top, each(FPSO_LIMIT(BITS))), each(-2 * FPSO_LIMIT(BITS)));
+    const limb limit = each(FPSO_LIMIT(BITS));
+    return disjoint(add(top, limit) | add(other, limit), each(-2 * FPSO_LIMIT(BITS)));
+}
+
+FPSO_INLINE void write_lanes(void *to, int is_masked, mask where, limb a)
+{
+    if (is_masked)
+        store_where(to, where, a);
+    else
+        memcpy(to, &a, sizeof a);
 }
 
 /* Writes u to the cells at `index`, which is row·stride + d. */
-FPSO_INLINE void put(const fpso_window *w, size_t index, mask where, const limb *u, int K)
+FPSO_INLINE void put(const fpso_window *w, size_t index, int is_masked, mask where, const limb *u,
+                     int K)
 {
     UNROLL for (int k = 0; k < K; k++)
-        store_where(w->cells + index * K + WIDTH * k, where, u[k]);
+        write_lanes(w->cells + index * K + WIDTH * k, is_masked, where, u[k]);
     const reals shadow = signed_real(u[K - 1]) + unsigned_real(u[K - 2]) * 0x1p-52;
-    store_where(w->shadows + index, where, (limb)shadow);
-    store_where(w->places + index, where, each(FPSO_IN_WINDOW));
+    write_lanes(w->shadows + index, is_masked, where, (limb)shadow);
+    write_lanes(w->places + index, is_masked, where, each(FPSO_IN_WINDOW));
 }
 
+/* Each stage of a move waits for the one before. So a stage is done for ABREAST vectors in a row,
+ * which the processor can overlap. */
 FPSO_INLINE size_t move_with(const fpso_window *window, size_t n, const uint64_t *words, int K,
                              int noisy)
 {
@@ -195,42 +145,95 @@ FPSO_INLINE size_t move_with(const fpso_window *window, size_t n, const uint64_t
     const size_t X = FPSO_X(w, n) * w->stride, V = FPSO_V(w, n) * w->stride;
     const size_t L = FPSO_L(w, n) * w->stride, G = FPSO_G(w) * w->stride;
     const size_t DELTA = FPSO_DELTA(w) * w->stride;
-    const int shift = FPSO_CHI_BITS + SCALE - BITS;
-    const fraction chi = fraction_of(each(0), each((w->chi & ((1 << shift) - 1)) << (BITS - shift)),
-                                     each(w->chi >> shift));
+    const limb two = each(INT64_C(2) << FPSO_C_BITS);
+    const factor chi = inertia(w->chi);
+    limb here[2 * ABREAST * FPSO_UNROLLED_LIMBS];
+    limb *restrict const scratch = K > FPSO_UNROLLED_LIMBS ? (limb *)w->scratch : here;
     size_t pending = 0;
-    for (size_t d = 0; d < w->dims; d += WIDTH) {
+#define EACH_VECTOR for (size_t i = 0, d = first; i < count; i++, d += WIDTH)
 #define ROW(start) ((const limb *)(w->cells + ((start) + d) * K))
-        const mask live = first_lanes(w->dims - d);
-        const mask forced = at_least(load(w->calm_run + d), all((double)w->particles));
-        const limb count = subtract_where(forced, fetch(w->forced + d), each(-1));
-        memcpy(w->forced + d, &count, sizeof count);
-
-        limb x_here[FPSO_UNROLLED_LIMBS], v_here[FPSO_UNROLLED_LIMBS];
-        limb *restrict const x = K > FPSO_UNROLLED_LIMBS ? (limb *)w->scratch : x_here;
-        limb *restrict const v = K > FPSO_UNROLLED_LIMBS ? (limb *)w->scratch + K : v_here;
-        velocity(v, w, &chi, forced, fetch(words + d), fetch(words + w->dims + d), ROW(V), ROW(X),
-                 ROW(L), ROW(G), ROW(DELTA), noisy, fetch(words + (noisy ? 2 * w->dims + d : d)), K);
-        /* v rounds as the exact sum does, unless a tie is within ERROR. */
-        const limb cut = subtract(bit_length(v, K), each(w->precision));
-        const mask near_tie = round_half_up(v, cut, ERROR, K);
-        advance(x, w, d, live, ROW(X), v, K);
-
-        const mask done = live & ~near_tie & less(each(LEAST_CUT - 1), cut) &
-                          less(fetch(w->places + X + d), each(FPSO_IN_MPFR)) &
-                          in_window(v[K - 1]) & in_window(x[K - 1]);
-        put(w, X + d, done, x, K);
-        put(w, V + d, done, v, K);
-        for (unsigned left = as_bits(live & ~done); __builtin_expect(left != 0, 0); left &= left - 1)
-            w->pending[pending++] = (int64_t)d + __builtin_ctz(left);
+#define NEW_V (scratch + 2 * i * K)
+#define NEW_X (NEW_V + K)
+    for (size_t first = 0; first < w->dims; first += ABREAST * WIDTH) {
+        const size_t rest = (w->dims - first + WIDTH - 1) / WIDTH;
+        const size_t count = ABREAST == 1 || rest > ABREAST ? ABREAST : rest;
+        factor a[ABREAST], b[ABREAST], c[ABREAST];
+        mask forced[ABREAST], live[ABREAST], is_rounded[ABREAST];
+        EACH_VECTOR {
+            live[i] = first_lanes(w->dims - d);
+            forced[i] = at_least(load(w->calm_run + d), all((double)w->particles));
+            const limb total = subtract_where(forced[i], fetch(w->forced + d), each(-1));
+            memcpy(w->forced + d, &total, sizeof total);
+            const limb r = fetch(words + d), s = fetch(words + w->dims + d);
+            if (!w->is_at_attractor)
+                a[i] = times_draw(only((mask)~forced[i], each(w->c1)), r);
+            b[i] = times_draw(pick(forced[i], two, each(w->c2)), pick(forced[i], r, s));
+            if (noisy)
+                c[i] = times_draw(two, fetch(words + 2 * w->dims + d));
+        }
+        EACH_VECTOR {
+            const terms t = {ROW(V), ROW(X), ROW(L), ROW(G), ROW(DELTA), a + i, b + i, c + i, forced[i]};
+            if (w->is_at_attractor)
+                velocity(NEW_V, &t, &chi, 0, noisy, K);
+            else
+                velocity(NEW_V, &t, &chi, 1, noisy, K);
+        }
+        EACH_VECTOR { /* v rounds as the exact sum does, unless a tie is within ERROR */
+            const limb cut = excess_bits(NEW_V, w, K), nudge = only(live[i], each(ERROR));
+            is_rounded[i] = nonzero(round_half_up(NEW_V, cut, nudge, 2 * ERROR - 1, K)) &
+                            less(each(LEAST_CUT - 1), cut);
+        }
+        EACH_VECTOR {
+            advance(NEW_X, ROW(X), NEW_V, K);
+            round_position(NEW_X, w, d, live[i], K);
+        }
+        EACH_VECTOR {
+            const mask done = is_rounded[i] & less(fetch(w->places + X + d), each(FPSO_IN_MPFR)) &
+                              in_window(NEW_V[K - 1], NEW_X[K - 1]);
+            unsigned left = as_bits(live[i] & ~done);
+            if (__builtin_expect(!left, 1)) { /* the padding holds zeros, which a move keeps */
+                put(w, X + d, 0, done, NEW_X, K);
+                put(w, V + d, 0, done, NEW_V, K);
+                continue;
+            }
+            put(w, X + d, 1, done, NEW_X, K);
+            put(w, V + d, 1, done, NEW_V, K);
+            for (; left; left &= left - 1)
+                w->pending[pending++] = (int64_t)d + __builtin_ctz(left);
+        }
     }
     return pending;
 }
 
 FPSO_DEFINE_MOVE
 
+/* Horner's rule from the top limb down. A sum below 2^53 is exact, so only the last step rounds, and
+ * the limbs that are left out then change a number of at least 2^53 by less than 1. */
+static void differences(const fpso_window *w, const int64_t *a, const int64_t *b,
+                        const int64_t *exponents, double *out)
+{
+    const int K = w->limbs;
+    for (size_t d = 0; d < w->dims; d += WIDTH) {
+        const limb *const first = (const limb *)(a + d * K), *const second = (const limb *)(b + d * K);
+        reals sum = signed_real(subtract(first[K - 1], second[K - 1]));
+        limb exponent = add(fetch(exponents + d), each(BITS * (K - 1)));
+        for (int k = K - 2; k >= 0; k--) {
+            const mask is_exact = at_least(all(0x1p53 - 1), size_of(sum));
+            const reals next = fused(sum, all(0x1p52), unsigned_real(first[k]) - unsigned_real(second[k]));
+            sum = (reals)pick(is_exact, (limb)next, (limb)sum);
+            exponent = subtract_where(is_exact, exponent, each(BITS));
+        }
+        exponent = pick(less(exponent, each(1023)), exponent, each(1023));
+        const limb power = (limb)((unsigneds)add(exponent, each(1023)) << 52);
+        sum *= (reals)only(less(each(-600), exponent), power);
+        store(out + d, (reals)only(at_least(size_of(sum), all(0x1p-400)), (limb)sum));
+    }
+}
+
 const fpso_kernel KERNEL = {
     .engine = ENGINE, .build = BUILD,
     .bits = BITS, .lanes = WIDTH, .min_limbs = 3, .spare_bits = 56,
     .move = move, .survey = survey, .recount = recount, .enclose = enclose, .draw = draw,
+    .differences = differences, .enter_point = enter_point,
+    .run_balls = run_balls, .run_changes = run_changes,
 };

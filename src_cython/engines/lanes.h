@@ -25,12 +25,19 @@ FPSO_INLINE reals choose(masks where, reals yes, reals no)
 #if WIDTH == 8
 FPSO_INLINE int any(masks where) { return _mm512_movepi64_mask((__m512i)where) != 0; }
 FPSO_INLINE double total(reals value) { return _mm512_reduce_add_pd(value); }
+/* The first of each pair of lanes of a and b, in turns; and the second. */
+FPSO_INLINE reals firsts(reals a, reals b) { return _mm512_unpacklo_pd(a, b); }
+FPSO_INLINE reals seconds(reals a, reals b) { return _mm512_unpackhi_pd(a, b); }
 #elif WIDTH == 4
 FPSO_INLINE int any(masks where) { return _mm256_movemask_pd((__m256d)where) != 0; }
 FPSO_INLINE double total(reals value) { return (value[0] + value[2]) + (value[1] + value[3]); }
+FPSO_INLINE reals firsts(reals a, reals b) { return _mm256_unpacklo_pd(a, b); }
+FPSO_INLINE reals seconds(reals a, reals b) { return _mm256_unpackhi_pd(a, b); }
 #elif WIDTH == 2
 FPSO_INLINE int any(masks where) { return (where[0] | where[1]) != 0; }
 FPSO_INLINE double total(reals value) { return value[0] + value[1]; }
+FPSO_INLINE reals firsts(reals a, reals b) { return (reals){a[0], b[0]}; }
+FPSO_INLINE reals seconds(reals a, reals b) { return (reals){a[1], b[1]}; }
 #else
 #error "any() and total() must cover every lane"
 #endif

@@ -2,8 +2,6 @@
 #ifndef FPSO_LIMBS_H
 #define FPSO_LIMBS_H
 
-#include <math.h>
-
 #include "numbers/mpfr_api.h"
 #include "window.h"
 
@@ -85,32 +83,6 @@ static inline void fpso_from_limbs(mpfr_ptr out, const int64_t *cell, const fpso
         out->_mpfr_d[i] = from[i + 1] << shift | from[i] >> 1 >> (63 - shift);
     out->_mpfr_sign = flip ? -1 : 1;
     out->_mpfr_exp = exponent + 64 * (last + 1) - shift;
-}
-
-/* (a − b)·2^exponent within 2^-52 of itself, or 0 if that is below 2^-400. From 2^1023 up, it is only
- * some number of that size.
- *
- * The limbs and bits that are left out change an integer of at least 2^62 by less than 2. */
-static inline double fpso_difference(const int64_t *a, const int64_t *b, const fpso_kernel *kernel,
-                                     int limbs, long exponent)
-{
-    const __int128_t enough = (__int128_t)1 << 62;
-    __int128_t sum = 0;
-    while (limbs && -enough < sum && sum < enough) {
-        const int k = --limbs * kernel->lanes;
-        sum = sum * (INT64_C(1) << kernel->bits) + (a[k] - b[k]);
-    }
-    const int64_t high = (int64_t)(sum >> 63);
-    const int cut = 63 - __builtin_clrsbll(high);
-    exponent += (long)kernel->bits * limbs + cut;
-    if (exponent < -500)
-        return 0;
-    const union {
-        uint64_t bits;
-        double value;
-    } power = {(uint64_t)(exponent < 1023 ? exponent + 1023 : 2046) << 52};
-    const double difference = (double)(int64_t)(sum >> cut) * power.value;
-    return fabs(difference) < 0x1p-400 ? 0 : difference;
 }
 
 #endif

@@ -7,14 +7,16 @@
 
 #define TOLERANCE (0x1p-48 * (double)FPSO_LIMIT(BITS))
 
-/* φ − δ of particle m. δ's shadow is −∞ in the padding, and in a swarm that never forces. */
-FPSO_INLINE reals excess(const fpso_window *w, size_t m, size_t d)
+/* φ − δ of the particle whose X has its shadows at `x`; those of its V lie `to_v` further on.
+ * δ's shadow is −∞ in the padding, and in a swarm that never forces. */
+FPSO_INLINE reals excess(const double *x, size_t to_v, reals g, reals delta)
 {
-    const double *shadows = w->shadows + d;
-    const size_t stride = w->stride;
-    return size_of(load(shadows + FPSO_V(w, m) * stride)) +
-           size_of(load(shadows + FPSO_G(w) * stride) - load(shadows + FPSO_X(w, m) * stride)) -
-           load(shadows + FPSO_DELTA(w) * stride);
+    return size_of(load(x + to_v)) + size_of(g - load(x)) - delta;
+}
+
+FPSO_INLINE const double *shadows_of(const fpso_window *w, size_t row, size_t d)
+{
+    return w->shadows + row * w->stride + d;
 }
 
 FPSO_INLINE size_t add_pending(const fpso_window *w, size_t count, size_t d, masks unsure)
@@ -31,10 +33,11 @@ static size_t survey(const fpso_window *window, size_t n)
     const fpso_window copy = *window, *w = &copy; /* stores cannot alias a local */
     size_t pending = 0;
     for (size_t d = 0; d < w->dims; d += WIDTH) {
-        const reals gap = excess(w, n, d);
+        const reals gap = excess(shadows_of(w, FPSO_X(w, n), d), w->particles * w->stride,
+                                 load(shadows_of(w, FPSO_G(w), d)), load(shadows_of(w, FPSO_DELTA(w), d)));
         store(w->calm_run + d, choose(gap < 0, load(w->calm_run + d) + 1, all(0)));
 
-        const reals x = load(w->shadows + FPSO_X(w, n) * w->stride + d);
+        const reals x = load(shadows_of(w, FPSO_X(w, n), d));
         const reals over_low = x - load(w->low_edge + d), under_high = load(w->high_edge + d) - x;
         reals mid = load(w->shift + d) + x * load(w->unit + d), radius = load(w->blur + d);
         masks side = {0}, unsure = size_of(gap) <= TOLERANCE;
@@ -54,19 +57,24 @@ static size_t survey(const fpso_window *window, size_t n)
     return pending;
 }
 
-static size_t recount(const fpso_window *w, size_t n)
+static size_t recount(const fpso_window *window, size_t n)
 {
+    const fpso_window copy = *window, *w = &copy;
+    const size_t to_v = w->particles * w->stride, start = n * w->stride;
     size_t pending = 0;
     for (size_t d = 0; d < w->dims; d += WIDTH) {
+        const reals g = load(shadows_of(w, FPSO_G(w), d)), delta = load(shadows_of(w, FPSO_DELTA(w), d));
+        const double *const first = shadows_of(w, FPSO_X(w, 0), d);
         reals run = all(0);
         masks calm = ~(masks){0}, unsure = {0};
-        for (size_t seen = 0, m = n; seen < w->particles && any(calm); seen++) {
-            m = (m ? m : w->particles) - 1;
-            const reals gap = excess(w, m, d);
+        size_t at = start;
+        do {
+            at = (at ? at : to_v) - w->stride;
+            const reals gap = excess(first + at, to_v, g, delta);
             unsure |= calm & (size_of(gap) <= TOLERANCE);
             calm &= gap < 0;
-            run += choose(calm, all(1), all(0));
-        }
+            run += (reals)(calm & (masks)all(1));
+        } while (at != start && any(calm));
         store(w->calm_run + d, run);
         pending = add_pending(w, pending, d, unsure);
     }

@@ -22,6 +22,7 @@
 #endif
 _Static_assert(sizeof 0.5 == 8, "fpso-hp cannot be built with -fsingle-precision-constant");
 
+#include "objectives/changes.h"
 #include "objectives/filter.h"
 #include "numbers/pcg.h"
 
@@ -46,6 +47,7 @@ typedef struct {
     size_t stride; /* dims, padded to whole vectors of 8 */
     int limbs;
     int noisy; /* a third draw adds (2u − 1) times δ's row, which then holds δ/2 */
+    int is_at_attractor; /* if set, the moving particle's X is its L, so that pull is 0 */
     int64_t precision;
     int64_t chi, c1, c2; /* times 2^FPSO_CHI_BITS and 2^FPSO_C_BITS */
 
@@ -73,7 +75,7 @@ typedef struct {
     double *mid, *radius;
 
     int64_t *pending;
-    int64_t *scratch; /* two cells of whole vectors, for sizes that are not unrolled */
+    int64_t *scratch; /* two cells of 16 lanes, for sizes that are not unrolled */
 } fpso_window;
 
 typedef struct {
@@ -86,7 +88,15 @@ typedef struct {
     size_t (*survey)(const fpso_window *, size_t n);
     /* After G has changed: `calm_run`, with particle n the next to move. */
     size_t (*recount)(const fpso_window *, size_t n);
+    /* For two rows of cells, (a − b)·2^exponents[d] within 2^-52 of itself, or 0 if that is below
+     * 2^-400. From 2^1023 up, it is only some number of that size, or infinite. */
+    void (*differences)(const fpso_window *, const int64_t *a, const int64_t *b,
+                        const int64_t *exponents, double *out);
     fpso_bounds (*enclose)(const fpso_filter *, const double *mid, const double *radius);
+    /* For a tape's filter: the coordinates' balls from arrays of whole vectors, and its runs. */
+    void (*enter_point)(fpso_ball *, const double *mid, const double *radius, size_t dims);
+    fpso_ball_runner *run_balls;
+    fpso_change_runner *run_changes;
     /* The next `count` words, a multiple of 8. */
     void (*draw)(fpso_pcg *, uint64_t *words, size_t count);
 } fpso_kernel;

@@ -37,7 +37,7 @@ cdef extern from "engines/window.h" nogil:
 
     ctypedef struct fpso_window:
         size_t particles, dims, stride, guide_row, delta_row
-        int limbs, noisy
+        int limbs, noisy, is_at_attractor
         int64_t precision, chi, c1, c2
         int64_t* cells
         double* shadows
@@ -67,7 +67,14 @@ cdef extern from "engines/window.h" nogil:
         size_t (*move)(const fpso_window*, size_t n, const uint64_t* words) noexcept nogil
         size_t (*survey)(const fpso_window*, size_t n) noexcept nogil
         size_t (*recount)(const fpso_window*, size_t n) noexcept nogil
+        void (*differences)(
+            const fpso_window*, const int64_t* a, const int64_t* b, const int64_t* exponents,
+            double* out
+        ) noexcept nogil
         fpso_bounds (*enclose)(const fpso_filter*, const double*, const double*) noexcept nogil
+        void (*enter_point)(void* balls, const double*, const double*, size_t dims) noexcept nogil
+        void* run_balls
+        void* run_changes
         void (*draw)(fpso_pcg*, uint64_t* words, size_t count) noexcept nogil
 
     const fpso_kernel* fpso_kernel_at(size_t i)
@@ -80,6 +87,3 @@ cdef extern from "engines/limbs.h" nogil:
         const uint64_t* anchor, long count, long exponent, uint64_t* spare
     )
     void fpso_to_words(uint64_t* words, long count, mpfr_ptr x, long exponent)
-    double fpso_difference(
-        const int64_t* a, const int64_t* b, const fpso_kernel*, int limbs, long exponent
-    )

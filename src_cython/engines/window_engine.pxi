@@ -85,6 +85,9 @@ cdef class WindowEngine(Engine):
     cdef readonly int64_t detours  # coordinate moves that went through MPFR
     cdef readonly int64_t widenings
     cdef int64_t placings  # tells others that their own cells are out of date
+    cdef int64_t moves  # the count also names the latest candidate
+    cdef int64_t* kept_at  # for each L, the move whose candidate it was, or 0
+    cdef int64_t* is_at_attractor  # for each particle: X is known to be L
     cdef int usual_limbs, most_limbs
     cdef int64_t until_review, reviewed_detours  # in moves; `detours` at the last one
 
@@ -106,7 +109,7 @@ cdef class WindowEngine(Engine):
 
         w.particles, w.dims, w.stride, w.precision = particles, self.dims, stride, precision
         self.tune(chi, c1, c2)
-        w.noisy, w.scratch = self.noisy, arena.integers(2 * 8 * w.limbs)
+        w.noisy, w.scratch = self.noisy, arena.integers(2 * 16 * w.limbs)
         w.forced, w.side, w.guide_row, w.delta_row = self.forced, self.side, self.G, self.rows
         w.cells = arena.integers((self.rows + 1) * stride * w.limbs)
         w.shadows = arena.doubles((self.rows + 1) * stride)
@@ -129,7 +132,8 @@ cdef class WindowEngine(Engine):
         self.spare_words = <uint64_t*>arena.integers(2 * self.most_words + 2)
         self.half_delta, self.gap = arena.numbers(1, precision), arena.numbers(1, precision)
         self.tolerance = ldexp(1, bits - FPSO_HEAD_BITS - 48)
-        self.word_counts = arena.integers(self.dims)
+        self.word_counts, self.kept_at = arena.integers(self.dims), arena.integers(particles)
+        self.is_at_attractor = arena.integers(particles)
         self.origin = arena.numbers(self.dims, precision)
         self.wide = arena.numbers(1, (bits * w.limbs + 63) // 64 * 64)
         self.set_limbs(self.usual_limbs)
@@ -215,6 +219,8 @@ cdef class WindowEngine(Engine):
 
     cdef void adopt(self, Py_ssize_t next_particle) noexcept nogil:
         cdef Py_ssize_t row, d
+        for row in range(self.particles):
+            self.kept_at[row] = self.is_at_attractor[row] = 0
         for d in range(self.dims):
             for row in range(self.rows):
                 self.w.places[row * self.w.stride + d] = FPSO_IN_MPFR
@@ -344,6 +350,8 @@ cdef class WindowEngine(Engine):
             for i in range(self.w.dims):
                 if self.w.calm_run[i] >= self.particles:
                     self.use_forcing_draw(n, i, words)
+        self.moves += 1
+        self.w.is_at_attractor, self.is_at_attractor[n] = self.is_at_attractor[n], False
         self.until_review -= 1
         if not self.until_review:
             self.review()
@@ -478,12 +486,32 @@ cdef class WindowEngine(Engine):
         for i in range(self.kernel.recount(&self.w, next_particle)):
             self.w.calm_run[self.w.pending[i]] = self.calm_run(next_particle, self.w.pending[i])
 
+    cdef bint repeats(self, Py_ssize_t n, Py_ssize_t m) noexcept nogil:
+        """Exact limbs are equal just if their numbers are."""
+        cdef Py_ssize_t x = self.X + n, local = self.L + m, stride = self.w.stride, d, k
+        cdef int64_t* a
+        cdef int64_t* b
+        for d in range(self.dims):
+            if self.side[d] or FPSO_IN_MPFR in (
+                self.w.places[x * stride + d], self.w.places[local * stride + d]
+            ):
+                if mpfr_cmp(self.candidate(n, d), self.get(local, d)):
+                    return False
+                continue
+            a, b = self.limbs(x, d), self.limbs(local, d)
+            for k in range(self.w.limbs):
+                if a[k * self.kernel.lanes] != b[k * self.kernel.lanes]:
+                    return False
+        return True
+
     cdef void keep(self, Py_ssize_t n) noexcept nogil:
         cdef Py_ssize_t d
+        self.kept_at[n], self.is_at_attractor[n] = self.moves, True
         self.copy_row(self.L + n, self.X + n)
         if self.bounded:
             for d in range(self.dims):
                 if self.side[d]:
+                    self.is_at_attractor[n] = False
                     mpfr_set(self.cell(self.L + n, d), self.candidate(n, d), MPFR_RNDN)
                     if not self.put(self.L + n, d, self.cell(self.L + n, d)):
                         self.place(d)

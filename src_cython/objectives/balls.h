@@ -32,11 +32,12 @@ typedef struct {
     fpso_code code;
     int32_t a, b, c;            /* registers */
     int32_t is_unsigned;        /* a is known to be 0 or more, whatever its ball says */
+    int32_t run;                /* if not 0, so many steps from here on form a run or a chain */
     double (*binary64)(double); /* where one code serves several functions */
 } fpso_step;
 
 /* Sets the code and the function of an operation. Any other name is MPFR's, and unbounded. */
-static void fpso_look_up(fpso_step *step, const char *name)
+static inline void fpso_look_up(fpso_step *step, const char *name)
 {
     static const struct {
         const char *name;
@@ -295,28 +296,83 @@ static inline fpso_ball fpso_step_ball(const fpso_step *step, fpso_ball x, fpso_
     }
 }
 
-/* Step i writes register first + i. The tape is sorted so that independent steps with one code
- * stand together, and the commonest run without going back to the switch. */
+/* A *run* is a row of sums, differences, products or squares that do not read each other, and in which
+ * each operand stays or goes on by one register. An engine does it in whole vectors, so it may read and
+ * spoil FPSO_OVERRUN balls past its end. A *chain* adds one register after another to its own last sum. */
+#define FPSO_OVERRUN 8
+#define FPSO_LEAST_RUN 3 /* shorter ones do not pay for the call */
+
+/* Does the run that starts with this step, and writes from register `out` on. */
+typedef void fpso_ball_runner(const fpso_step *, fpso_ball *balls, size_t out);
+
+static inline int fpso_is_chain(const fpso_step *step, size_t out) { return (size_t)step[1].a == out; }
+
+/* Step i writes register first + i. */
+static inline void fpso_find_runs(fpso_step *steps, size_t count, size_t first)
+{
+    for (size_t i = 0, n; i + 1 < count; i += n >= FPSO_LEAST_RUN ? n : 1) {
+        fpso_step *const s = steps + i;
+        const int32_t out = (int32_t)(first + i), a = s[1].a - s->a, b = s[1].b - s->b;
+        const int is_chain = fpso_is_chain(s, first + i) && s->code == FPSO_ADD;
+        const int is_run = (s->code <= FPSO_MUL || s->code == FPSO_SQR) && !((a | b) & ~1);
+        for (n = 1; i + n < count && s[n].code == s->code; n++) {
+            const int32_t k = (int32_t)n;
+            const int goes_on = is_chain ? s[n].a == out + k - 1
+                : is_run && s[n].a == s->a + k * a && s[n].b == s->b + k * b && s[n].a < out;
+            if (!goes_on || s[n].b >= out)
+                break;
+        }
+        s->run = n >= FPSO_LEAST_RUN ? (int32_t)n : 0;
+    }
+}
+
+/* A chain's radius would wait for four operations in each step. So its parts are summed by themselves,
+ * and the factors of fpso_rounded come last: (1 + 2^-48)^n is below 1 + n·2^-47. `noise` has a
+ * further part for each step, `apart` bytes from the last. */
+static inline void fpso_run_chain(const fpso_step *step, fpso_ball *balls, size_t out,
+                                  const double *noise, size_t apart)
+{
+    const double factor = 1 + step->run * 0x1p-47;
+    fpso_ball sum = balls[step->a];
+    for (int32_t i = 0; i < step->run; i++, noise = (const double *)((const char *)noise + apart)) {
+        const fpso_ball term = balls[step[i].b];
+        sum.mid += term.mid;
+        sum.radius += (term.radius + *noise + 0x1p-500) + 0x1p-52 * fabs(sum.mid);
+        balls[out + i] = (fpso_ball){sum.mid, sum.radius * factor};
+    }
+}
+
+/* The tape is sorted so that independent steps with one code stand together. Where they form no run,
+ * the commonest still go on without going back to the switch. */
 static inline void fpso_run_balls(const fpso_step *step, size_t count, fpso_ball *balls,
-                                  size_t first)
+                                  size_t first, fpso_ball_runner *runner)
 {
     const fpso_step *const end = step + count;
     fpso_ball *out = balls + first;
-#define RUN_OF(kind, ball)                                                                      \
-    for (; step < end && step->code == kind; step++)                                            \
+#define ROW_OF(kind, ball)                                                                      \
+    for (; step < end && step->code == kind && !step->run; step++)                              \
         *out++ = ball;
     while (step < end) {
+        if (step->run) {
+            if (fpso_is_chain(step, out - balls))
+                fpso_run_chain(step, balls, out - balls, &(double){0}, 0);
+            else
+                runner(step, balls, out - balls);
+            out += step->run;
+            step += step->run;
+            continue;
+        }
         switch (step->code) {
-        case FPSO_ADD: RUN_OF(FPSO_ADD, fpso_add(balls[step->a], balls[step->b], 1)) break;
-        case FPSO_SUB: RUN_OF(FPSO_SUB, fpso_add(balls[step->a], balls[step->b], -1)) break;
-        case FPSO_MUL: RUN_OF(FPSO_MUL, fpso_mul(balls[step->a], balls[step->b])) break;
-        case FPSO_SQR: RUN_OF(FPSO_SQR, fpso_mul(balls[step->a], balls[step->a])) break;
+        case FPSO_ADD: ROW_OF(FPSO_ADD, fpso_add(balls[step->a], balls[step->b], 1)) break;
+        case FPSO_SUB: ROW_OF(FPSO_SUB, fpso_add(balls[step->a], balls[step->b], -1)) break;
+        case FPSO_MUL: ROW_OF(FPSO_MUL, fpso_mul(balls[step->a], balls[step->b])) break;
+        case FPSO_SQR: ROW_OF(FPSO_SQR, fpso_mul(balls[step->a], balls[step->a])) break;
         default:
             *out++ = fpso_step_ball(step, balls[step->a], balls[step->b], balls[step->c]);
             step++;
         }
     }
-#undef RUN_OF
+#undef ROW_OF
 }
 
 #endif

@@ -21,13 +21,18 @@ cdef extern from "objectives/changes.h" nogil:
         int32_t operand
 
     const double FPSO_REACH
+    enum:
+        FPSO_OVERRUN
 
     void fpso_look_up(fpso_step* step, const char* name)
     fpso_ball fpso_rounded(double mid, double spread)
     double fpso_reach(fpso_ball x)
-    void fpso_run_balls(const fpso_step* steps, size_t count, fpso_ball* balls, size_t first)
+    void fpso_find_runs(fpso_step* steps, size_t count, size_t first)
+    void fpso_run_balls(
+        const fpso_step* steps, size_t count, fpso_ball* balls, size_t first, void* runner
+    )
     void fpso_expand(fpso_expansion*, const fpso_step*, const fpso_ball* at, bint in_exponent)
     void fpso_run_changes(
         const fpso_step* steps, const fpso_expansion*, size_t count, const fpso_ball* at,
-        fpso_ball* changes, size_t first, double sigma
+        fpso_ball* changes, size_t first, double sigma, void* runner
     )

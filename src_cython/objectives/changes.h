@@ -121,7 +121,7 @@ static fpso_slopes fpso_slopes_of(const fpso_step *step, fpso_ball x, fpso_ball 
 }
 
 /* Fills in Taylor's terms from the registers' balls at the focus. */
-static void fpso_expand(fpso_expansion *e, const fpso_step *step, const fpso_ball *at, int in_exponent)
+static inline void fpso_expand(fpso_expansion *e, const fpso_step *step, const fpso_ball *at, int in_exponent)
 {
     double (*const f)(double) = step->binary64;
     const int is_power = step->code == FPSO_POW || step->code == FPSO_POW_INT;
@@ -220,15 +220,28 @@ static fpso_ball fpso_change(const fpso_step *step, const fpso_expansion *e, con
     return fpso_shifted(fpso_add(value, z, -1), 1 / sigma);
 }
 
+typedef void fpso_change_runner(const fpso_step *, const fpso_expansion *, const fpso_ball *at,
+                                fpso_ball *d, size_t out, double sigma);
+
 /* Step i writes d[first + i]. */
 static inline void fpso_run_changes(const fpso_step *step, const fpso_expansion *e, size_t count,
-                                    const fpso_ball *at, fpso_ball *d, size_t first, double sigma)
+                                    const fpso_ball *at, fpso_ball *d, size_t first, double sigma,
+                                    fpso_change_runner *runner)
 {
     for (size_t i = first; i < first + count; i++, step++, e++) {
         const fpso_ball da = d[step->a], db = d[step->b];
         fpso_ball change;
         if (e->noise < 0) /* a constant */
             continue;
+        if (step->run) {
+            const int32_t rest = step->run - 1;
+            if (fpso_is_chain(step, i))
+                fpso_run_chain(step, d, i, &e->noise, sizeof *e);
+            else
+                runner(step, e, at, d, i, sigma);
+            i += rest, step += rest, e += rest;
+            continue;
+        }
         switch (step->code) {
         case FPSO_ADD: change = (fpso_ball){da.mid + db.mid, da.radius + db.radius}; break;
         case FPSO_SUB: change = (fpso_ball){da.mid - db.mid, da.radius + db.radius}; break;

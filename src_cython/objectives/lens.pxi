@@ -2,6 +2,11 @@
 
 cdef enum:
     SPARE_BITS = 28  # a built-in's sum is good to 32 bits beyond p
+    SIGHTS = 4  # local attractors that a lens remembers; on a ring a particle meets three
+
+cdef struct Sight:
+    int64_t move  # whose candidate the point was
+    fpso_bounds bounds
 
 
 @cython.final
@@ -19,9 +24,13 @@ cdef class Lens:
     cdef mpfr_ptr origin, level, ends, rough
     cdef int64_t* limbs  # the origin again, as a row of the engine's windows
     cdef int64_t* is_in_limbs
+    cdef int64_t* exponents  # of each window's unit, over the scale
     cdef int64_t placings  # the engine's count when those were written
+    cdef double* differences  # from the origin, in the free dimensions
     cdef double* mid
     cdef double* radius
+    cdef Sight candidate
+    cdef Sight[SIGHTS] attractors
     cdef long scale
     cdef bint is_focused
     cdef int64_t wait, patience  # comparisons until focusing is tried again
@@ -32,6 +41,8 @@ cdef class Lens:
         self.arena, self.engine, self.free = Arena(), screen.engine, screen.free
         self.limbs = self.arena.integers(self.engine.w.stride * self.engine.most_limbs)
         self.is_in_limbs = self.arena.integers(self.engine.dims)
+        self.exponents = self.arena.integers(self.engine.w.stride)
+        self.differences = self.arena.doubles(self.engine.w.stride)
         self.objective = type(objective)(dims, objective.precision)
         self.origin = self.arena.numbers(dims, objective.precision)
         self.level = self.arena.numbers(1, self.objective.working)
@@ -54,6 +65,8 @@ cdef class Lens:
         """Its bounds are on f itself, and leave out the rounding to p bits."""
         cdef Py_ssize_t d
         self.is_focused, self.scale, self.placings = False, scale, -1
+        self.candidate.move = 0
+        memset(self.attractors, 0, sizeof(self.attractors))
         for d in range(self.objective.dims):
             mpfr_set(self.origin + d, point[d], MPFR_RNDN)
         self.objective.focus(point, scale)
@@ -69,6 +82,8 @@ cdef class Lens:
         """Writes `mid` for particle n's candidate or L. Fixed dimensions keep their 0."""
         cdef Py_ssize_t d, row = n + (self.engine.X if is_candidate else self.engine.L)
         cdef fpso_window* w = &self.engine.w
+        cdef const int64_t* places = w.places + row * w.stride
+        cdef int64_t misfits = 0
         cdef mpfr_ptr x
         if self.placings != self.engine.placings:
             self.placings = self.engine.placings
@@ -77,17 +92,15 @@ cdef class Lens:
                     self.origin_limbs(d), d, self.origin + self.free[d],
                     self.engine.is_anchored(row, d),
                 )
+                self.exponents[d] = self.engine.placements[d].unit - self.scale
+        self.engine.kernel.differences(
+            w, self.engine.limbs(row, 0), self.limbs, self.exponents, self.differences
+        )
         for d in range(self.engine.dims):
-            if (
-                self.is_in_limbs[d]
-                and w.places[row * w.stride + d] != FPSO_IN_MPFR
-                and not (is_candidate and w.side[d])
-            ):
-                self.mid[self.free[d]] = fpso_difference(
-                    self.engine.limbs(row, d), self.origin_limbs(d), self.engine.kernel, w.limbs,
-                    self.engine.placements[d].unit - self.scale,
-                )
-            else:
+            self.mid[self.free[d]] = self.differences[d]
+            misfits |= (not self.is_in_limbs[d]) | (places[d] == FPSO_IN_MPFR) | w.side[d]
+        for d in range(self.engine.dims if misfits else 0):
+            if not self.is_in_limbs[d] or places[d] == FPSO_IN_MPFR or (is_candidate and w.side[d]):
                 x = self.engine.candidate(n, d) if is_candidate else self.engine.get(row, d)
                 mpfr_sub(self.rough, x, self.origin + self.free[d], MPFR_RNDN)
                 self.mid[self.free[d]] = scaled(self.rough, self.scale)
@@ -97,8 +110,15 @@ cdef class Lens:
     ) noexcept nogil:
         """Bounds on the p-bit value, as in the first filter. They may show what `value` is."""
         cdef Py_ssize_t d
-        self.locate(n, is_candidate)
-        cdef fpso_bounds bounds = self.objective.enclose(self.engine.kernel, self.mid, self.radius)
+        cdef Sight* sight = &self.candidate if is_candidate else self.attractors + n % SIGHTS
+        cdef int64_t move = self.engine.moves if is_candidate else self.engine.kept_at[n]
+        if move and move == self.candidate.move:
+            sight[0] = self.candidate
+        if not move or move != sight.move:
+            self.locate(n, is_candidate)
+            sight.bounds = self.objective.enclose(self.engine.kernel, self.mid, self.radius)
+            sight.move = move
+        cdef fpso_bounds bounds = sight.bounds
         if not is_known[0] and bounds.high - bounds.low < self.objective.last_place:
             for d in range(2):
                 mpfr_set_d(self.rough, bounds.high if d else bounds.low, MPFR_RNDN)

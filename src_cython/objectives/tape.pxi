@@ -27,13 +27,16 @@ cdef class Tape(Objective):
         self.arena, self.dims, self.precision, self.compiled = arena, program.dims, precision, True
         self.first, self.count = self.dims + len(unrolled.constants), unrolled.count
         self.registers = arena.pointers(self.first + self.count)
-        self.balls = <fpso_ball*>arena.zeros(self.first + self.count, sizeof(fpso_ball))
+        self.balls = <fpso_ball*>arena.zeros(
+            self.first + self.count + FPSO_OVERRUN, sizeof(fpso_ball)
+        )
         self.changed = arena.integers(self.first + self.count)
         self.is_unsigned = arena.integers(self.first + self.count)
         self.at_focus = arena.numbers(1, precision)
         self.steps = <fpso_step*>arena.zeros(self.count, sizeof(fpso_step))
         self.operations = <const Operation**>arena.zeros(self.count, sizeof(Operation*))
         unrolled.write(self.steps, self.operations)
+        fpso_find_runs(self.steps, self.count, self.first)
 
         cdef mpfr_ptr numbers = arena.packed(self.first + self.count, precision)
         for i in range(self.first + self.count):
@@ -67,7 +70,7 @@ cdef class Tape(Objective):
     cdef int sharpen(self) except -1 nogil:
         if self.centre is None:
             with gil:
-                self.centre = Focus(self.first + self.count, self.count)
+                self.centre = Focus(self.first + self.count + FPSO_OVERRUN, self.count + FPSO_OVERRUN)
             self.centred = True
         return 0
 
@@ -102,46 +105,46 @@ cdef class Tape(Objective):
         return 0
 
     cdef fpso_bounds enclose(
-        self, const fpso_kernel* _kernel, const double* mid, const double* radius
+        self, const fpso_kernel* kernel, const double* mid, const double* radius
     ) noexcept nogil:
-        cdef Py_ssize_t i
         cdef fpso_bounds bounds = UNKNOWN
         cdef fpso_ball* balls = self.centre.changes if self.centred else self.balls
-        for i in range(self.dims):
-            balls[i] = fpso_rounded(mid[i], radius[i])
+        kernel.enter_point(balls, mid, radius, self.dims)
         if self.centred:
             fpso_run_changes(
                 self.steps, self.centre.expansions, self.count, self.centre.at, balls, self.first,
-                self.centre.sigma,
+                self.centre.sigma, kernel.run_changes,
             )
         else:
-            fpso_run_balls(self.steps, self.count, balls, self.first)
+            fpso_run_balls(self.steps, self.count, balls, self.first, kernel.run_balls)
         cdef fpso_ball value = balls[self.first + self.count - 1]
         cdef double reach = fpso_reach(value)
         if isfinite(reach):
             bounds.low, bounds.high = value.mid - reach, value.mid + reach
         return bounds
 
-    def change_between(self, list origin, offsets, long scale):
+    def change_between(self, list origin, offsets, long scale, build="portable"):
         """The centred filter's bounds on (f(origin + 2^scale·offsets) − f(origin)) / 2^scale."""
         cdef Arena arena = Arena()
-        cdef double* mid = arena.doubles(self.dims)
+        cdef double* mid = arena.doubles(padded(self.dims))
+        cdef double* radius = arena.doubles(padded(self.dims))
         cdef Py_ssize_t i
         self.sharpen()
         self.focus(self.point(arena, origin), scale)
         for i in range(self.dims):
             mid[i] = offsets[i]
-        cdef fpso_bounds bounds = self.enclose(NULL, mid, arena.doubles(self.dims))
+        cdef fpso_bounds bounds = self.enclose(kernel_named(build), mid, radius)
         return bounds.low, bounds.high
 
-    def bounds_at(self, x):
+    def bounds_at(self, x, build="portable"):
         """The filter's two bounds on the value at a point of p-bit numbers."""
         cdef Arena arena = Arena()
-        cdef double* mid = arena.doubles(self.dims)
+        cdef double* mid = arena.doubles(padded(self.dims))
+        cdef double* radius = arena.doubles(padded(self.dims))
         cdef Py_ssize_t i
         for i in range(self.dims):
             mid[i] = mpfr_get_d((<mpfr?>x[i]).f, MPFR_RNDN)
-        cdef fpso_bounds bounds = self.enclose(NULL, mid, arena.doubles(self.dims))
+        cdef fpso_bounds bounds = self.enclose(kernel_named(build), mid, radius)
         return bounds.low, bounds.high
 
 

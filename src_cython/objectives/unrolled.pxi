@@ -1,9 +1,12 @@
 # Spells a program's array steps out into steps of one number, for a tape.
 
+from libc.stdint cimport uint32_t
+
 cdef struct Node:
     const Operation* op  # NULL for a coordinate or a constant
     int32_t[3] operands
     int32_t depth, register
+    uint32_t form  # a hash of the operations that lead to it, whichever numbers they start from
 
 
 @cython.final
@@ -60,6 +63,7 @@ cdef class Unrolled:
             )
             if self.node_of[slot] > self.length:
                 self.nodes[self.length].register = self.dims + len(self.constants)
+                self.nodes[self.length].form = 1
                 self.constants.append(number)
                 self.length += 1
         return self.node_of[slot] - 1
@@ -83,22 +87,27 @@ cdef class Unrolled:
     cdef void add(self, const Operation* op, const int32_t* operands) noexcept:
         cdef Node* node = self.nodes + self.length
         cdef int k
-        node.op = op
+        node.op, node.form = op, 1 + op.filtered.code
         for k in range(3):
             node.operands[k] = operands[k]
             node.depth = max(node.depth, 1 + self.nodes[operands[k]].depth)
+            node.form = node.form * 1_000_003u + self.nodes[operands[k]].form  # any large prime
         self.length += 1
         self.count += 1
 
     cdef write(self, fpso_step* steps, const Operation** operations):
-        """By depth and then by operation, since a filter runs like steps side by side."""
+        """By depth, operation and form, since a filter runs like steps side by side.
+
+        The form keeps apart the different sums or products in the body of a loop.
+        """
         cdef int64_t[::1] keys = np.zeros(self.length, np.int64)
         cdef Py_ssize_t i, first = self.length - self.count
         cdef Node* node
         cdef dict ranks = {}
         for i in range(self.length):
             node = self.nodes + i
-            keys[i] = (<int64_t>node.depth << 16) + ranks.setdefault(<size_t>node.op, len(ranks))
+            keys[i] = (<int64_t>node.depth << 8) + ranks.setdefault(<size_t>node.op, len(ranks))
+            keys[i] = (keys[i] << 32) + node.form
         cdef int64_t[::1] order = np.argsort(keys, kind="stable")[first:].astype(np.int64)
         for i in range(self.count):
             node = self.nodes + order[i]

@@ -10,7 +10,7 @@ import gmpy2
 import numpy as np
 import pytest
 
-from fpso_hp import Swarm, formula, jit
+from fpso_hp import Swarm, _kernel, formula, jit
 from fpso_hp import math as hp
 from fpso_hp._objective.inspection import Inspector
 from fpso_hp._objective.tracing import record
@@ -132,7 +132,7 @@ def test_the_bounds_of_each_function_hold_at_the_edge_of_its_operands_ball(funct
     assert bounded > 50 or function in UNBOUNDED
 
 
-def width_of_change(fun, origin, choose, precision, scale):
+def width_of_change(fun, origin, choose, precision, scale, build="portable"):
     """Of the centred filter's bounds, over the change itself, which must lie between them."""
     tape = record(fun, len(origin), (), Inspector(precision, "mpfr")).tape(precision)
     with gmpy2.context(precision=precision):
@@ -141,7 +141,7 @@ def width_of_change(fun, origin, choose, precision, scale):
     with gmpy2.context(precision=5000):
         offsets = [float(c) for c in (point - origin) / gmpy2.exp2(scale)]
         change = (tape.value(list(point)) - tape.value(list(origin))) / gmpy2.exp2(scale)
-        low, high = tape.change_between(list(origin), offsets, scale)
+        low, high = tape.change_between(list(origin), offsets, scale, build)
         assert math.isnan(low) or low <= change <= high
         return (high - low) / abs(change) if change else high - low
 
@@ -166,6 +166,39 @@ def test_the_change_of_each_function(function):
         sharp += width_of_change(lambda x: function(x[0]), origin, choose, 300, scale) < 1e-9
     unbounded = {hp.zeta, hp.y0, hp.y1, hp.airy_ai, hp.expi}
     assert sharp >= 15 or function in unbounded
+
+
+def rows_of_steps(choose, size):
+    """A sum over random sums, differences and products of slices, which the filters do in runs."""
+    length = choose.randint(2, size)
+
+    def row(depth):
+        if depth == 0:
+            start = choose.randint(0, size - length)
+            return lambda x: x[start : start + length]
+        a, b, op = row(depth - 1), row(choose.randrange(depth)), choose.choice(BINARY[:3])
+        k, j = choose.choice([3, 0.1, -1e9, Fraction(1, 3)]), choose.randrange(size)
+        forms = [lambda x: op(a(x), b(x)), lambda x: op(k, a(x)), lambda x: op(a(x), x[j])]
+        return choose.choice([*forms, lambda x: a(x) ** 2])
+
+    terms = row(choose.randint(1, 3))
+    return lambda x: sum(terms(x))
+
+
+@pytest.mark.parametrize("build", _kernel.window_builds())
+def test_both_filters_bound_runs_of_any_length(build):
+    choose, sharp = random.Random(1), 0
+    for _ in range(150):
+        size, precision = choose.randint(3, 19), choose.choice([53, 53, 128])
+        fun, origin = rows_of_steps(choose, size), [choose.uniform(-3, 3) for _ in range(size)]
+        tape = record(fun, size, (), Inspector(precision, "mpfr")).tape(precision)
+        with gmpy2.context(precision=precision):
+            x = list(hp.number(origin) / 3)
+        low, high = tape.bounds_at(x, build)
+        assert low <= tape.value(x) <= high
+        width = width_of_change(fun, origin, choose, precision, choose.choice([1, -9, -30]), build)
+        sharp += high - low < 1e-9 * abs(low) and width < 1e-3
+    assert sharp > 110
 
 
 @pytest.mark.parametrize("name", CLIFFS)
