@@ -447,15 +447,9 @@ cdef class Loop:
             size = max(size, exponent_of(self.engine.rough))
         return -(self.engine.precision // 2) if size == LEAST_SPREAD else size
 
-    cdef bint repeats(self, Py_ssize_t n) noexcept nogil:
+    cdef inline bint repeats(self, Py_ssize_t n) noexcept nogil:
         """Whether Y is L[n]."""
-        cdef Py_ssize_t d
-        for d in range(self.engine.dims):
-            if mpfr_cmp(
-                self.engine.candidate(self.particle, d), self.engine.get(self.engine.L + n, d)
-            ):
-                return False
-        return True
+        return self.engine.repeats(self.particle, n)
 
     cdef int evaluate(self, Py_ssize_t i) except -1 nogil:
         if not self.scores[i].known:
