@@ -31,17 +31,6 @@ def _obstacle(problem: Problem, settings: Settings) -> str | None:
     return None
 
 
-def _fills_vectors(name: EngineName, dimensions: int, precision: int) -> bool:
-    """Whether an engine beats `portable`, although an empty lane costs as much as a full one."""
-    if dimensions < 2:
-        return False
-    if name != "avx2":
-        return True
-    filled = dimensions / (dimensions + -dimensions % 4)
-    # With three lanes of four, the gain per move is soon outweighed by the cost per limb.
-    return filled > 0.75 or (filled == 0.75 and precision <= 256)
-
-
 def _fastest(problem: Problem, objective: _kernel.Objective) -> EngineName:
     # The CPUs that need this build lower their clock for 512-bit instructions. That costs more
     # than the vectors save where most of the time goes to the objective.
@@ -50,8 +39,8 @@ def _fastest(problem: Problem, objective: _kernel.Objective) -> EngineName:
     )
     if BUILDS.get("avx512") == "avx512-fma" and (small_tape or not objective.compiled):
         return "portable"
-    first = engines()[0]
-    return first if _fills_vectors(first, len(problem.free), problem.precision) else "portable"
+    # An empty lane costs as much as a full one, but two dimensions already make up for that.
+    return engines()[0] if len(problem.free) > 1 else "portable"
 
 
 def build_engine(

@@ -223,15 +223,7 @@ def test_engines_are_listed_fastest_first():
 
 def test_one_free_dimension_fills_no_vector():
     assert Swarm(functions.sphere, [(-1, 1)] + [(0, 0)] * 8).engine == "portable"
-
-
-@pytest.mark.skipif("avx2" not in fpso_hp.engines(), reason="needs AVX2")
-@pytest.mark.parametrize(("precision", "sparse"), [(256, [1, 2, 5]), (257, [1, 2, 3, 5, 6, 9])])
-def test_avx2_is_chosen_only_where_its_vectors_are_well_filled(precision, sparse, monkeypatch):
-    monkeypatch.setattr(engine_choice, "BUILDS", {"avx2": "avx2", "portable": "portable"})
-    for dimensions in range(1, 20):
-        swarm = Swarm(functions.sphere, [(-1, 1)] * dimensions, precision=precision)
-        assert swarm.engine == ("portable" if dimensions in sparse else "avx2")
+    assert Swarm(functions.sphere, [(-1, 1)] * 2).engine == fpso_hp.engines()[0]
 
 
 @pytest.mark.parametrize("settings", [{"precision": 52}, {"c1": 8}, {"c2": 0.01}, {"chi": 1e-5}])
