@@ -12,7 +12,7 @@ from tabulate import tabulate
 
 import fpso_hp
 from benchmarks.cases import SIZES, Size
-from benchmarks.contenders import timed
+from benchmarks.contenders import spent
 from fpso_hp import formula, jit
 from fpso_hp import math as hp
 from fpso_hp._problem import EngineName
@@ -103,7 +103,7 @@ def _ratio(runs: tuple[Run, Run], engine: EngineName, share: float, seed: int) -
     for swarm in swarms:
         swarm.step(int(_WARM_UP * share))
     turn = max(1, int(_TURN * share))
-    times = [[timed(partial(swarm.step, turn)) for swarm in swarms] for _ in range(_TURNS)]
+    times = [[spent(partial(swarm.step, turn)) for swarm in swarms] for _ in range(_TURNS)]
     return statistics.median(first / second for first, second in times)
 
 

@@ -1,4 +1,4 @@
-"""Each contender runs a case from a seed, and returns its seconds per iteration.
+"""Each contender runs a case from a seed, and returns its CPU seconds per iteration.
 
 The slow ones run only the first part of a case's iterations.
 """
@@ -8,6 +8,7 @@ import functools
 import importlib.util
 import os
 import random
+import resource
 import subprocess
 import tempfile
 import time
@@ -37,6 +38,18 @@ def timed(run: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
+def spent(run: Callable[[], object]) -> float:
+    """The CPU time of this thread and of the processes that it waits for, whatever else runs."""
+
+    def clock() -> float:
+        children = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return time.thread_time() + children.ru_utime + children.ru_stime
+
+    start = clock()
+    run()
+    return clock() - start
+
+
 def _box(case: Case) -> list[tuple[float, float]]:
     return list(getattr(functions, case.function).bounds(case.dimensions))
 
@@ -53,7 +66,7 @@ def ours(engine: EngineName, case: Case, seed: int) -> float | None:
         seed=seed,
         engine=engine,
     )
-    return timed(lambda: swarm.step(iterations)) / iterations
+    return spent(lambda: swarm.step(iterations)) / iterations
 
 
 def with_pygmo(case: Case, seed: int) -> float:
@@ -62,7 +75,7 @@ def with_pygmo(case: Case, seed: int) -> float:
     problem = getattr(pygmo, case.function)(case.dimensions)
     population = pygmo.population(problem, case.particles, seed=seed)
     algorithm = pygmo.algorithm(pygmo.pso(gen=case.iterations, seed=seed))
-    return timed(lambda: algorithm.evolve(population)) / case.iterations
+    return spent(lambda: algorithm.evolve(population)) / case.iterations
 
 
 def with_pyswarms(case: Case, seed: int) -> float:
@@ -77,7 +90,7 @@ def with_pyswarms(case: Case, seed: int) -> float:
         options, box = {"w": CHI, "c1": C, "c2": C}, tuple(np.array(_box(case)).T)
         swarm = pyswarms.single.GlobalBestPSO(case.particles, case.dimensions, options, box)
         fun = getattr(single_obj, case.function)
-        return timed(lambda: swarm.optimize(fun, iterations, verbose=False)) / iterations
+        return spent(lambda: swarm.optimize(fun, iterations, verbose=False)) / iterations
 
 
 def with_gmpy2(case: Case, seed: int) -> float:
@@ -112,7 +125,7 @@ def with_gmpy2(case: Case, seed: int) -> float:
                         best, g = local[n]
 
     with gmpy2.context(precision=case.precision):
-        return timed(run) / iterations
+        return spent(run) / iterations
 
 
 def with_hippso(binary: Path, case: Case, seed: int) -> float:
@@ -136,7 +149,7 @@ def with_hippso(binary: Path, case: Case, seed: int) -> float:
         run = functools.partial(
             subprocess.run, command, cwd=folder, capture_output=True, check=True
         )
-        return timed(run) / iterations
+        return spent(run) / iterations
 
 
 def available(hippso: Path | None) -> dict[str, Contender]:

@@ -9,7 +9,7 @@ from typing import Any
 import gmpy2
 
 import fpso_hp
-from benchmarks.contenders import python_rosenbrock, timed
+from benchmarks.contenders import python_rosenbrock, spent, timed
 from fpso_hp._problem import EngineName
 from fpso_hp.functions import rosenbrock
 
@@ -34,8 +34,8 @@ def run_over_calls(share: float, seed: int) -> float:
     for _ in range(max(1, int(60 * share))):
         points.clear()
         scout.step(50)
-        running += timed(lambda: swarm.step(50))
-        calling += timed(calls)
+        running += spent(lambda: swarm.step(50))
+        calling += spent(calls)
     return running / calling
 
 
@@ -43,9 +43,11 @@ def _compiled_run(iterations: int) -> None:
     fpso_hp.Swarm(rosenbrock, BOX, seed=1).step(iterations)
 
 
-def _in_turns(contenders: Sequence[Callable[[], object]], turns: int) -> list[float]:
+def _in_turns(
+    contenders: Sequence[Callable[[], object]], turns: int, clock: Callable[..., float] = timed
+) -> list[float]:
     """The seconds of each. A first, untimed turn lets workers start."""
-    rounds = [[timed(contender) for contender in contenders] for _ in range(turns + 1)]
+    rounds = [[clock(contender) for contender in contenders] for _ in range(turns + 1)]
     return [sum(times) for times in zip(*rounds[1:], strict=True)]
 
 
@@ -93,7 +95,7 @@ def tenfold(engine: EngineName, larger: dict[str, int], share: float, seed: int)
         )
         return lambda: swarm.step(max(1, int(500 * share)))
 
-    usual, large = _in_turns([stepper(), stepper(**larger)], 20)
+    usual, large = _in_turns([stepper(), stepper(**larger)], 20, spent)
     return large / usual
 
 
