@@ -112,7 +112,9 @@ FPSO_INLINE limb emit(progress *p, unsigneds column, int above)
 FPSO_INLINE void velocity(limb *v, const terms *t, const factor *chi, int has_a, int noisy, int K)
 {
     const reals one = all(0x1p52 / (1 << SCALE)); /* in a highest digit */
-    progress p = {has_a, noisy, *t->b, noisy ? *t->c : *chi, *chi, {{0}}, (unsigneds)each(INT64_C(1) << 62)};
+    progress p = {.has_a = has_a, .noisy = noisy, .b = *t->b, .sum = (unsigneds)each(INT64_C(1) << 62)};
+    if (noisy)
+        p.c = *t->c;
     p.b.digits[2] -= (reals)only(t->forced, (limb)one);
     p.c.digits[2] -= one;
     UNROLL for (int i = 1; i < 3; i++)

@@ -27,7 +27,7 @@ cdef class Focus:
     cdef long scale
 
     def __init__(self, Py_ssize_t registers, Py_ssize_t steps):
-        self.arena = Arena()
+        self.arena, registers, steps = Arena(), registers + FPSO_OVERRUN, steps + FPSO_OVERRUN
         self.at = <fpso_ball*>self.arena.zeros(registers, sizeof(fpso_ball))
         self.changes = <fpso_ball*>self.arena.zeros(registers, sizeof(fpso_ball))
         self.expansions = <fpso_expansion*>self.arena.zeros(steps, sizeof(fpso_expansion))

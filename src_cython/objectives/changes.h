@@ -121,7 +121,8 @@ static fpso_slopes fpso_slopes_of(const fpso_step *step, fpso_ball x, fpso_ball 
 }
 
 /* Fills in Taylor's terms from the registers' balls at the focus. */
-static inline void fpso_expand(fpso_expansion *e, const fpso_step *step, const fpso_ball *at, int in_exponent)
+static inline void fpso_expand(fpso_expansion *e, const fpso_step *step, const fpso_ball *at,
+                               int in_exponent)
 {
     double (*const f)(double) = step->binary64;
     const int is_power = step->code == FPSO_POW || step->code == FPSO_POW_INT;

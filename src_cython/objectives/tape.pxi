@@ -70,7 +70,7 @@ cdef class Tape(Objective):
     cdef int sharpen(self) except -1 nogil:
         if self.centre is None:
             with gil:
-                self.centre = Focus(self.first + self.count + FPSO_OVERRUN, self.count + FPSO_OVERRUN)
+                self.centre = Focus(self.first + self.count, self.count)
             self.centred = True
         return 0
 
