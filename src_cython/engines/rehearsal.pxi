@@ -80,7 +80,8 @@ cdef class WindowRehearsal(Rehearsal):
     cdef double* shadows
     cdef double* gauges  # `calm_run`, and the shadows of the two edges
     cdef Placement* placements
-    cdef int64_t until_review, detours
+    cdef int64_t* is_at_attractor
+    cdef int64_t until_review, detours, moves
     cdef double* anchors  # for each dimension two floats that sum to it, and the top limb's unit
     cdef int64_t placings  # of the engine, when those were taken
 
@@ -91,6 +92,7 @@ cdef class WindowRehearsal(Rehearsal):
         self.places, self.shadows = self.arena.integers(size), self.arena.doubles(size)
         self.gauges = self.arena.doubles(3 * engine.w.stride)
         self.placements = <Placement*>self.arena.zeros(engine.dims, sizeof(Placement))
+        self.is_at_attractor = self.arena.integers(engine.particles)
         self.anchors = self.arena.doubles(3 * engine.dims)
 
     cdef void begin(self) noexcept:
@@ -98,6 +100,7 @@ cdef class WindowRehearsal(Rehearsal):
         Rehearsal.begin(self)
         self.copy_the_rest(True)
         self.until_review, self.detours = engine.until_review, engine.detours
+        self.moves = engine.moves
         engine.until_review = LONG_MAX
         if self.placings != engine.placings:
             self.split_anchors()
@@ -146,6 +149,7 @@ cdef class WindowRehearsal(Rehearsal):
         copy_bytes(w.low_edge, self.gauges + w.stride, 8 * w.stride, saves)
         copy_bytes(w.high_edge, self.gauges + 2 * w.stride, 8 * w.stride, saves)
         copy_bytes(self.window.placements, self.placements, w.dims * sizeof(Placement), saves)
+        copy_bytes(self.window.is_at_attractor, self.is_at_attractor, 8 * w.particles, saves)
 
     cdef void copy_limbs(self, Py_ssize_t row, Py_ssize_t slot, bint saves) noexcept:
         cdef fpso_window* w = &self.window.w
@@ -170,7 +174,7 @@ cdef class WindowRehearsal(Rehearsal):
         Rehearsal.end(self)
         self.copy_the_rest(False)
         engine.until_review, engine.detours = self.until_review, self.detours
-        engine.w.guide_row = engine.G
+        engine.moves, engine.w.guide_row = self.moves, engine.G
 
 
 cdef inline void copy_bytes(void* live, void* kept, size_t size, bint saves) noexcept:
