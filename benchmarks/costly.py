@@ -57,7 +57,7 @@ def rows() -> list[list[object]]:
         threads = {"workers": pool}
         return [
             _row("sleeps 10 ms, 8 threads", sleeping, threads, 15, 1, maxiter=100, **few),
-            _row("works 50 ms, 2 processes", busy_for(0.05), processes, 15, 1, maxiter=12, **few),
+            _row("works 50 ms, 2 processes", busy_for(0.05), processes, 15, 1, maxiter=40, **few),
             _row("vectorized, D = 5", rosenbrock, columns, 5, 3, maxiter=1000, **many),
             _row("vectorized, D = 15", rosenbrock, columns, 15, 3, maxiter=1000, **many),
             _row("x[0], 8 threads", lambda x: x[0], threads, 2, 3, maxiter=5000, **few),

@@ -83,6 +83,7 @@ cdef class WindowRehearsal(Rehearsal):
     cdef int64_t* is_at_attractor
     cdef int64_t until_review, detours, moves
     cdef double* anchors  # for each dimension two floats that sum to it, and the top limb's unit
+    cdef double limb_unit  # of the second limb, in units of the top one
     cdef int64_t placings  # of the engine, when those were taken
 
     def __init__(self, WindowEngine engine):
@@ -93,6 +94,7 @@ cdef class WindowRehearsal(Rehearsal):
         self.gauges = self.arena.doubles(3 * engine.w.stride)
         self.placements = <Placement*>self.arena.zeros(engine.dims, sizeof(Placement))
         self.is_at_attractor = self.arena.integers(engine.particles)
+        self.limb_unit = ldexp(1, -engine.kernel.bits)
         self.anchors = self.arena.doubles(3 * engine.dims)
 
     cdef void begin(self) noexcept:
@@ -133,7 +135,7 @@ cdef class WindowRehearsal(Rehearsal):
         cdef int64_t place = engine.w.places[(engine.X + n) * engine.w.stride + d]
         if not engine.side[d] and place != FPSO_IN_MPFR:
             whole = <double>top[0]
-            rest = <double>top[-lanes] / (<int64_t>1 << engine.kernel.bits)
+            rest = top[-lanes] * self.limb_unit
             rest += top[0] - <int64_t>whole
             head = anchor + whole * unit
             tail = (whole * unit - (head - anchor)) + (self.anchors[3 * d + 1] + rest * unit)

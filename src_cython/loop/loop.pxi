@@ -469,10 +469,11 @@ cdef class Loop:
 
     cdef int evaluate(self, Py_ssize_t i) except -1 nogil:
         if not self.scores[i].known:
-            self.work, self.waiting = WORK_PER_LOOK, i
+            self.waiting = i
             if self.ahead is not None and self.is_supplied(i):
                 self.scores[i].known = True
                 return 0
+            self.work = WORK_PER_LOOK
             self.evaluations += 1
             self.objective.evaluate(self.scores[i].value, self.gather(i))
             if self.constrained is not None:
@@ -485,6 +486,7 @@ cdef class Loop:
         if self.rest:
             self.rest -= 1
         elif self.foreseen == 0 if i == self.Y else i >= self.shown_starts:
+            self.work = WORK_PER_LOOK
             with gil:
                 self.ahead(self)
         if i < self.Y or not self.foreseen or self.used == self.supplied:
