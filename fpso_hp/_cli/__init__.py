@@ -52,6 +52,8 @@ def _report(kind: str, message: object) -> None:
     if isinstance(message, OSError) and message.filename:
         message = f"'{message.filename}': {message.strerror}"
     first_line = str(message).partition("\n")[0] or type(message).__name__
+    best = [note for note in getattr(message, "__notes__", ()) if note.startswith("The best point")]
+    first_line += "".join(f" ({note})" for note in best)
     print(f"fpso-hp: {kind}: {first_line}", file=sys.stderr)
 
 

@@ -5,6 +5,7 @@ import math
 import re
 import sys
 from collections.abc import Callable, Iterable, Mapping
+from fractions import Fraction
 from types import CodeType, FrameType
 from typing import Any
 
@@ -95,6 +96,15 @@ def _may_round(code: CodeType) -> bool:
     )
 
 
+def _has_rounded_a_fraction(frame: FrameType, value: object) -> bool:
+    """For a frame that returns that value."""
+    is_power = frame.f_code is Fraction.__pow__.__code__
+    if not (is_power and isinstance(value, mpfr | _kernel.Wrapped)):
+        return False
+    base = frame.f_locals[frame.f_code.co_varnames[0]]
+    return bool(float(base) != base)
+
+
 def _no_trace(*_: object) -> None:
     """Python calls a frame's own tracer only while there is a global one."""
 
@@ -179,7 +189,9 @@ class Inspector:
                 if function in _BINARY64_FUNCTIONS and home[:1] == [
                     frame.f_globals.get("__name__")
                 ]:
-                    called.append(function.__name__)
+                    called.append(f"calls math.{function.__name__} and gets a float")
+            elif event == "return" and _has_rounded_a_fraction(frame, function):
+                called.append("takes a power of a Fraction, which Python turns into a float")
             elif event == "call" and frame.f_code not in read:
                 read.add(frame.f_code)
                 module = frame.f_globals.get("__name__", "")
@@ -215,7 +227,7 @@ class Inspector:
                 sys.settrace(None)
         self.suspects_float_code |= any(suspicions)
         if called:
-            self.lost(subject, f"calls math.{called[0]} and gets a float", 53)
+            self.lost(subject, called[0], 53)
         return value
 
     def convert(

@@ -38,6 +38,7 @@ class Checkpoint:
     def __init__(self, path: Path, interval: float) -> None:
         self.path, self._interval, self._due = path, interval, 0.0
         self.head = read_checkpoint(path) if path.exists() else {}
+        self.is_new = not self.head
         with understanding(path):
             later = dict(self.head.pop("later", {}))
             self.journal = Journal(dict(later.get("calls", {})))
@@ -87,6 +88,10 @@ class Checkpoint:
         """None if it is not stored."""
         with understanding(self.path):
             return read(self._steps[key]) if key in self._steps else None
+
+    def note(self, key: str, plain: Any) -> None:
+        """A step that is no reason to write the file."""
+        self._steps[key] = plain
 
     def keep_step(self, key: str, plain: Any, *, is_final: bool, swarm: str | None = None) -> None:
         """A step that `is_final` will never be taken up again, so its calls and its swarm go."""

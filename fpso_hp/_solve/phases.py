@@ -95,6 +95,8 @@ def solve(call: Call, workers: Workers = 1) -> Result:
             _note_the_best(error, found, model)
             raise
         error.warn()
+    if course.checkpoint and course.checkpoint.is_new:  # it is of the other numbers
+        course.checkpoint.path.unlink(missing_ok=True)
     return solve(call.in_floats(), workers)
 
 

@@ -100,7 +100,8 @@ def require_identity(core: Core, content: Document, path: Path, *, compare_seed:
     if compare_seed:
         stored["seed"], given["seed"] = seed_to_plain(seed), seed_to_plain(core.seed)
     if stored.get("numbers") == "float" != given.get("numbers"):
-        core.try_point(next(sample_points(core.problem)))  # which says if floats are all it takes
+        for point in sample_points(core.problem):
+            core.try_point(point)  # which says if floats are all that it takes
     require_same(stored, given, f"'{path}'")
     if (known := content.get("objective")) and not isinstance(core.objective.fun, Told):
         present = core.fingerprint if "values" in known else core.objective.describe()

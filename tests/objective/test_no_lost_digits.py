@@ -2,6 +2,7 @@
 
 import math
 import threading
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from fractions import Fraction
@@ -258,3 +259,13 @@ def test_a_box_around_1e300():
     result = minimize(lambda x: sum((x - 10**300 - 1) ** 2), [(0.5e300, 2e300)] * 2, seed=1)
     assert result.success
     assert error(result, 10**300 + 1) < 1e-7
+
+
+def test_a_power_of_a_fraction_keeps_its_digits_or_says_so():
+    """Python rounds the fraction to a float, unless it is a recent one."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = minimize(lambda x: Fraction(1, 3) ** x[0] + x[0] / 2, [(0, 1)], digits=30, seed=1)
+    exact = minimize("(1/3)^x + x/2", [(0, 1)], digits=30, seed=1)
+    assert abs(result.x[0] - exact.x[0]) < 1e-30 or (caught and not result.success)
+    assert minimize(lambda x: Fraction(1, 4) ** x[0] + x[0] / 2, [(0, 1)], digits=30).success

@@ -283,3 +283,21 @@ def test_a_callback_ends_a_proof_with_its_lower_bound(monkeypatch):
     result = minimize(*EGGS, seed=1, prove="global", callback=lambda r: "proof" in r.message)
     assert (result.stopped_by, result.success) == ("callback", False)
     assert "is below" in result.message
+
+
+@pytest.mark.parametrize("name", ["swarm", "restarts"])
+@pytest.mark.parametrize("limit", [-9, 0.3])
+def test_a_run_that_turns_to_floats_resumes_in_them(name, limit, path):
+    def fun(x):
+        return valley(x) + (np.linalg.eigh(np.diag(x))[0][0] if x[1] < 0.5 or limit < 0 else 0)
+
+    with pytest.warns(UserWarning, match="floats"):
+        results = [call(name, fun, checkpoint=path) for _ in range(2)]
+    assert results[0] == results[1]
+
+
+@pytest.mark.parametrize("name", ["swarm", "restarts", "search", "local"])
+def test_without_a_value_there_is_no_file(name, path):
+    with pytest.raises(ZeroDivisionError):
+        call(name, lambda x: 1 // 0, checkpoint=path)
+    assert not path.exists()

@@ -53,10 +53,11 @@ class Driver(ABC, Generic[T]):
 
     def choose_parent(self) -> np.random.SeedSequence:
         """Of the jobs' seeds. A resumed call takes the stored one, even from a generator."""
-        stored = self.checkpoint.step("parent", seed_from_plain) if self.checkpoint else None
-        parent = parent_sequence(self.given.problem.settings.seed if stored is None else stored)
-        if self.checkpoint:
-            self.checkpoint.keep_step("parent", seed_to_plain(parent), is_final=False)
+        checkpoint, seed = self.checkpoint, self.course.seed
+        seed = (checkpoint.step("parent", seed_from_plain) if checkpoint else None) or seed
+        parent = parent_sequence(self.given.problem.settings.seed if seed is None else seed)
+        if checkpoint:
+            checkpoint.note("parent", seed_to_plain(parent))
         return parent
 
     def seeded_plan(self) -> Plan:
