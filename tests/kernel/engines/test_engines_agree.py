@@ -10,7 +10,7 @@ import fpso_hp
 from fpso_hp import Swarm, functions
 from fpso_hp._swarm import engine_choice
 
-from support import fractions, state
+from support import fractions, quick_first, state
 
 pytestmark = pytest.mark.filterwarnings("ignore::fpso_hp.PrecisionWarning")
 WALLS = ("nearest", "reflect", "periodic", "random")
@@ -193,7 +193,7 @@ def run_ring(index, engine):
 ring_in_mpfr = functools.cache(lambda index: state(run_ring(index, "mpfr")))
 
 
-@pytest.mark.parametrize("index", range(24))
+@pytest.mark.parametrize("index", quick_first(12, range(24)))
 def test_widened_windows_give_the_same_bits(index, window_engine):
     assert state(run_ring(index, window_engine)) == ring_in_mpfr(index)
 

@@ -11,7 +11,7 @@ from fpso_hp import Swarm, functions
 from reference import FUNCTIONS
 from reference_frame import FrameReference
 from reference_variants import VariedReference
-from support import pcg_words, state
+from support import pcg_words, quick_first, state
 
 pytestmark = pytest.mark.filterwarnings("ignore::fpso_hp.PrecisionWarning")
 ITERATIONS = 30
@@ -80,7 +80,7 @@ def test_variants_walls_and_adaptive_precision(index, engine, tmp_path):
     check(index, False, engine, tmp_path / "swarm.json")
 
 
-@pytest.mark.parametrize("index", range(60))
+@pytest.mark.parametrize("index", quick_first(30, range(60)))
 def test_a_learned_frame(index, engine, tmp_path):
     check(index, index % 4 == 0, engine, tmp_path / "swarm.json", "learned")
 
