@@ -1,5 +1,19 @@
-"""Arbitrary-precision particle swarm optimization that stops by itself."""
+"""Arbitrary-precision particle swarm optimization that stops by itself.
 
+Start with `minimize`. `maximize`, `least_squares`, `root` and `minimax` take the same arguments,
+and each returns a `Result`. `formula` and `jit` make an objective fast, and `fpso_hp.math` has
+functions that keep its digits. `repeat`, `sweep` and `compare` make many runs. `Swarm` lets you
+move a swarm step by step, and explains the terms of the algorithm.
+
+Examples
+--------
+>>> import fpso_hp
+>>> result = fpso_hp.minimize("exp(x) - 2*x", [(0, 1)], digits=30, seed=1)
+>>> print(f"{result.x[0]:.30f}")
+0.693147180559945309417232121458
+"""
+
+import inspect as _inspect
 from importlib.util import find_spec as _find_spec
 
 from fpso_hp import _startup
@@ -65,3 +79,24 @@ for _name in [*__all__, "Sample", "Statistics", "Summary"]:
     if callable(globals()[_name]):
         globals()[_name].__module__ = __name__
 _legacy.install()
+
+
+def _shorten_signature(public: object) -> None:
+    """Leaves the annotations out of what `help` shows of a function, or of a class's methods.
+
+    Spelt out, they fill a screen, and the docstrings give the types in words. Type checkers and
+    `typing.get_type_hints` still find them.
+    """
+    for member in vars(public).values() if _inspect.isclass(public) else [public]:
+        function = member.__func__ if isinstance(member, classmethod) else member
+        if _inspect.isfunction(function) and function.__annotations__:
+            full = _inspect.signature(function)
+            bare = [each.replace(annotation=full.empty) for each in full.parameters.values()]
+            vars(function)["__signature__"] = _inspect.Signature(bare)
+
+
+for _public in (
+    *(globals()[name] for name in [*__all__, "Sample", "Statistics"]),
+    *(getattr(module, name) for module in (plots, stopping) for name in module.__all__),
+):
+    _shorten_signature(_public)

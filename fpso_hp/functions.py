@@ -1,6 +1,6 @@
-"""The paper's benchmark functions, compiled. Each has the minimum 0.
+"""The paper's benchmark functions, compiled. Each has the minimum 0, in any dimension D.
 
-With i from 0:
+With i counted from 0, they are:
 
     sphere      Σ x_i²
     elliptic    Σ 10^(6i/(D−1))·x_i²
@@ -8,6 +8,21 @@ With i from 0:
     schwefel    Σ_i (Σ_{j≤i} x_j)²
     rastrigin   Σ x_i² + 20·sin²(π·x_i)
     rosenbrock  Σ 100·(x_{i+1} − x_i²)² + (1 − x_i)²
+
+Pass one to `minimize`, or call it with a point. Each also has three methods. `gradient(x)` gives
+its gradient, `bounds(D)` its customary bounds, and `optimum(D)` the point where it is 0.
+
+Examples
+--------
+>>> from fpso_hp import minimize
+>>> from fpso_hp.functions import rosenbrock
+>>> rosenbrock.bounds(2)
+[(-30, 30), (-30, 30)]
+>>> print(rosenbrock([0, 0]), rosenbrock.gradient([0, 0]).astype(float))
+1.0 [-2.  0.]
+>>> result = minimize(rosenbrock, rosenbrock.bounds(2), polish=True, seed=1)
+>>> print(result.x.round(10), rosenbrock.optimum(2).astype(float))
+[1. 1.] [1. 1.]
 """
 
 from collections.abc import Callable, Iterable
@@ -37,6 +52,8 @@ __all__ = ["discus", "elliptic", "rastrigin", "rosenbrock", "schwefel", "sphere"
 
 @dataclass(frozen=True, repr=False)
 class Benchmark(Compiled):
+    """A compiled test function, which knows its gradient, its bounds and its optimum."""
+
     name: str
     _routines: type[_kernel.Builtin]
     _spelt: Callable[[Array], Value]  # for the local method and a proof, which need its steps
@@ -51,19 +68,52 @@ class Benchmark(Compiled):
         return answer_in_kind(self._routines(len(point), precision).value(point), x)
 
     def gradient(self, x: Iterable[Real]) -> Array:
-        """∇f(x), at the same precision as f(x)."""
+        """Compute the gradient.
+
+        Parameters
+        ----------
+        x : sequence of numbers
+            The point.
+
+        Returns
+        -------
+        numpy.ndarray
+            The partial derivatives, at the same precision as the function's value.
+        """
         point, precision = read_point(x)
         first = list(islice(x, 1))
         slopes = self._routines(len(point), precision).gradient(point)
         return object_array(answer_in_kind(slope, first) for slope in slopes)
 
     def bounds(self, dimensions: int) -> list[tuple[float, float]]:
-        """The customary box."""
+        """Give the bounds within which this function is customarily minimized.
+
+        Parameters
+        ----------
+        dimensions : int
+            The number of variables.
+
+        Returns
+        -------
+        list of tuple
+            A `(low, high)` pair for each variable.
+        """
         count = whole_number(dimensions, "dimensions", 1, MAX_DIMENSIONS)
         return [(-self._half_width, self._half_width)] * count
 
     def optimum(self, dimensions: int) -> Array:
-        """The point where f is 0."""
+        """Give the point at which this function has its minimum, 0.
+
+        Parameters
+        ----------
+        dimensions : int
+            The number of variables.
+
+        Returns
+        -------
+        numpy.ndarray
+            The point.
+        """
         return object_array(mpfr(self._optimum, 53) for _ in self.bounds(dimensions))
 
     def _compile(
@@ -104,3 +154,36 @@ discus = Benchmark("discus", _kernel.Discus, lambda x: 10**6 * x[0] ** 2 + sum(x
 schwefel = Benchmark("schwefel", _kernel.Schwefel, lambda x: sum(np.cumsum(x) ** 2), 100)
 rastrigin = Benchmark("rastrigin", _kernel.Rastrigin, _rastrigin, 5.12)
 rosenbrock = Benchmark("rosenbrock", _kernel.Rosenbrock, _rosenbrock, 30, 1)
+
+_DOCSTRING = """{summary}
+
+`fpso_hp.functions` gives its formula, and describes its methods `gradient`, `bounds` and `optimum`.
+
+Parameters
+----------
+x : sequence of numbers
+    A point, in any dimension.
+
+Returns
+-------
+number
+    The value, at the precision of `x` or of the gmpy2 context, whichever is higher.
+
+Examples
+--------
+>>> from fpso_hp.functions import {name}
+>>> float({name}([1, 2]))
+{value:.1f}
+"""
+
+for _function, _value, _summary in [
+    (sphere, 5, "The sum of the squares of the coordinates."),
+    (elliptic, 4_000_001, "A sum of squares whose weights rise from 1 to a million."),
+    (discus, 1_000_004, "A sum of squares in which the first has a weight of a million."),
+    (schwefel, 10, "The sum of the squares of the coordinates' partial sums."),
+    (rastrigin, 5, "Rastrigin's function, a bowl that is covered with local minima."),
+    (rosenbrock, 100, "Rosenbrock's function, a narrow and curved valley."),
+]:
+    vars(_function)["__doc__"] = _DOCSTRING.format(
+        summary=_summary, name=_function.name, value=_value
+    )

@@ -47,7 +47,20 @@ def each_warning_once() -> AbstractContextManager[None]:
 
 
 class PrecisionWarning(UserWarning):
-    """Digits are being lost."""
+    """The warning that digits are being lost, as when an objective computes in floats.
+
+    Examples
+    --------
+    Python's `math.cos` rounds to a float, where `numpy.cos` would keep the digits.
+
+    >>> import math, warnings
+    >>> from fpso_hp import minimize
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always")
+    ...     result = minimize(lambda x: math.cos(x[0]), [(0, 6)], maxiter=10, seed=1)
+    >>> caught[0].category.__name__
+    'PrecisionWarning'
+    """
 
 
 def brief(value: object) -> str:

@@ -50,12 +50,41 @@ where = Elementwise("where", routine=lambda truth, a, b: gmpy2.mpfr(a if truth e
 
 
 def e() -> Value:
-    """The base of the natural logarithm."""
+    """Give the base of the natural logarithm.
+
+    Returns
+    -------
+    number
+        The constant, correctly rounded to the running precision.
+
+    Examples
+    --------
+    >>> from fpso_hp import math as hp
+    >>> print(f"{hp.e():.6f}")
+    2.718282
+    """
     return exp(1)
 
 
 def norm(x: object) -> Value:
-    """The Euclidean length of a vector."""
+    """Compute the Euclidean length of a vector.
+
+    Parameters
+    ----------
+    x : array_like
+        The vector. An array of more dimensions is flattened.
+
+    Returns
+    -------
+    number
+        The root of the sum of the squares. Each step is rounded to the running precision.
+
+    Examples
+    --------
+    >>> from fpso_hp import math as hp
+    >>> print(hp.norm([3, 4]))
+    5.0
+    """
     items = np.ravel(cast(Array, x))
     with precision_of(items):
         vector = number(items)

@@ -38,10 +38,34 @@ class _Jit(Recorded):
 
 
 def jit(fun: Function) -> Function:
-    """`fun` as an objective that runs without the interpreter or the GIL, with the same bits.
+    """Make a Python objective run without the interpreter, and so much faster.
 
-    Each call of the optimizer calls `fun` once, with stand-ins that record its operators and the
-    functions of NumPy and `fpso_hp.math`. So `fun` must be pure, and must not branch on a value.
+    The optimizer calls `fun` with placeholders that record its operators and its calls of NumPy and
+    `fpso_hp.math`, and then runs the record in compiled code. That gives the values of `fun`, and
+    exact derivatives too. `args`, global variables and random numbers are frozen when `fun` is
+    recorded. With `numbers="mpmath"` or `"float"`, `fun` itself is called.
+
+    Parameters
+    ----------
+    fun : callable
+        A function `fun(x, *args)` that returns a value or residuals. It must not branch on `x`:
+        write `np.where(x[0] < 0, a, b)` in place of `if`. What cannot be recorded raises a
+        `TypeError` when a run starts, and the message says what to write.
+
+    Returns
+    -------
+    callable
+        An objective for `minimize` and its relatives. You can still call it as you call `fun`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fpso_hp import jit, minimize
+    >>> @jit
+    ... def f(x):
+    ...     return np.sum(np.cosh(x - np.array([1, 2, 3])))
+    >>> print(minimize(f, [(-5, 5)] * 3, seed=1).x.round(5))
+    [1. 2. 3.]
     """
     if not callable(fun):
         raise TypeError(f"jit takes a callable, got {brief(fun)}; for a text use formula")

@@ -43,7 +43,6 @@ from fpso_hp._problem.settings import (
     Spelling,
     SwarmOptions,
     Variant,
-    lists_settings,
     read_settings,
 )
 
@@ -83,7 +82,6 @@ __all__ = [
     "describe_criterion",
     "describe_problem",
     "described_arguments",
-    "lists_settings",
     "names_in",
     "parent_sequence",
     "range_around",

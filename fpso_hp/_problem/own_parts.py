@@ -27,7 +27,54 @@ _SAMPLED_AT = (0, 1, 2, 5, 17, 99, 499, 2999, 19_999, 299_999)
 
 @dataclass(frozen=True, eq=False)
 class Move:
-    """What a rule gets. The arrays are copies, and hold mpfr for the free dimensions."""
+    """What your own rule for a particle's velocity gets, if you pass the rule as `variant`.
+
+    The rule returns the new velocity. The arrays are copies, and hold a `gmpy2.mpfr` for each
+    variable that is not fixed. `Swarm` explains the terms.
+
+    Attributes
+    ----------
+    x : numpy.ndarray
+        The particle's position.
+    v : numpy.ndarray
+        Its velocity.
+    local : numpy.ndarray
+        The best point that it has seen.
+    guide : numpy.ndarray
+        The best point that the particles known to it have seen.
+    r : numpy.ndarray
+        Random numbers between 0 and 1, for the pull to `local`.
+    s : numpy.ndarray
+        Random numbers between 0 and 1, for the pull to `guide`.
+    particle : int
+        The particle's index, from 0.
+    nit : int
+        The number of iterations completed.
+    chi : float
+        The present value of the setting `chi`.
+    c1 : float
+        The present value of the setting `c1`.
+    c2 : float
+        The present value of the setting `c2`.
+    delta : numpy.ndarray
+        The setting `delta` in each dimension.
+    draw : callable
+        `draw(n)` gives n more random numbers from the swarm's stream, so the seed repeats them.
+    memory : dict
+        A place for the rule's state. It lasts through the run, and checkpoints store it.
+
+    Examples
+    --------
+    This rule is classical particle swarm optimization.
+
+    >>> from fpso_hp import minimize
+    >>> def rule(move):
+    ...     own = move.c1 * move.r * (move.local - move.x)
+    ...     social = move.c2 * move.s * (move.guide - move.x)
+    ...     return move.chi * move.v + own + social
+    >>> print(minimize("(x - 2)^2", [(-5, 5)], variant=rule, seed=1).x.round(5))
+    [2.]
+    """
 
     x: Array
     v: Array
@@ -42,9 +89,7 @@ class Move:
     c2: float
     delta: Array
     draw: Callable[[int], Array] = field(repr=False)
-    """So many more draws from the swarm's stream."""
     memory: dict[Any, Any] = field(repr=False)
-    """It lasts through the run, and is stored in checkpoints."""
 
 
 Rule: TypeAlias = Callable[[Move], Iterable[Real]]

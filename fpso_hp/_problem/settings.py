@@ -1,15 +1,14 @@
 """The settings of a swarm. What depends on the box is worked out in problem.py.
 
-A field of `Settings` declares a setting. Its check, its line in `help`, its flag of the command and
-its place in stored files follow from that. Type checkers read only the TypedDicts.
+A field of `Settings` declares a setting. Its check, its flag of the command and its place in stored
+files follow from that. Type checkers read only the TypedDicts, and `help` the docstring of `Swarm`.
 """
 
 import difflib
-import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from functools import partial
-from typing import Any, Literal, SupportsFloat, TypeAlias, TypeVar, get_args
+from typing import Any, Literal, SupportsFloat, TypeAlias, get_args
 
 from typing_extensions import TypedDict
 
@@ -309,13 +308,3 @@ def _check_combinations(settings: Settings) -> None:
                 )
     if settings.precision == "adaptive" and settings.numbers == "float":
         raise ValueError('precision="adaptive" cannot add digits to numbers="float"')
-
-
-Documented = TypeVar("Documented")
-
-
-def lists_settings(entry: Documented) -> Documented:
-    """Adds the settings to a docstring."""
-    lines = (f"    {name:<19}{setting.help}" for name, setting in SETTINGS.items())
-    entry.__doc__ = "\n".join([inspect.cleandoc(entry.__doc__ or ""), "", "Settings:", *lines])
-    return entry

@@ -31,11 +31,32 @@ _MOST_SHOWN = 4
 
 @dataclass(frozen=True, repr=False)
 class Proof:
-    """`fun` encloses the minimum's value, and `minimizers` are boxes of (lo, hi) pairs.
+    """What interval arithmetic has proved about a minimum, a maximum or some roots.
 
-    With the scope "local", the one box holds a local minimiser. With "global", the boxes cover
-    every feasible point that attains the least value, so there are none if no point is feasible.
-    For equations, each box holds exactly one root, and with "global" there is no other.
+    It is the `proof` of a `Result` that was asked for with `prove`.
+
+    Attributes
+    ----------
+    scope : {"local", "global"}
+        Whether the proof is about one local minimum, or about everything within the bounds.
+    fun : tuple
+        A `(low, high)` pair between which the minimum's value lies.
+    minimizers : list
+        Boxes, each a list with a `(low, high)` pair for every variable. A local proof has one box,
+        which holds a local minimizer. The boxes of a global proof cover every feasible point that
+        attains the least value, so there are none if no point is feasible. For equations, each box
+        holds exactly one root, and a global proof says that there is no other.
+
+    Examples
+    --------
+    This function has its least value, −1, at two points.
+
+    >>> from fpso_hp import minimize
+    >>> proof = minimize("x^4 - 2*x^2", [(-2, 2)], prove="global", seed=1).proof
+    >>> proof.scope, proof.fun[0] <= -1 <= proof.fun[1]
+    ('global', True)
+    >>> sorted(round(float(box[0][0]), 10) for box in proof.minimizers)
+    [-1.0, 1.0]
     """
 
     scope: Scope

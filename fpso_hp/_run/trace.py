@@ -36,7 +36,29 @@ _OF_A_RUN = ("_file", "_newest")  # and not of a pickle
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """A run after `nit` iterations. The particles are None unless they were asked for."""
+    """The state of a run at one iteration, as a `Trace` holds it. `Swarm` explains the terms.
+
+    Attributes
+    ----------
+    nit : int
+        The number of iterations so far.
+    precision : int
+        The precision, in bits.
+    best_value : number
+        The best value so far.
+    global_attractor : numpy.ndarray
+        The point that has this value.
+    potential : numpy.ndarray
+        The swarm's potential in each dimension.
+    forced : numpy.ndarray
+        The number of forced updates so far in each dimension.
+    positions : numpy.ndarray or None
+        A row for each particle, if the trace was made with `particles=True`.
+    velocities : numpy.ndarray or None
+        Likewise, the particles' velocities.
+    local_attractors : numpy.ndarray or None
+        Likewise, the best point that each particle has seen.
+    """
 
     nit: int
     precision: int
@@ -64,12 +86,41 @@ class Sample:
 
 
 class Trace(Sequence[Sample]):
-    """Pass it as `minimize(…, trace=…)`, or call `record(swarm)` between steps.
+    """A record of a run, as a sequence of `Sample` objects.
 
-    A run is sampled at its start, every `interval` iterations and at its end. After the swarm,
-    the first 100 steps of each phase are sampled too. `csv` gets each sample at once, with every
-    digit. `keep` limits the samples in memory: beyond it, every other one is dropped and the
-    spacing doubles, and with 0 none is kept.
+    Pass it to `minimize` as `trace`, and draw it with `fpso_hp.plots`. The run is sampled at its
+    start, every `interval` iterations and at its end. The first 100 steps of each phase after the
+    swarm are sampled too. A trace does not alter the run.
+
+    Parameters
+    ----------
+    interval : int, default 100
+        The number of iterations between two samples.
+    particles : bool, default False
+        Whether to record every particle too.
+    csv : str or path, optional
+        A file that gets each sample at once, with every digit.
+    keep : int, optional
+        The most samples to hold in memory. Beyond it, every other one is dropped and their spacing
+        doubles. With 0, none is kept.
+
+    Examples
+    --------
+    >>> from fpso_hp import Swarm, Trace, minimize
+    >>> trace = Trace(50)
+    >>> result = minimize("x^2 + y^2", [(-5, 5)] * 2, maxiter=120, trace=trace, seed=1)
+    >>> [sample.nit for sample in trace], trace[-1].best_value == result.fun
+    ([0, 50, 100, 120], True)
+    >>> trace.to_dataframe()["nit"].tolist()
+    [0, 50, 100, 120]
+
+    You can also record a swarm that you move yourself.
+
+    >>> swarm, trace = Swarm("x^2", [(-5, 5)], seed=1), Trace()
+    >>> swarm.step(7)
+    >>> trace.record(swarm)
+    >>> trace[0].nit
+    7
     """
 
     _view = View()
@@ -107,7 +158,13 @@ class Trace(Sequence[Sample]):
         return len(self._samples)
 
     def record(self, swarm: Swarm) -> None:
-        """Adds a sample, unless there is one of this iteration."""
+        """Add a sample of a swarm, unless the last sample is of the same iteration.
+
+        Parameters
+        ----------
+        swarm : Swarm
+            The swarm, which is left as it is.
+        """
         if swarm.nit != self._last:
             self._add(self._sample(swarm))
 
@@ -145,7 +202,18 @@ class Trace(Sequence[Sample]):
         return self._view.variables
 
     def to_dataframe(self, *, exact: bool = False) -> "DataFrame":
-        """One row a sample, with the columns of `csv`. Real numbers are floats unless `exact`."""
+        """Make a pandas table of the samples.
+
+        Parameters
+        ----------
+        exact : bool, default False
+            Whether real numbers keep every digit. Otherwise they become floats.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each sample, with the columns that the `csv` file has.
+        """
         rows = (self._with_point(sample._columns(), sample, self.variables) for sample in self)
         return data_frame(rows, exact=exact, shows_progress=True)
 

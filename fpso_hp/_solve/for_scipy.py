@@ -46,10 +46,50 @@ def scipy_method(
     disp: bool = False,
     **options: Any,
 ) -> Any:
-    """For `scipy.optimize.minimize(fun, x0, method=fpso_hp.scipy_method, options={...})`.
+    """Run the swarm as a method of `scipy.optimize.minimize`.
 
-    `options` are the arguments and settings of `fpso_hp.minimize`, with `numbers="float"` as the
-    default. `tol` is δ. `jac` serves the local method, and `hess` is not used.
+    Pass this function as SciPy's `method`, and SciPy calls it with the arguments below.
+
+    Parameters
+    ----------
+    fun : callable
+        The objective, `fun(x, *args)`. It gets floats unless the option `numbers` is given.
+    x0 : array_like
+        The start of one particle. It is clipped to the bounds.
+    args : tuple, optional
+        Further arguments for `fun`.
+    bounds : sequence or scipy.optimize.Bounds, optional
+        A `(low, high)` pair for each variable. Where a side is open, the swarm starts near `x0` and
+        may go anywhere on that side.
+    constraints : dict, SciPy constraint or list of these, optional
+        They are passed on to `fpso_hp.minimize`.
+    callback : callable, optional
+        It is called after each iteration, as `callback(x)` or as `callback(intermediate_result)`.
+        It ends the run by raising `StopIteration`.
+    tol : float, optional
+        The accuracy wanted in `x`. It becomes the setting `delta`, but at most 1% of the width of
+        the range in which the swarm starts.
+    disp : bool, default False
+        Whether to print the result.
+    **options
+        SciPy's `options`, which may hold any keyword of `fpso_hp.minimize`, and `maxfun` for
+        `maxfev`. Unknown ones give a warning. `hess` and `hessp` are not used.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        The fields of `Result`, and a `status`: 0 for success, 1 for a limit that was reached, 99
+        for the callback, and 2 for any other failure.
+
+    Examples
+    --------
+    >>> from scipy.optimize import minimize
+    >>> from fpso_hp import scipy_method
+    >>> def f(x):
+    ...     return (x[0] - 1) ** 2 + (x[1] - 2) ** 2
+    >>> result = minimize(f, [0, 0], method=scipy_method, options={"seed": 1})
+    >>> print(result.status, result.x.round(5))
+    0 [1. 2.]
     """
     optimize = require("scipy.optimize", "scipy")
     box, start = _box_around(np.ravel(x0), bounds)

@@ -27,7 +27,7 @@ from fpso_hp._numbers import (
 )
 from fpso_hp._objective import Inspector
 from fpso_hp._parallel import MAX_RUNS, Workers, checked_workers
-from fpso_hp._problem import Bounds, Seed, lists_settings
+from fpso_hp._problem import Bounds, Seed
 from fpso_hp._run import Criteria, Result
 from fpso_hp._solve import Call
 from fpso_hp._storage import PathLike, checked_path, write_csv
@@ -105,27 +105,57 @@ def _gradient_norm(model: Model) -> Quality | None:
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """What `compare` returns. It prints as a table.
+    """What each stopping criterion cost and gave, as `compare` returns it. It prints as a table.
 
-    `rows` has a dict for each criterion, with the medians over the runs in which it fired. In each
-    result of `study`, `watched` holds the criteria's own results, in the order of the rows.
+    Attributes
+    ----------
+    rows : list of dict
+        A dict for each criterion. It has the names of the `function` and the `criterion`, the
+        number of `runs`, and in how many it `fired`. The other entries are medians over those:
+        `evaluations`, the objective's `value`, the norm of its `gradient` where that is known
+        exactly, and your `quality` if you gave one.
+    study : Study
+        The runs. In each result, `watched` holds the criteria's own results in the order of the
+        rows.
+
+    Examples
+    --------
+    >>> from fpso_hp import compare, stopping
+    >>> comparison = compare("x^2 + y^2", [(-5, 5)] * 2, 3, [stopping.Settled()], seed=1)
+    >>> [(row["criterion"], row["fired"], row["evaluations"]) for row in comparison.rows]
+    [('Settled', 3, 2505.0)]
+    >>> comparison.to_csv("criteria.csv")
+    >>> figure = comparison.plot()
     """
 
     rows: list[Row]
     study: Study
 
     def plot(self) -> "Figure":
-        """Quality against evaluations, with a mark for each criterion."""
+        """Draw quality against evaluations, with a mark for each criterion.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure. It shows `quality` if you gave one, or else the gradient's norm if that is
+            known, or else the objective's value.
+        """
         return comparison_plot(self.rows)
 
     def to_csv(self, path: PathLike) -> None:
+        """Write `rows` to a CSV file.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        """
         write_csv(checked_path(path, "path"), self.rows)
 
     def __repr__(self) -> str:
         return comparison_table(self.rows)
 
 
-@lists_settings
 @in_own_context
 def compare(
     fun: EquationsLike,
@@ -140,12 +170,52 @@ def compare(
     progress: bool = False,
     **options: Unpack[RepeatOptions],
 ) -> Comparison:
-    """Lets stopping criteria watch the same `runs` runs, and reports what each costs and gives.
+    """Let several stopping criteria watch the same runs, and report what each costs and gives.
 
-    `criteria` is a list, or a dict that names them. By default it is all of `fpso_hp.stopping` that
-    suit. A run ends when all have fired, or at its limit, which is 100,000 iterations if you give
-    none. `quality` maps the result at a firing to a number, such as its distance from a known
-    minimum. The other arguments are those of `repeat`.
+    A run ends when all criteria have fired, or at its limit. If you give no `maxiter`, `maxfev` or
+    `timeout`, the limit is 100,000 iterations.
+
+    Parameters
+    ----------
+    fun : callable, str or list of str
+        The objective, as for `repeat`.
+    bounds : sequence, dict, scipy.optimize.Bounds or None
+        The bounds, as for `repeat`.
+    runs : int
+        The number of runs.
+    criteria : criterion, list or dict, optional
+        The criteria, or a dict of them by the names to show. By default they are those of
+        `fpso_hp.stopping` that suit the problem, except for `Stall`.
+    quality : callable, optional
+        It takes the `Result` at the moment when a criterion fired and returns a number, such as its
+        distance from a known minimum.
+    workers : int or concurrent.futures.Executor, default 1
+        As for `repeat`.
+    seed : int, numpy.random.SeedSequence or a NumPy generator, optional
+        As for `repeat`.
+    out : str or path, optional
+        As for `repeat`.
+    progress : bool, default False
+        Whether to show a progress bar.
+    **options
+        The options of `repeat`, except for `stop` and `watch`.
+
+    Returns
+    -------
+    Comparison
+        The medians for each criterion, and the runs.
+
+    Examples
+    --------
+    >>> from fpso_hp import compare, stopping
+    >>> criteria = [stopping.Settled(), stopping.Diameter(1e-3)]
+    >>> print(compare("x^2 + y^2", [(-5, 5)] * 2, 3, criteria, seed=1))
+    Runs in which it fired: median evaluations; median ‖∇f‖
+    <BLANKLINE>
+    | criterion   | f                   |
+    |-------------|---------------------|
+    | Settled     | 3/3: 2,505; 3.4e-10 |
+    | Diameter    | 3/3: 585; 2.0e-05   |
     """
     runs, pool = whole_number(runs, "runs", 1, MAX_RUNS), checked_workers(workers)
     given: dict[str, Any] = dict(options)

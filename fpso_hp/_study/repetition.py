@@ -23,7 +23,6 @@ from fpso_hp._problem import (
     child,
     describe_criterion,
     describe_problem,
-    lists_settings,
     parent_sequence,
     require_same,
     seed_from_plain,
@@ -36,6 +35,7 @@ from fpso_hp._storage import Document, PathLike
 from fpso_hp._study.folder import Folder, Run, read_folder
 from fpso_hp._study.size import require_room
 from fpso_hp._study.study import RunsFailed, Study, study_of
+from fpso_hp._swarm import lists_settings
 
 
 class RepeatOptions(SharedOptions, total=False):
@@ -170,17 +170,59 @@ def repeat(
     progress: bool = False,
     **options: Unpack[RepeatOptions],
 ) -> Study:
-    """`runs` independent runs of `minimize(fun, bounds, **options)`.
+    """Run `minimize` many times on one problem, with independent random numbers.
 
-    With `maximize`, `least_squares`, `root` or `minimax` true, they are runs of the function of
-    that name. A `trace` is the pattern for one of each run, in `Study.traces`.
+    Parameters
+    ----------
+    fun : callable, str or list of str
+        The objective, as for `minimize`, or the residuals or equations.
+    bounds : sequence, dict, scipy.optimize.Bounds or None
+        As for `minimize`. It may be None if you give `x0`.
+    runs : int
+        The number of runs.
+    workers : int or concurrent.futures.Executor, default 1
+        The number of processes (-1 for every core), or an executor or a Dask client, that share the
+        runs. The results do not depend on it.
+    seed : int, numpy.random.SeedSequence or a NumPy generator, optional
+        The seed of the whole study. Each run gets a seed of its own from it, and `Result.seed`
+        repeats that run alone.
+    out : str or path, optional
+        A folder in which each run is stored as it ends. The same call then does only the runs that
+        are missing there.
+    progress : bool, default False
+        Whether to show a progress bar.
+    **options
+        The keywords below, and those of `minimize` except for checkpoints.
 
-    Run k draws from child k of `seed`'s SeedSequence, so the results do not depend on `workers`, a
-    count of processes or any Executor. With `out`, each run is stored in that folder as it ends,
-    and the same call does only the runs that are missing there.
+    Other Parameters
+    ----------------
+    maximize, least_squares, root, minimax : bool, default False
+        If one is true, the function of that name runs in place of `minimize`, and its keywords
+        apply.
+    trace : Trace, optional
+        Each run gets a trace like this one, and `Study.traces` holds them.
 
-    If runs raise, the others go on, and `RunsFailed` carries them. Ctrl-C raises `Interrupted`,
-    whose `result` is the study so far.
+    Returns
+    -------
+    Study
+        The results, in the order of the runs.
+
+    Raises
+    ------
+    RunsFailed
+        If some runs raised an exception. The other runs are finished first, and it holds them.
+    Interrupted
+        On Ctrl-C. It holds the study so far.
+
+    Examples
+    --------
+    Not every run finds the global minimum of Rastrigin's function, which is 0.
+
+    >>> from fpso_hp import repeat
+    >>> from fpso_hp.functions import rastrigin
+    >>> study = repeat(rastrigin, rastrigin.bounds(2), runs=5, seed=1)
+    >>> [round(float(result.fun), 3) for result in study]
+    [0.995, 0.995, 0.0, 0.0, 0.995]
     """
     runs, pool = whole_number(runs, "runs", 1, MAX_RUNS), checked_workers(workers)
     call = read_study_call(fun, bounds, runs, options)

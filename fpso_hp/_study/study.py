@@ -38,7 +38,17 @@ def gradient_norm(fun: functions.Benchmark, result: Result) -> mpfr:
 
 @dataclass(frozen=True)
 class Statistics:
-    """`std` is the sample standard deviation. What the values do not define is NaN."""
+    """The statistics of one quantity over the runs of a study. One that is undefined is NaN.
+
+    Attributes
+    ----------
+    median : gmpy2.mpfr
+        The median. A NaN among the values counts as the largest.
+    std : gmpy2.mpfr
+        The sample standard deviation.
+    geometric_mean : gmpy2.mpfr
+        The geometric mean.
+    """
 
     median: mpfr
     std: mpfr
@@ -46,6 +56,20 @@ class Statistics:
 
     @classmethod
     def of(cls, numbers: Iterable[Value], precision: int = 64) -> "Statistics":
+        """Compute the statistics of some numbers.
+
+        Parameters
+        ----------
+        numbers : iterable of numbers
+            The values.
+        precision : int, default 64
+            The bits to which the statistics are rounded.
+
+        Returns
+        -------
+        Statistics
+            Their median, standard deviation and geometric mean.
+        """
         wide = 2 * precision + 64  # values that agree in most digits cancel in `std`
         with working(wide):
             # NaN is worse than every other value, here as in the swarm.
@@ -61,7 +85,13 @@ class Statistics:
 
 
 class Summary(dict[str, Statistics]):
-    """The statistics of each quantity, by its name. It prints as a table."""
+    """A dict of `Statistics` by the quantity's name, from `Study.summary`. It prints as a table.
+
+    Attributes
+    ----------
+    heading : str
+        The line above the table, which counts the runs and says how they ended.
+    """
 
     heading = ""
 
@@ -88,9 +118,38 @@ def _run_numbers(results: Sequence[Result]) -> Sequence[int]:
 
 
 class Study(Sequence[Result]):
-    """The results of `repeat`, in the order of their runs.
+    """The results of `repeat`, as a sequence of `Result` objects in the order of their runs.
 
-    `traces` has one for each if they were asked for, and `settings` those that were chosen.
+    Parameters
+    ----------
+    results : iterable of Result
+        The runs.
+    cpu_seconds : float, default 0
+        The CPU time that they took together.
+    traces : iterable of Trace, optional
+        A trace for each run. `repeat` gives them if you pass it a `trace`.
+    settings : dict, optional
+        The settings that were chosen for the runs. `to_dataframe` shows them.
+
+    Examples
+    --------
+    >>> from fpso_hp import Study, repeat
+    >>> study = repeat("(x - 1)^2 + y^2", [(-5, 5)] * 2, runs=3, seed=1, out="study")
+    >>> print(len(study), f"{study.best.x[0]:.6f}")
+    3 1.000000
+    >>> print(study.summary(error=lambda result: abs(result.x[0] - 1)))
+    3 runs, 3 with success; stopped by Settled (3)
+           median       standard deviation    geometric mean
+    -----  -----------  --------------------  ----------------
+    fun    4.92762e-20  1.7957e-19            2.30543e-20
+    nit    500          0                     500
+    nfev   2505         0                     2505
+    error  5.66073e-11  2.72172e-10           9.22861e-11
+    >>> study.to_dataframe()["success"].tolist()
+    [True, True, True]
+    >>> study.to_csv("runs.csv")
+    >>> Study.load("study") == Study.from_json(study.to_json()) == study
+    True
     """
 
     traces: tuple[Trace, ...] = ()  # also for a pickle that lacks these
@@ -113,7 +172,18 @@ class Study(Sequence[Result]):
 
     @classmethod
     def load(cls, folder: PathLike) -> "Study":
-        """The runs that `repeat` has stored there."""
+        """Read a stored study, without running anything.
+
+        Parameters
+        ----------
+        folder : str or path
+            The folder that `repeat` was given as `out`.
+
+        Returns
+        -------
+        Study
+            The runs that are stored there.
+        """
         stored = read_folder(folder)
         if not (description := stored.description()):
             raise ValueError(f"'{stored.path}' holds no study: it has no study.json")
@@ -122,7 +192,7 @@ class Study(Sequence[Result]):
     @property
     @in_own_context
     def best(self) -> Result:
-        """The run with the best value. Under constraints, only one that met them can be."""
+        """The `Result` with the best value. A run that met the constraints beats any other."""
         if not self:
             raise ValueError("a study without runs has no best one")
         return min(self, key=rank)
@@ -180,9 +250,19 @@ class Study(Sequence[Result]):
         return "; ".join(parts) if self else "0 runs"
 
     def summary(self, **quantities: Callable[[Result], Value]) -> Summary:
-        """The statistics of `fun`, `nit`, `nfev`, and of any further function of a result.
+        """Compute the median, standard deviation and geometric mean of what the runs gave.
 
-        Each criterion in `watch` adds those three, over the runs in which it fired.
+        Parameters
+        ----------
+        **quantities
+            Further quantities by name. Each is a function that takes a `Result` and returns a
+            number.
+
+        Returns
+        -------
+        Summary
+            The `Statistics` of `fun`, `nit`, `nfev` and your quantities. Each criterion in `watch`
+            adds its own `fun`, `nit` and `nfev`, over the runs in which it fired.
         """
         precision = max([64, *(result.precision for result in self)])
         columns = {name: [getattr(r, name) for r in self] for name in MEASURES}
@@ -195,25 +275,59 @@ class Study(Sequence[Result]):
         return summary
 
     def to_dataframe(self, *, exact: bool = False) -> "DataFrame":
-        """One row a run, with its settings. Real numbers are floats, unless they are `exact`."""
+        """Make a pandas table of the runs.
+
+        Parameters
+        ----------
+        exact : bool, default False
+            Whether real numbers keep every digit. Otherwise they become floats.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each run, with its settings and its result.
+        """
         return data_frame((row_of(entry, self.settings) for entry in self._entries()), exact=exact)
 
     def to_json(self) -> str:
-        """A list of `Result.to_json` objects."""
+        """Write the results as JSON, with every bit. Traces and settings are left out.
+
+        Returns
+        -------
+        str
+            A list of the objects that `Result.to_json` writes.
+        """
         return f"[{', '.join(result.to_json() for result in self)}]"
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Study":
+        """Read a study from JSON.
+
+        Parameters
+        ----------
+        text : str or bytes
+            What `to_json` wrote. Anything else raises `ValueError`.
+
+        Returns
+        -------
+        Study
+            The results that were written.
+        """
         plain = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
         if not isinstance(plain, list):
             raise ValueError("this is no study of fpso-hp in JSON: expected a list of results")
         return cls(Result.from_json(json.dumps(item)) for item in plain)
 
     def to_csv(self, path: PathLike) -> None:
-        """One row a run, with every digit. Lists become columns such as `x0`, `x1`, ….
+        """Write a CSV file with a row for each run, and with every digit.
 
-        Named variables get columns of their own after those. The run's number and the criteria in
-        `watch` come last.
+        An array takes several columns, such as `x0` and `x1`. After the result's fields come the
+        named variables, the run's number, and the criteria in `watch`.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
         """
         write_runs(path, ((entry, {}) for entry in self._entries()))
 
@@ -252,7 +366,29 @@ def study_of(runs: Iterable[Run], identity: Document) -> Study:
 
 
 class RunsFailed(RuntimeError):
-    """Some runs raised. `study` holds the others, and `errors` the exceptions."""
+    """The error that `repeat`, `sweep` and `compare` raise if some of their runs raised one.
+
+    Attributes
+    ----------
+    study : Study or Sweep
+        The runs that ended without an exception.
+    errors : dict
+        The exception of each other run, by the run's number. A sweep numbers its runs through all
+        of its cells.
+
+    Examples
+    --------
+    >>> from fpso_hp import RunsFailed, repeat
+    >>> def fragile(x):
+    ...     if x[0] > 0.9:
+    ...         raise ArithmeticError("too large")
+    ...     return x[0] ** 2
+    >>> try:
+    ...     repeat(fragile, [(-1, 1)], runs=4, maxiter=2, seed=1)
+    ... except RunsFailed as failure:
+    ...     print(len(failure.study), list(failure.errors))
+    2 [0, 3]
+    """
 
     def __init__(self, study: Any, errors: dict[int, Exception]) -> None:
         super().__init__(study, errors)

@@ -65,9 +65,29 @@ class Cell(NamedTuple):
 
 
 class Sweep(Sequence[Study]):
-    """A `Study` for each combination, with the last name of the grid changing fastest.
+    """The results of `sweep`, as a sequence with a `Study` for each combination of values.
 
-    `cells` holds those combinations.
+    A combination is called a cell. The last name of the grid changes fastest. A sweep prints as a
+    table with a row for each cell.
+
+    Attributes
+    ----------
+    cells : list of dict
+        The values of each cell, by their names in the grid.
+
+    Examples
+    --------
+    >>> from fpso_hp import sweep
+    >>> swept = sweep("x^2 + y^2", [(-5, 5)] * 2, 2, {"particles": [3, 10]}, seed=1)
+    >>> swept.cells
+    [{'particles': 3}, {'particles': 10}]
+    >>> [title for title, study in swept.items()]
+    ['particles=3', 'particles=10']
+    >>> swept.study(particles=10)[0].nfev
+    5010
+    >>> swept.to_dataframe()["particles"].tolist()
+    [3, 3, 10, 10]
+    >>> swept.to_csv("sweep.csv")
     """
 
     def __init__(self, cells: Iterable[Chosen], studies: Iterable[Study]) -> None:
@@ -83,7 +103,19 @@ class Sweep(Sequence[Study]):
         return self._studies == other._studies if isinstance(other, Sweep) else NotImplemented
 
     def study(self, **values: object) -> Study:
-        """That of the one cell with these values."""
+        """Pick the study of one cell.
+
+        Parameters
+        ----------
+        **values
+            Values by their names in the grid. They must match exactly one cell, or a `ValueError`
+            is raised.
+
+        Returns
+        -------
+        Study
+            The runs of that cell.
+        """
         found = [
             study
             for cell, study in zip(self.cells, self, strict=True)
@@ -100,16 +132,34 @@ class Sweep(Sequence[Study]):
         return [dict(zip(names, labels, strict=True)) for labels in zip(*columns, strict=True)]
 
     def items(self) -> Iterator[tuple[str, Study]]:
-        """Each study with a title, such as "particles=5, chi=0.6"."""
+        """Go through the studies with their titles.
+
+        Returns
+        -------
+        iterator of (str, Study)
+            For each cell, a title such as `"particles=5, chi=0.6"` and its study.
+        """
         return zip(map(_title, self._labels(texts_of)), self, strict=True)
 
     @property
     @in_own_context
     def best(self) -> Result:
+        """The best `Result` of all cells, chosen as `Study.best` is."""
         return min((study.best for study in self if study), key=rank)
 
     def to_dataframe(self, *, exact: bool = False) -> "DataFrame":
-        """One row a run, with its settings. Real numbers are floats, unless they are `exact`."""
+        """Make a pandas table of the runs of all cells.
+
+        Parameters
+        ----------
+        exact : bool, default False
+            Whether real numbers keep every digit. Otherwise they become floats.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each run, with its cell's values, its settings and its result.
+        """
         rows = (
             row_of(entry, {**cell, **study.settings} | cell)
             for cell, study in zip(self._labels(labels_of), self, strict=True)
@@ -118,7 +168,13 @@ class Sweep(Sequence[Study]):
         return data_frame(rows, exact=exact)
 
     def to_csv(self, path: PathLike) -> None:
-        """As `Study.to_csv`, after a column for each name of the grid."""
+        """Write a CSV file as `Study.to_csv` does, with a column in front for each name of the grid.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        """
         cells = zip(self._labels(partial(labels_of, for_file=True)), self, strict=True)
         write_runs(path, ((entry, cell) for cell, study in cells for entry in study._entries()))
 
@@ -283,11 +339,47 @@ def sweep(
     progress: bool = False,
     **options: Unpack[RepeatOptions],
 ) -> Sweep:
-    """`repeat` for each combination of the values in `grid`, with the same seeds in each.
+    """Run `repeat` for every combination of some settings, with the same seeds in each.
 
-    `grid` names any options of `repeat`, or "fun" and "bounds". All cells share one pool of
-    workers. With `out`, each cell has a folder of its own there, so a larger grid runs only what
-    is new.
+    Parameters
+    ----------
+    fun : callable, str or list of str
+        The objective, as for `repeat`.
+    bounds : sequence, dict, scipy.optimize.Bounds or None
+        The bounds, as for `repeat`.
+    runs : int
+        The number of runs for each combination.
+    grid : dict
+        The values to try, by the name of the option, as in `{"particles": [5, 10]}`. It may also
+        name `"fun"` and `"bounds"`.
+    workers : int or concurrent.futures.Executor, default 1
+        As for `repeat`. All combinations share them.
+    seed : int, numpy.random.SeedSequence or a NumPy generator, optional
+        The seed of every combination's study.
+    out : str or path, optional
+        A folder in which each combination gets a folder for its runs. A later call with a larger
+        grid runs only what is new.
+    progress : bool, default False
+        Whether to show a progress bar.
+    **options
+        The options of `repeat` that are the same for all combinations.
+
+    Returns
+    -------
+    Sweep
+        A `Study` for each combination.
+
+    Examples
+    --------
+    >>> from fpso_hp import sweep
+    >>> grid = {"particles": [3, 10], "chi": [0.6, 0.7]}
+    >>> print(sweep("x^2 + y^2", [(-5, 5)] * 2, 3, grid, seed=1))
+    particles    chi    runs    successes    median fun    median nfev
+    -----------  -----  ------  -----------  ------------  -------------
+    3            0.6    3       3            3.23644e-19   1,503
+    3            0.7    3       3            1.61907e-18   1,503
+    10           0.6    3       3            5.21994e-21   5,010
+    10           0.7    3       3            5.25583e-23   5,010
     """
 
     def read(chosen: Chosen) -> Cell:

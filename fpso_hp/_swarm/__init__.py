@@ -30,6 +30,7 @@ from fpso_hp._swarm.swarm import (
     best_point,
     best_rank,
     is_constrained,
+    lists_settings,
     local_ranks,
     problem_of,
     swarm_of,
@@ -39,8 +40,8 @@ from fpso_hp._swarm.swarm import (
 __all__ = [
     "MAX_ITERATIONS", "MOST_LEARNED_DIMENSIONS", "VIOLATION_UNIT", "WORST", "Core", "FeasibleFirst",
     "Interval", "Rank", "Snapshot", "Swarm", "best_point", "best_rank", "composed", "engines",
-    "identity_of", "is_constrained", "local_ranks", "problem_of", "rank_at", "read_checkpoint",
-    "require_forcing", "require_identity", "restore", "skip_start", "stagnation_frequency",
-    "stagnation_frequency_of", "state_of", "swarm_of", "try_point", "understanding",
-    "write_checkpoint",
+    "identity_of", "is_constrained", "lists_settings", "local_ranks", "problem_of", "rank_at",
+    "read_checkpoint", "require_forcing", "require_identity", "restore", "skip_start",
+    "stagnation_frequency", "stagnation_frequency_of", "state_of", "swarm_of", "try_point",
+    "understanding", "write_checkpoint",
 ]  # fmt: skip

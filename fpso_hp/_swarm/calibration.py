@@ -63,10 +63,34 @@ def _frequency(settings: Settings, dimensions: int, interval: int) -> float:
 def stagnation_frequency(
     particles: int, dimensions: int, interval: int, **dynamics: Unpack[DynamicsOptions]
 ) -> float:
-    """σ_stag(N, D, μ): the forced updates of a swarm at an optimum in `interval` iterations.
+    """Measure how many forced updates a swarm makes once it has reached an optimum.
 
-    It takes the settings `chi`, `c1`, `c2`, `variant`, `delta_decay`, `topology`, `ring_width` and
-    `updating`. It is measured on a random stream of its own, the same on every machine, and cached.
+    The paper calls this number σ_stag. The stopping criteria compare a run's forced updates with
+    it. It is measured with a fixed seed, so it is the same on every machine, and it is cached.
+
+    Parameters
+    ----------
+    particles : int
+        The number of particles.
+    dimensions : int
+        The number of variables that are not fixed.
+    interval : int
+        The number of iterations over which to count.
+    **dynamics
+        Any of the settings `chi`, `c1`, `c2`, `variant`, `delta_decay`, `topology`, `ring_width`
+        and `updating` of `Swarm`.
+
+    Returns
+    -------
+    float
+        The mean number of forced updates in all dimensions together. It is good to about 0.35% for
+        small swarms, and to 1% for 100 particles.
+
+    Examples
+    --------
+    >>> from fpso_hp import stagnation_frequency
+    >>> round(stagnation_frequency(5, 15, 50_000), -3)
+    331000.0
     """
     if unknown := dynamics.keys() - DYNAMICS:
         raise TypeError(f"σ_stag depends on {', '.join(DYNAMICS)}, got {min(unknown)!r}")

@@ -13,7 +13,23 @@ MOST_LEARNED_DIMENSIONS = 1000
 
 
 def engines() -> list[EngineName]:
-    """The names of the engines that this CPU runs, fastest first. All give the same bits."""
+    """List the engines that this CPU can run.
+
+    An engine is an implementation of the swarm's arithmetic. All of them give the same bits, so the
+    setting `engine` changes only the speed.
+
+    Returns
+    -------
+    list of str
+        The names, fastest first: `"avx512"` and `"avx2"` if the CPU has those instructions, and
+        then `"portable"` and `"mpfr"`.
+
+    Examples
+    --------
+    >>> from fpso_hp import engines
+    >>> engines()[-2:]
+    ['portable', 'mpfr']
+    """
     return [*BUILDS, "mpfr"]
 
 

@@ -137,11 +137,52 @@ def fit(
     title: str = "",
     figure: "Figure | None" = None,
 ) -> "Figure":
-    """The data with error bars, `model(result.x, t)` with its confidence band, and the residuals.
+    """Draw a fit: the data, the fitted curve with its confidence band, and the residuals.
 
-    `model(p, t)` takes the parameters and an array of t. `sigma` and `absolute_sigma` are those of
-    the fit. With several independent variables, `t` has a row for each, and the horizontal axis
-    shows the row `against`, or else the fitted value. Returns the figure.
+    Parameters
+    ----------
+    result : Result
+        What `least_squares` returned. Without a finite covariance there is no band.
+    model : callable
+        `model(p, t)` takes the parameters and an array of t, and returns a value for each t.
+    t : array_like
+        The independent variable. If there are several, it has a row for each.
+    y : array_like
+        The measured values. Points that are masked or NaN are left out.
+    sigma : float or array_like, optional
+        The `sigma` of the fit, which is drawn as error bars for up to 2,000 points.
+    absolute_sigma : bool, default False
+        That of the fit. If true, the band uses the normal distribution, and otherwise Student's t.
+    confidence : float, default 0.95
+        The confidence level of the band at each point.
+    against : int, optional
+        With several independent variables, the row of `t` for the horizontal axis. By default that
+        axis shows the fitted value.
+    xlabel : str, optional
+        The label of the horizontal axis.
+    ylabel : str, default "y"
+        The label of the vertical axis.
+    title : str, optional
+        The text above the plot.
+    figure : matplotlib.figure.Figure, optional
+        An empty figure to draw in. By default a new one is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, with the data above and the residuals below. Its `savefig` writes a file.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fpso_hp import least_squares, plots
+    >>> t, y = np.arange(4), np.array([1.1, 2.9, 5.2, 6.8])
+    >>> def model(p, t):
+    ...     return p[0] + p[1] * t
+    >>> result = least_squares(lambda p: model(p, t) - y, x0=[0, 1])
+    >>> figure = plots.fit(result, model, t, y, ylabel="U (V)")
+    >>> [axes.get_ylabel() for axes in figure.axes]
+    ['U (V)', 'residual']
     """
     if not 0 < confidence < 1:
         raise ValueError(f"confidence must lie between 0 and 1, got {brief(confidence)}")

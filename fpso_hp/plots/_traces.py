@@ -105,10 +105,33 @@ def convergence(
     optimum: Real | None = None,
     **style: Any,
 ) -> "Axes":
-    """f(G), or its distance from `optimum`. Returns the axes.
+    """Draw how the best value approaches the optimum, on a logarithmic scale.
 
-    Without one, that is the best value reached, unless f is on its way to 0. A study shows as the
-    median and quartiles of its traces, and a sweep, a dict or a list as one line for each.
+    Parameters
+    ----------
+    trace : Trace, Study, Sweep, or a dict or list of traces or studies
+        What to draw. A study must have traces, and shows as their median and quartiles. A sweep, a
+        dict or a list shows as a line for each of its members.
+    axes : matplotlib.axes.Axes, optional
+        The axes to draw in. By default a new figure is made.
+    optimum : number or str, optional
+        The value from which the distance is drawn. By default it is 0 if the values are on their
+        way to 0, and otherwise the best value that was reached.
+    **style
+        Keywords for Matplotlib's `plot`, such as `color` or `label`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn in.
+
+    Examples
+    --------
+    >>> from fpso_hp import Trace, minimize, plots
+    >>> trace = Trace(10)
+    >>> result = minimize("x^2 + y^2", [(-5, 5)] * 2, trace=trace, seed=1)
+    >>> plots.convergence(trace, optimum=0).get_ylabel()
+    'f(G) − optimum'
     """
     groups = _groups(trace)
     every = [each for _, traces in groups for each in traces]
@@ -155,13 +178,63 @@ def _by_dimension(axes: "Axes", trace: Trace, rows: Any, style: dict[str, Any]) 
 
 
 def forcing(trace: Trace, axes: "Axes | None" = None, **style: Any) -> "Axes":
-    """The forced updates so far, one line for each dimension. Returns the axes."""
+    """Draw the number of forced updates so far, with a line for each dimension.
+
+    A line starts to rise steadily when the swarm has contracted in its dimension.
+
+    Parameters
+    ----------
+    trace : Trace
+        The record of a run.
+    axes : matplotlib.axes.Axes, optional
+        The axes to draw in. By default a new figure is made.
+    **style
+        Keywords for Matplotlib's `plot`, such as `color` or `label`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn in.
+
+    Examples
+    --------
+    >>> from fpso_hp import Trace, minimize, plots
+    >>> trace = Trace(10)
+    >>> result = minimize("x^2 + y^2", [(-5, 5)] * 2, trace=trace, seed=1)
+    >>> len(plots.forcing(trace).lines)
+    2
+    """
     axes = _axes(trace, axes, "forced updates")
     return _by_dimension(axes, trace, [s.forced for s in trace], {"linewidth": 0.8, **style})
 
 
 def potential(trace: Trace, axes: "Axes | None" = None, **style: Any) -> "Axes":
-    """Φ, one line for each dimension. Returns the axes."""
+    """Draw the swarm's potential on a logarithmic scale, with a line for each dimension.
+
+    The potential says how far the swarm is from rest; see `Swarm.potential`.
+
+    Parameters
+    ----------
+    trace : Trace
+        The record of a run.
+    axes : matplotlib.axes.Axes, optional
+        The axes to draw in. By default a new figure is made.
+    **style
+        Keywords for Matplotlib's `plot`, such as `color` or `label`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn in.
+
+    Examples
+    --------
+    >>> from fpso_hp import Trace, minimize, plots
+    >>> trace = Trace(10)
+    >>> result = minimize("x^2 + y^2", [(-5, 5)] * 2, trace=trace, seed=1)
+    >>> plots.potential(trace).get_ylabel()
+    'potential Φ'
+    """
     axes = _axes(trace, axes, "potential Φ")
     logs = [_logarithms(sample.potential) for sample in trace]
     _label_powers_of_ten(_by_dimension(axes, trace, logs, {"linewidth": 0.6, **style}))
@@ -169,7 +242,28 @@ def potential(trace: Trace, axes: "Axes | None" = None, **style: Any) -> "Axes":
 
 
 def overview(trace: Trace, figure: "Figure | None" = None) -> "Figure":
-    """The three plots above, one over the other. Returns the figure."""
+    """Draw `convergence`, `forcing` and `potential`, one above the other.
+
+    Parameters
+    ----------
+    trace : Trace
+        The record of a run.
+    figure : matplotlib.figure.Figure, optional
+        An empty figure to draw in. By default a new one is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure. Its `savefig` writes a file.
+
+    Examples
+    --------
+    >>> from fpso_hp import Trace, minimize, plots
+    >>> trace = Trace(10)
+    >>> result = minimize("x^2 + y^2", [(-5, 5)] * 2, trace=trace, seed=1)
+    >>> [axes.get_ylabel() for axes in plots.overview(trace).axes]
+    ['f(G)', 'forced updates', 'potential Φ']
+    """
     figure = figure or pyplot().figure(figsize=(8, 9), layout="constrained")
     for draw, axes in zip((convergence, forcing, potential), figure.subplots(3), strict=True):
         draw(trace, axes)
@@ -177,9 +271,26 @@ def overview(trace: Trace, figure: "Figure | None" = None) -> "Figure":
 
 
 def animation(trace: Trace, figure: "Figure | None" = None) -> "FuncAnimation":
-    """A swarm in two dimensions: where it is, and a close-up around G that shrinks with it.
+    """Animate a swarm in two dimensions, beside a close-up of the best point.
 
-    Returns a FuncAnimation with one frame for each sample. Its `save("swarm.gif")` writes a file.
+    Parameters
+    ----------
+    trace : Trace
+        The record of a run in two dimensions, made with `particles=True`.
+    figure : matplotlib.figure.Figure, optional
+        An empty figure to draw in. By default a new one is made.
+
+    Returns
+    -------
+    matplotlib.animation.FuncAnimation
+        An animation with a frame for each sample.
+
+    Examples
+    --------
+    >>> from fpso_hp import Trace, minimize, plots
+    >>> trace = Trace(10, particles=True)
+    >>> result = minimize("x^2 + y^2", [(-5, 5)] * 2, maxiter=10, trace=trace, seed=1)
+    >>> plots.animation(trace).save("swarm.gif", writer="pillow", dpi=40)
     """
     if not len(trace) or trace[0].positions is None or len(trace[0].global_attractor) != 2:
         raise ValueError("an animation needs Trace(particles=True) of a run in two dimensions")

@@ -1,4 +1,21 @@
-"""Stopping criteria. A criterion only watches, and one object can serve any number of runs."""
+"""Stopping criteria, which decide when a swarm ends.
+
+Pass one or a list to `minimize` as `stop`, and the first to fire ends the swarm. A criterion only
+watches, and one object can serve any number of runs.
+
+`Settled` and `Stall` are the default, and need no tuning. `FullStop` and `PartialStop` are the
+paper's. Like `Settled`, they count forced updates, which `fpso_hp.Swarm` explains. The others
+measure distances or values, and are there to compare with. They follow ideas from the literature,
+but have not been checked against their papers' definitions. `Criterion` shows how to write your
+own.
+
+Examples
+--------
+>>> from fpso_hp import minimize, stopping
+>>> stop = [stopping.Target(1e-6), stopping.Stall()]
+>>> minimize("x^2 + y^2", [(-5, 5)] * 2, stop=stop, seed=1).stopped_by
+'Target'
+"""
 
 from fpso_hp.stopping._default import Settled, Stall
 from fpso_hp.stopping._paper import DEFAULT_GAMMA_SHARE as DEFAULT_GAMMA_SHARE

@@ -29,6 +29,7 @@ class GrowingIntervals:
     """Intervals grow with the run, so that an easy problem ends early and a slow one is not cut."""
 
     def next_look(self, nit: int) -> int:
+        """Look again after a quarter of the `nit` iterations so far, and after at least 250."""
         return nit + max(250, nit // 4)
 
 
@@ -98,15 +99,28 @@ def _unsettled(swarm: Swarm, interval: Interval, rate: float) -> list[int]:
 
 @dataclass(frozen=True)
 class Settled(GrowingIntervals):
-    """Fires when σ(I) ≥ 0.51·σ_stag, and G moved at most 10·δ in every dimension during I.
+    """Stop when forced updates are frequent and the best point has stopped moving.
 
-    It is no success if f still falls far along an axis, too gently for the swarm to notice.
+    This is the default criterion, with `Stall`. It looks at intervals of `max(250, nit // 4)`
+    iterations. It fires if an interval had at least 51% of the forced updates that a swarm makes at
+    an optimum, and the best point moved at most 10 times `delta` in every dimension. The run is no
+    success if the objective still falls far along an axis, too gently for the swarm to notice.
+
+    Examples
+    --------
+    >>> from fpso_hp import minimize, stopping
+    >>> stop = stopping.Settled()
+    >>> result = minimize("x^2 + y^2", [(-5, 5)] * 2, stop=stop, seed=1)
+    >>> print(f"Stopped after {result.nit} iterations.")
+    Stopped after 500 iterations.
     """
 
     def check(self, swarm: Swarm) -> None:
+        """Raise `ValueError` if the swarm is of a variant that makes no forced updates."""
         require_forcing(self, swarm)
 
     def look(self, swarm: Swarm, interval: Interval, memory: Memory) -> Verdict | None:
+        """Return a `Verdict` if the swarm has settled during `interval`, and otherwise None."""
         if not swarm.dimensions:
             return Verdict("Every dimension is fixed, so the box holds one point.")
         moved = drift(swarm, interval)
@@ -134,9 +148,20 @@ class Settled(GrowingIntervals):
 
 @dataclass(frozen=True)
 class Stall(GrowingIntervals):
-    """Fires, without success, when f(G) has not fallen for max(5000, nit // 2) iterations."""
+    """Give up when the best value has not fallen for `max(5000, nit // 2)` iterations.
+
+    It ends the runs in which `Settled` never fires, as on a plateau. Such a run is no success.
+
+    Examples
+    --------
+    >>> from fpso_hp import minimize, stopping
+    >>> result = minimize("floor(abs(x))", [(-5, 5)], stop=stopping.Stall(), seed=1)
+    >>> result.stopped_by, result.success
+    ('Stall', False)
+    """
 
     def look(self, swarm: Swarm, interval: Interval, memory: Memory) -> Verdict | None:
+        """Return a `Verdict` if the best value has stood still for too long, and otherwise None."""
         idle = interval.end.nit - interval.end.improved_at
         limit = max(STALL_ITERATIONS, interval.end.nit // 2)
         if idle < limit:

@@ -38,7 +38,18 @@ class _ForcingThreshold:
         return gamma
 
     def threshold(self, swarm: Swarm) -> float:
-        """The least σ(I) at which this criterion fires on `swarm`."""
+        """Compute how many forced updates in one interval make this criterion fire.
+
+        Parameters
+        ----------
+        swarm : Swarm
+            The swarm, whose settings and dimensions decide the number.
+
+        Returns
+        -------
+        float
+            The least number of forced updates, in all dimensions together.
+        """
         sigma_stag = self.sigma_stag
         if sigma_stag is None:
             if not swarm.dimensions:
@@ -47,13 +58,16 @@ class _ForcingThreshold:
         return sigma_stag - self._tolerance(sigma_stag)
 
     def check(self, swarm: Swarm) -> None:
+        """Raise `ValueError` if the swarm makes no forced updates, or the parameters do not fit."""
         require_forcing(self, swarm)
         self.threshold(swarm)
 
     def next_look(self, nit: int) -> int:
+        """Look again `interval` iterations after iteration `nit`."""
         return nit + self.interval
 
     def look(self, swarm: Swarm, interval: Interval, memory: Memory) -> Verdict | None:
+        """Return a `Verdict` if the forced updates reached the threshold, and otherwise None."""
         threshold = self.threshold(swarm)
         if interval.absolute < threshold:
             return None
@@ -65,9 +79,28 @@ class _ForcingThreshold:
 
 @dataclass(frozen=True)
 class FullStop(_ForcingThreshold):
-    """Definition 5, (γ, μ)-full stop: fires when σ_stag − σ(I) ≤ γ, with μ = `interval`.
+    """Stop when the swarm makes nearly as many forced updates as it would at an optimum.
 
-    By default `sigma_stag` is measured, and `gamma` is 4.3% of it.
+    This is the full stop of the paper's Definition 5. It fires after an interval with at least
+    `sigma_stag - gamma` forced updates. It takes many more iterations than `Settled`, and may never
+    fire if the variables are scaled very differently.
+
+    Parameters
+    ----------
+    interval : int, default 50000
+        The number of iterations over which forced updates are counted, the paper's μ.
+    gamma : float, optional
+        How far the count may fall short of `sigma_stag`. The default is 4.3% of `sigma_stag`.
+    sigma_stag : float, optional
+        The count at an optimum. By default `fpso_hp.stagnation_frequency` measures it.
+
+    Examples
+    --------
+    >>> from fpso_hp import minimize, stopping
+    >>> stop = stopping.FullStop(2000)
+    >>> result = minimize("x^2 + y^2", [(-5, 5)] * 2, stop=stop, seed=1)
+    >>> print(f"Stopped after {result.nit} iterations.")
+    Stopped after 4000 iterations.
     """
 
     interval: int = 50_000
@@ -77,9 +110,30 @@ class FullStop(_ForcingThreshold):
 
 @dataclass(frozen=True)
 class PartialStop(_ForcingThreshold):
-    """Definition 6, (κ, γ, μ)-partial stop: fires when σ(I) ≥ κ·(σ_stag − γ)/D.
+    """Stop when the forced updates are as many as `kappa` dimensions make at an optimum.
 
-    `kappa`, from 1 to D, is how many dimensions' worth of forcing is enough.
+    This is the partial stop of the paper's Definition 6. In D dimensions, it fires after an
+    interval with at least `kappa * (sigma_stag - gamma) / D` forced updates. It suits an early
+    stop, or a problem in which some dimensions never settle.
+
+    Parameters
+    ----------
+    kappa : float
+        A number from 1 to D, where D counts the variables that are not fixed.
+    interval : int, default 50000
+        The number of iterations over which forced updates are counted.
+    gamma : float, optional
+        As for `FullStop`.
+    sigma_stag : float, optional
+        As for `FullStop`.
+
+    Examples
+    --------
+    >>> from fpso_hp import minimize, stopping
+    >>> stop = stopping.PartialStop(1, 500)
+    >>> result = minimize("x^2 + y^2", [(-5, 5)] * 2, stop=stop, seed=1)
+    >>> print(f"Stopped after {result.nit} iterations.")
+    Stopped after 500 iterations.
     """
 
     kappa: float
@@ -98,6 +152,7 @@ class PartialStop(_ForcingThreshold):
         object.__setattr__(self, "kappa", kappa)
 
     def threshold(self, swarm: Swarm) -> float:
+        """Compute `kappa` / D of the number that `FullStop.threshold` gives for `swarm`."""
         if self.kappa > swarm.dimensions:
             raise ValueError(
                 f"kappa must be between 1 and the number of free dimensions ({swarm.dimensions}), "

@@ -46,6 +46,7 @@ class _Rival:
                 raise ValueError(f"{name} must be above 0 and at most 1, got {brief(value)}")
 
     def next_look(self, nit: int) -> int:
+        """Look again after `interval` iterations, or without one after `max(1, nit // 20)`."""
         return nit + (self.interval or max(1, nit // 20))
 
 
@@ -70,6 +71,7 @@ class _Tolerant(_Rival):
         raise NotImplementedError
 
     def look(self, swarm: Swarm, interval: Interval, memory: Memory) -> Verdict | None:
+        """Return a `Verdict` if the measure is within the tolerance, and otherwise None."""
         with working(swarm.precision):
             measured, limit = self._measure(swarm, interval), self._limit(swarm)
             if not measured <= limit:
@@ -80,7 +82,23 @@ class _Tolerant(_Rival):
 
 @dataclass(frozen=True)
 class Diameter(_Tolerant):
-    """The largest distance between two particles."""
+    """Stop when no two particles are further apart than a tolerance.
+
+    Parameters
+    ----------
+    tolerance : number or str, optional
+        A Euclidean distance. The default is the swarm's largest `delta`.
+    interval : int, optional
+        The number of iterations between two looks. The default is `max(1, nit // 20)`.
+
+    Examples
+    --------
+    >>> from fpso_hp import minimize, stopping
+    >>> stop = stopping.Diameter(1e-3)
+    >>> result = minimize("x^2 + y^2", [(-5, 5)] * 2, stop=stop, seed=1)
+    >>> print(f"Stopped after {result.nit} iterations.")
+    Stopped after 111 iterations.
+    """
 
     tolerance: Real | None = None
     interval: int | None = None
@@ -94,7 +112,26 @@ class Diameter(_Tolerant):
 
 @dataclass(frozen=True)
 class MaxDistance(_Tolerant):
-    """The largest distance from a particle to G. The quick form takes only the best `share`."""
+    """Stop when no particle is further from the best point than a tolerance.
+
+    Parameters
+    ----------
+    tolerance : number or str, optional
+        A Euclidean distance. The default is the swarm's largest `delta`.
+    share : number, default 1
+        The share of the particles that count, rounded up. They are those that have seen the best
+        values.
+    interval : int, optional
+        The number of iterations between two looks. The default is `max(1, nit // 20)`.
+
+    Examples
+    --------
+    >>> from fpso_hp import minimize, stopping
+    >>> stop = stopping.MaxDistance(1e-3)
+    >>> result = minimize("x^2 + y^2", [(-5, 5)] * 2, stop=stop, seed=1)
+    >>> print(f"Stopped after {result.nit} iterations.")
+    Stopped after 89 iterations.
+    """
 
     tolerance: Real | None = None
     share: Real = 1
@@ -111,7 +148,23 @@ class MaxDistance(_Tolerant):
 
 @dataclass(frozen=True)
 class PositionSpread(_Tolerant):
-    """The largest standard deviation of the particles' positions in one dimension."""
+    """Stop when the standard deviation of the positions is within a tolerance in every dimension.
+
+    Parameters
+    ----------
+    tolerance : number or str, optional
+        The largest standard deviation. The default is the swarm's largest `delta`.
+    interval : int, optional
+        The number of iterations between two looks. The default is `max(1, nit // 20)`.
+
+    Examples
+    --------
+    >>> from fpso_hp import minimize, stopping
+    >>> stop = stopping.PositionSpread(1e-3)
+    >>> result = minimize("x^2 + y^2", [(-5, 5)] * 2, stop=stop, seed=1)
+    >>> print(f"Stopped after {result.nit} iterations.")
+    Stopped after 81 iterations.
+    """
 
     tolerance: Real | None = None
     interval: int | None = None
@@ -124,7 +177,23 @@ class PositionSpread(_Tolerant):
 
 @dataclass(frozen=True)
 class ValueDifference(_Tolerant):
-    """The worst value of f at a local attractor, minus the best."""
+    """Stop when the best values that the particles have seen differ by at most a tolerance.
+
+    Parameters
+    ----------
+    tolerance : number or str, optional
+        A difference of values. The default is the square of the swarm's largest `delta`.
+    interval : int, optional
+        The number of iterations between two looks. The default is `max(1, nit // 20)`.
+
+    Examples
+    --------
+    >>> from fpso_hp import minimize, stopping
+    >>> stop = stopping.ValueDifference(1e-6)
+    >>> result = minimize("x^2 + y^2", [(-5, 5)] * 2, stop=stop, seed=1)
+    >>> print(f"Stopped after {result.nit} iterations.")
+    Stopped after 81 iterations.
+    """
 
     tolerance: Real | None = None
     interval: int | None = None
@@ -138,7 +207,23 @@ class ValueDifference(_Tolerant):
 
 @dataclass(frozen=True)
 class BestImprovement(_Tolerant):
-    """How far f(G) fell in the last `interval` iterations."""
+    """Stop when the best value has fallen by at most a tolerance during an interval.
+
+    Parameters
+    ----------
+    tolerance : number or str, optional
+        A difference of values. The default is the square of the swarm's largest `delta`.
+    interval : int, default 1000
+        The number of iterations in an interval.
+
+    Examples
+    --------
+    >>> from fpso_hp import minimize, stopping
+    >>> stop = stopping.BestImprovement(1e-6, 50)
+    >>> result = minimize("x^2 + y^2", [(-5, 5)] * 2, stop=stop, seed=1)
+    >>> print(f"Stopped after {result.nit} iterations.")
+    Stopped after 100 iterations.
+    """
 
     tolerance: Real | None = None
     interval: int = 1000
@@ -151,7 +236,23 @@ class BestImprovement(_Tolerant):
 
 @dataclass(frozen=True)
 class BestMovement(_Tolerant):
-    """How far G moved in the last `interval` iterations."""
+    """Stop when the best point has moved by at most a tolerance during an interval.
+
+    Parameters
+    ----------
+    tolerance : number or str, optional
+        A Euclidean distance. The default is the swarm's largest `delta`.
+    interval : int, default 1000
+        The number of iterations in an interval.
+
+    Examples
+    --------
+    >>> from fpso_hp import minimize, stopping
+    >>> stop = stopping.BestMovement(1e-3, 50)
+    >>> result = minimize("x^2 + y^2", [(-5, 5)] * 2, stop=stop, seed=1)
+    >>> print(f"Stopped after {result.nit} iterations.")
+    Stopped after 100 iterations.
+    """
 
     tolerance: Real | None = None
     interval: int = 1000
@@ -164,10 +265,31 @@ class BestMovement(_Tolerant):
 
 @dataclass(frozen=True)
 class SignTest(BestImprovement):
-    """A one-sided sign test on whether f(G) fell by more than `tolerance` in each interval.
+    """Stop when a one-sided sign test says that the best value has stopped falling.
 
-    It fires when so few of the last `samples` intervals saw such a fall that a fair coin would
-    give that few with a probability of at most `significance`.
+    It counts in how many of the last `samples` intervals the best value fell by more than
+    `tolerance`. It fires if a fair coin would give at most that many heads with a probability of
+    `significance` or less.
+
+    Parameters
+    ----------
+    tolerance : number or str, optional
+        The largest fall that does not count. The default is the square of the swarm's largest
+        `delta`.
+    interval : int, default 100
+        The number of iterations in an interval.
+    samples : int, default 20
+        The number of intervals in the test.
+    significance : number, default 0.01
+        The level of the test.
+
+    Examples
+    --------
+    >>> from fpso_hp import minimize, stopping
+    >>> stop = stopping.SignTest(1e-6, 10)
+    >>> result = minimize("x^2 + y^2", [(-5, 5)] * 2, stop=stop, seed=1)
+    >>> print(f"Stopped after {result.nit} iterations.")
+    Stopped after 210 iterations.
     """
 
     interval: int = 100
@@ -178,12 +300,14 @@ class SignTest(BestImprovement):
         return gmpy2.mpq(sum(comb(self.samples, k) for k in range(falls + 1)), 2**self.samples)
 
     def check(self, swarm: Swarm) -> None:
+        """Raise `ValueError` if there are too few samples ever to reach the significance."""
         if self._chance(0) > exact(self.significance, "significance"):
             raise ValueError(
                 f"{self.samples} samples cannot reach significance {self.significance}"
             )
 
     def look(self, swarm: Swarm, interval: Interval, memory: Memory) -> Verdict | None:
+        """Note whether the best value fell, and return a `Verdict` if such falls are rare."""
         with working(swarm.precision):
             fell = not self._measure(swarm, interval) <= self._limit(swarm)
         signs = memory["signs"] = [*memory.get("signs", []), fell][-self.samples :]
@@ -199,12 +323,29 @@ class SignTest(BestImprovement):
 
 @dataclass(frozen=True)
 class Target(_Rival):
-    """Fires when f(G) is at most `value`."""
+    """Stop when the best value has reached a target, at a point that meets the constraints.
+
+    Parameters
+    ----------
+    value : number or str
+        The criterion fires at this value or below. For `maximize`, it fires at or above it.
+    interval : int, optional
+        The number of iterations between two looks. The default is `max(1, nit // 20)`.
+
+    Examples
+    --------
+    >>> from fpso_hp import minimize, stopping
+    >>> stop = stopping.Target(1e-6)
+    >>> result = minimize("x^2 + y^2", [(-5, 5)] * 2, stop=stop, seed=1)
+    >>> print(f"Stopped after {result.nit} iterations.")
+    Stopped after 46 iterations.
+    """
 
     value: Real
     interval: int | None = None
 
     def look(self, swarm: Swarm, interval: Interval, memory: Memory) -> Verdict | None:
+        """Return a `Verdict` if the target has been reached, and otherwise None."""
         with working(swarm.precision):
             is_reached = unrounded(interval.end.best_value) <= exact(self.value, "value")
             if not is_reached or best_rank(swarm).is_infeasible:
@@ -215,9 +356,27 @@ class Target(_Rival):
 
 @dataclass(frozen=True)
 class GeneMatrix(_Rival):
-    """Fires when particles have been seen in `share` of the `subranges` of every dimension.
+    """Stop when the particles have visited most parts of every variable's range.
 
-    That says that the box has been explored, not that the swarm has converged: it is no success.
+    That says that the ranges have been explored, and not that the swarm has converged. So the run
+    is no success.
+
+    Parameters
+    ----------
+    subranges : int, default 20
+        The number of equal parts into which each range is cut.
+    share : number, default 0.9
+        The share of those parts in which a particle must have been seen at some look.
+    interval : int, optional
+        The number of iterations between two looks. The default is `max(1, nit // 20)`.
+
+    Examples
+    --------
+    >>> from fpso_hp import minimize, stopping
+    >>> stop = stopping.GeneMatrix(5)
+    >>> result = minimize("x^2 + y^2", [(-5, 5)] * 2, stop=stop, seed=1)
+    >>> print(f"Stopped after {result.nit} iterations.")
+    Stopped after 6 iterations.
     """
 
     subranges: int = 20
@@ -225,6 +384,7 @@ class GeneMatrix(_Rival):
     interval: int | None = None
 
     def look(self, swarm: Swarm, interval: Interval, memory: Memory) -> Verdict | None:
+        """Note the parts that hold a particle, and return a `Verdict` once enough were seen."""
         problem, positions = problem_of(swarm), _precise(swarm.positions)
         seen = memory.setdefault("seen", [0] * swarm.dimensions)  # one bit for each subrange
         with working(swarm.precision):

@@ -100,11 +100,41 @@ def _read_names(variables: Iterable[object]) -> list[str]:
 
 
 def formula(text: str | SympyExpression, variables: Iterable[object] | None = None) -> Formula:
-    """The objective that `text` spells, such as "100*(x[1] - x[0]^2)^2 + (1 - x[0])^2".
+    """Make a compiled objective from the text of a formula.
 
-    It uses the vector `x`, or names of its own, which are the coordinates in alphabetical order or
-    in that of `variables`. Decimal literals are exact. A mistake raises ValueError with its place.
-    A SymPy expression is taken exactly too.
+    The text is parsed, and never run as Python. Its numbers are exact, so `0.1` is one tenth.
+    `minimize` reads a text in the same way, so you need this function only to order the variables,
+    or to evaluate the formula yourself.
+
+    Parameters
+    ----------
+    text : str or SymPy expression
+        A formula in named variables, or in the vector `x`, as in `"x[0] + sum(x[1:]^2)"`. It may
+        use arithmetic with `^` or `**` for a power, the functions of `fpso_hp.math`, `abs`, `min`,
+        `max`, `sum`, `prod`, `mean`, and constants such as `pi` and `e`.
+    variables : sequence of str, optional
+        The names of the variables, in the order of the coordinates. By default that order is
+        alphabetical.
+
+    Returns
+    -------
+    callable
+        The objective, which takes a point. Its attribute `variables` holds the names in their
+        order, and is empty if the text uses the vector `x`.
+
+    Raises
+    ------
+    ValueError
+        If the text has a mistake. The message shows where.
+
+    Examples
+    --------
+    >>> from fpso_hp import formula, minimize
+    >>> f = formula("(w - 3)^2 + (h - 0.5)^2", variables=["w", "h"])
+    >>> f.variables, float(f([1, 0]))
+    (('w', 'h'), 4.25)
+    >>> print(minimize(f, [(0, 10), (0, 1)], seed=1).x.round(5))
+    [3.  0.5]
     """
     if is_sympys(text):
         text, variables = spell_sympy(
