@@ -87,7 +87,11 @@ def _shorten_signature(public: object) -> None:
     Spelt out, they fill a screen, and the docstrings give the types in words. Type checkers and
     `typing.get_type_hints` still find them.
     """
-    for member in vars(public).values() if _inspect.isclass(public) else [public]:
+    members = [public]
+    if _inspect.isclass(public):
+        ours = [cls for cls in public.__mro__ if cls.__module__.startswith(__name__)]
+        members = [member for cls in ours for member in vars(cls).values()]
+    for member in members:
         function = member.__func__ if isinstance(member, classmethod) else member
         if _inspect.isfunction(function) and function.__annotations__:
             full = _inspect.signature(function)

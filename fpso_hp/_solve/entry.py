@@ -139,7 +139,7 @@ def minimize(
     vectorized : bool, default False
         If true, `fun` and the constraints get several points as the columns of one array, and
         return a value for each column.
-    **options
+    **options : dict, optional
         The five keywords below, and the settings of `Swarm`, such as `seed`, `x0`, `particles`,
         `delta` and `precision`.
 
@@ -224,7 +224,7 @@ def maximize(
         The objective, as for `minimize`.
     bounds : sequence, dict or scipy.optimize.Bounds, optional
         A `(low, high)` pair for each variable, as for `minimize`.
-    **options
+    **options : dict, optional
         Any keyword of `minimize`.
 
     Returns
@@ -269,7 +269,7 @@ def least_squares(
     absolute_sigma : bool, default False
         If true, the standard errors follow from `sigma` as it is given. Otherwise they are scaled
         to the scatter of the residuals, as in SciPy's `curve_fit`.
-    **options
+    **options : dict, optional
         Any keyword of `minimize`. `jac` returns a matrix with a row for each residual.
 
     Returns
@@ -316,7 +316,7 @@ def root(
         The equations are divided by it, as the residuals of `least_squares` are.
     absolute_sigma : bool, default False
         It has no effect, since a root has no standard errors. True gives a warning.
-    **options
+    **options : dict, optional
         Any keyword of `minimize`. `jac` returns a matrix with a row for each equation.
 
     Returns
@@ -353,10 +353,10 @@ def minimax(
     bounds : sequence, dict or scipy.optimize.Bounds, optional
         A `(low, high)` pair for each parameter, as for `minimize`.
     sigma : float or array_like, optional
-        The residuals are divided by it. Pass the data's sizes to get the least relative error.
+        The residuals are divided by it. For relative errors, pass the data's absolute values.
     absolute_sigma : bool, default False
         It has no effect, since there are no standard errors. True gives a warning.
-    **options
+    **options : dict, optional
         Any keyword of `minimize`.
 
     Returns

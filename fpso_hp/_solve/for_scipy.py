@@ -71,7 +71,7 @@ def scipy_method(
         the range in which the swarm starts.
     disp : bool, default False
         Whether to print the result.
-    **options
+    **options : dict, optional
         SciPy's `options`, which may hold any keyword of `fpso_hp.minimize`, and `maxfun` for
         `maxfev`. Unknown ones give a warning. `hess` and `hessp` are not used.
 

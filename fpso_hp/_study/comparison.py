@@ -197,7 +197,7 @@ def compare(
         As for `repeat`.
     progress : bool, default False
         Whether to show a progress bar.
-    **options
+    **options : dict, optional
         The options of `repeat`, except for `stop` and `watch`.
 
     Returns
@@ -209,13 +209,10 @@ def compare(
     --------
     >>> from fpso_hp import compare, stopping
     >>> criteria = [stopping.Settled(), stopping.Diameter(1e-3)]
-    >>> print(compare("x^2 + y^2", [(-5, 5)] * 2, 3, criteria, seed=1))
-    Runs in which it fired: median evaluations; median ‖∇f‖
-    <BLANKLINE>
-    | criterion   | f                   |
-    |-------------|---------------------|
-    | Settled     | 3/3: 2,505; 3.4e-10 |
-    | Diameter    | 3/3: 585; 2.0e-05   |
+    >>> for row in compare("x^2 + y^2", [(-5, 5)] * 2, 3, criteria, seed=1).rows:
+    ...     print(f"{row['criterion']}: {row['evaluations']:.0f} evaluations, {row['value']:.0e}")
+    Settled: 2505 evaluations, 3e-20
+    Diameter: 585 evaluations, 1e-10
     """
     runs, pool = whole_number(runs, "runs", 1, MAX_RUNS), checked_workers(workers)
     given: dict[str, Any] = dict(options)

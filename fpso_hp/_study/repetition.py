@@ -191,7 +191,7 @@ def repeat(
         are missing there.
     progress : bool, default False
         Whether to show a progress bar.
-    **options
+    **options : dict, optional
         The keywords below, and those of `minimize` except for checkpoints.
 
     Other Parameters

@@ -254,7 +254,7 @@ class Study(Sequence[Result]):
 
         Parameters
         ----------
-        **quantities
+        **quantities : dict, optional
             Further quantities by name. Each is a function that takes a `Result` and returns a
             number.
 

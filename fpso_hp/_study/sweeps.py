@@ -107,7 +107,7 @@ class Sweep(Sequence[Study]):
 
         Parameters
         ----------
-        **values
+        **values : dict
             Values by their names in the grid. They must match exactly one cell, or a `ValueError`
             is raised.
 
@@ -168,7 +168,7 @@ class Sweep(Sequence[Study]):
         return data_frame(rows, exact=exact)
 
     def to_csv(self, path: PathLike) -> None:
-        """Write a CSV file as `Study.to_csv` does, with a column in front for each name of the grid.
+        """Write a CSV file as `Study.to_csv` does, after a column for each name of the grid.
 
         Parameters
         ----------
@@ -361,7 +361,7 @@ def sweep(
         grid runs only what is new.
     progress : bool, default False
         Whether to show a progress bar.
-    **options
+    **options : dict, optional
         The options of `repeat` that are the same for all combinations.
 
     Returns

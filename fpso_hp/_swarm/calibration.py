@@ -76,7 +76,7 @@ def stagnation_frequency(
         The number of variables that are not fixed.
     interval : int
         The number of iterations over which to count.
-    **dynamics
+    **dynamics : dict, optional
         Any of the settings `chi`, `c1`, `c2`, `variant`, `delta_decay`, `topology`, `ring_width`
         and `updating` of `Swarm`.
 

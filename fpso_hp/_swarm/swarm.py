@@ -90,7 +90,7 @@ class Swarm:
         A finite `(low, high)` pair for each variable, or a dict of such pairs by name.
     args : tuple, optional
         Further arguments for `fun`.
-    **settings
+    **settings : dict, optional
         The settings below, which `minimize` takes too.
 
     Other Parameters
@@ -307,7 +307,7 @@ class Swarm:
             Further arguments for `fun`.
         engine : str, default "auto"
             One of the names that `engines` lists. It need not be the one that ran before.
-        **functions
+        **functions : dict, optional
             A file holds no code. If `variant`, `chi`, `c1` or `c2` was a function, give it again.
 
         Returns

@@ -117,7 +117,7 @@ def convergence(
     optimum : number or str, optional
         The value from which the distance is drawn. By default it is 0 if the values are on their
         way to 0, and otherwise the best value that was reached.
-    **style
+    **style : dict, optional
         Keywords for Matplotlib's `plot`, such as `color` or `label`.
 
     Returns
@@ -188,7 +188,7 @@ def forcing(trace: Trace, axes: "Axes | None" = None, **style: Any) -> "Axes":
         The record of a run.
     axes : matplotlib.axes.Axes, optional
         The axes to draw in. By default a new figure is made.
-    **style
+    **style : dict, optional
         Keywords for Matplotlib's `plot`, such as `color` or `label`.
 
     Returns
@@ -219,7 +219,7 @@ def potential(trace: Trace, axes: "Axes | None" = None, **style: Any) -> "Axes":
         The record of a run.
     axes : matplotlib.axes.Axes, optional
         The axes to draw in. By default a new figure is made.
-    **style
+    **style : dict, optional
         Keywords for Matplotlib's `plot`, such as `color` or `label`.
 
     Returns
