@@ -97,6 +97,6 @@ def test_help_shows_short_signatures():
     for name, public in EXPORTED.items():
         if callable(public):
             assert max(map(len, pydoc.plain(pydoc.render_doc(public)).splitlines())) < 400, name
-    assert "minimize(fun, bounds=None, *, args=()," in pydoc.plain(
-        pydoc.render_doc(fpso_hp.minimize)
-    )
+    # Newer Pythons give each parameter a line of its own.
+    shown = "".join(pydoc.plain(pydoc.render_doc(fpso_hp.minimize)).split())
+    assert "minimize(fun,bounds=None,*,args=()," in shown
