@@ -28,7 +28,8 @@ plugins:
             show_source: false
             show_bases: false
             show_labels: false
-            show_signature: false
+            separate_signature: true
+            merge_init_into_class: true
             inherited_members: true
             members_order: source
             filters: ["!^_"]
