@@ -29,7 +29,8 @@ _MOST_OF_THE_TIME = 0.02  # a large state is saved less often than asked
 # Before this iteration the stored points lie across the box, and tell objectives apart themselves.
 _SPREAD_OUT = 5
 _MOST_SWARMS = 1000  # of restarts that a budget has paused
-_RENAMED = {"Crawling()": "HandOver()"}  # since version 0.1.0
+_HANDS_OVER = "HandOver()"
+_RENAMED = {"Crawling()": _HANDS_OVER}  # since version 0.1.0
 
 
 class Checkpoint:
@@ -61,6 +62,13 @@ class Checkpoint:
         if stored := content.get("run"):
             names = [_RENAMED.get(name, name) for name in stored.get("criteria", ())]
             given = list(map(describe_criterion, criteria))
+            if (_HANDS_OVER in names) != (_HANDS_OVER in given):
+                made = "with" if _HANDS_OVER in names else "without"
+                raise ValueError(
+                    f"'{self.path}' was made with other settings: its swarm ran {made} the early "
+                    "stop that polish, digits and prove bring unless you give a stop. To refine a "
+                    "finished swarm's point, pass it as x0 with local=True"
+                )
             require_same({"stop or watch": names}, {"stop or watch": given}, f"'{self.path}'")
 
     def open_for(

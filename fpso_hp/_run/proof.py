@@ -37,7 +37,7 @@ class Proof:
 
     Attributes
     ----------
-    scope : {"local", "global"}
+    scope : "local" or "global"
         Whether the proof is about one local minimum, or about everything within the bounds.
     fun : tuple
         A `(low, high)` pair between which the minimum's value lies.

@@ -93,7 +93,7 @@ class Result(ResultFields):
     delta : numpy.ndarray
         The size δ of a forced update in each dimension.
     engine : str
-        The engine that ran; see `engines`.
+        The engine that moved the swarm, or "none" without a swarm; see `engines`.
     numbers : str
         The kind of numbers that the objective got: `"mpfr"`, `"mpmath"` or `"float"`.
 

@@ -1,4 +1,4 @@
-"""A result's fields to and from JSON, without loss. docs/api.md describes the format."""
+"""A result's fields to and from JSON, without loss. docs/formats.md describes the format."""
 
 import json
 from collections.abc import Callable

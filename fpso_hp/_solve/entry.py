@@ -129,7 +129,7 @@ def minimize(
     restarts : int or "auto", optional
         Return the best of this many independent runs. `"auto"` searches until a lower minimum is
         unlikely, and implies `polish`.
-    prove : {"local", "global"}, optional
+    prove : "local" or "global", optional
         Prove by interval arithmetic that the answer is a local or the global minimum, and put the
         `Proof` in the result. It implies `polish`. `fun` must be a text, one of
         `fpso_hp.functions`, or a function that `jit` can record.

@@ -156,7 +156,8 @@ def _explored(call: Call, course: Course, workers: Workers) -> tuple[Result, Sta
     others = plan.problem.starts if model.residuals else ()
     if model.is_local:
         x0, *rest = model.problem.starts
-        start = replace(unstarted(plan.problem, "polish", ""), message="", seed=course.seed)
+        start = unstarted(plan.problem, "polish", "")
+        start = replace(start, message="", seed=course.seed, engine="none")  # no swarm runs
         if plan.trace is not None:
             adopt_samples(plan.trace, None, plan.view)
         return replace(start, x=present_point(x0, start.numbers)), rest, ""

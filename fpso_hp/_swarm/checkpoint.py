@@ -1,4 +1,4 @@
-"""A swarm's state in a file, and back. docs/checkpoints.md describes the format."""
+"""A swarm's state in a file, and back. docs/formats.md describes the format."""
 
 import hashlib
 import json

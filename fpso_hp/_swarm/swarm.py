@@ -287,7 +287,7 @@ class Swarm:
     def load(
         cls,
         path: PathLike,
-        fun: Function | None,
+        fun: Function | str | None,
         *,
         args: object = (),
         engine: EngineName = "auto",
@@ -299,10 +299,9 @@ class Swarm:
         ----------
         path : str or path
             A file that `save` wrote.
-        fun : callable or None
-            The same objective as before, which is checked by evaluating it at stored points. Pass a
-            text as `formula(text)`. With None, the stored values are trusted, and the swarm goes on
-            by `ask` and `tell`.
+        fun : callable, str or None
+            The same objective as before, which is checked by evaluating it at stored points. With
+            None, the stored values are trusted, and the swarm goes on by `ask` and `tell`.
         args : tuple, optional
             Further arguments for `fun`.
         engine : str, default "auto"
@@ -326,7 +325,7 @@ class Swarm:
         30
         """
         swarm = cls.__new__(cls)
-        given = (Told(), _no_args(args)) if fun is None else (fun, args)
+        given = (Told(), _no_args(args)) if fun is None else (as_function(fun, None), args)
         swarm._core = load_core(Path(path).expanduser(), read_objective(*given), engine, functions)
         if fun is not None:
             swarm._core.advance(0)

@@ -301,3 +301,10 @@ def test_without_a_value_there_is_no_file(name, path):
     with pytest.raises(ZeroDivisionError):
         call(name, lambda x: 1 // 0, checkpoint=path)
     assert not path.exists()
+
+
+def test_a_swarm_alone_cannot_go_on_to_digits(path):
+    minimize("x^2 + y^2", BOX, seed=1, maxiter=9, checkpoint=path)
+    assert Swarm.load(path, "x^2 + y^2").nit == 9
+    with pytest.raises(ValueError, match=r"without the early stop.*local=True"):
+        minimize("x^2 + y^2", BOX, seed=1, digits=20, checkpoint=path)
