@@ -12,6 +12,7 @@ from concurrent.futures import Future
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import partial
 from math import inf
 from time import perf_counter
 from typing import Any, Protocol, TypeAlias
@@ -86,6 +87,11 @@ class Calls:
     @property
     def discarded(self) -> int:
         return int(self.surplus[0])
+
+    def uncount(self, size: int, future: Future[Any]) -> None:
+        """Calls that were called off in time were never made."""
+        if future.cancelled():
+            self.surplus[0] -= size
 
     def number_of(self, fun: object, args: object) -> int | None:
         places = (k for k, own in enumerate(self._functions) if own[0] is fun and own[1] is args)
@@ -262,8 +268,8 @@ class Outlet:
             elif not (journal and journal.peek(key)):
                 new.append((key, x))
         for batch, _ in (ticket for tickets in old.values() for ticket in tickets):
-            if batch.size == 1 and batch.future and batch.future.cancel():
-                self._calls.surplus[0] -= 1
+            if batch.size == 1 and batch.future:
+                batch.future.cancel()
         shares = self._crew.width if self._crew and self._is_shared else 1
         size = -(-len(new) // shares) if self._way.is_vectorized else 1
         for first in range(0, len(new), size or 1):
@@ -277,6 +283,8 @@ class Outlet:
         batch = _Batch(len(request[0]))
         if self._crew and self._parcel and self._is_shared:
             batch.future = self._crew.submit(self._parcel, request)
+            if batch.future:
+                batch.future.add_done_callback(partial(self._calls.uncount, batch.size))
         else:
             batch.report = Report.of(self._way, request)
             if isinstance(outcome := batch.report.outcome, tuple):

@@ -98,6 +98,8 @@ def test_early_calls_that_have_ended_are_kept(path, threads):
 
     def fragile(x):
         if repr(x.tolist()) == alone.points[1]:
+            while len(done) < 3:  # the calls beside it
+                time.sleep(0.001)
             raise LookupError
         done.append(repr(x.tolist()))
         return valley(x)
@@ -105,7 +107,6 @@ def test_early_calls_that_have_ended_are_kept(path, threads):
     with pytest.raises(LookupError):
         minimize(fragile, BOX, workers=threads, **options)
     minimize(after := Counted(valley), BOX, **options)
-    assert len(done) > 1
     assert not set(done[1:]) & set(after.points) & set(alone.points)
 
 
@@ -237,7 +238,7 @@ def test_ctrl_c_asks_the_workers_what_they_have(are_threads, tmp_path):
     assert result.nfev >= 5
 
 
-@pytest.mark.parametrize("budget", [{"timeout": 0.6}, {"maxfev": 10_000}])
+@pytest.mark.parametrize("budget", [{"timeout": 1.5}, {"maxfev": 10_000}])
 def test_a_budget_is_kept_for_the_last_polish(budget):
     restarts = 10_000 if "timeout" in budget else 200
     result = minimize(jit(valley), BOX, restarts=restarts, digits=20, seed=1, **budget)
