@@ -19,8 +19,8 @@ FPSO_INLINE reals hypot_of(reals x, reals y)
     const reals scale =
         choose(size < 0x1p-499, all(0x1p600), choose(size > 0x1p500, all(0x1p-600), all(1)));
     const reals a = x * scale, b = y * scale;
-    return choose((size_of(x) == INFINITE) | (size_of(y) == INFINITE), all(INFINITE),
-                  sqrt_of(a * a + b * b) / scale);
+    const masks infinite_x = size_of(x) == INFINITE, infinite_y = size_of(y) == INFINITE;
+    return choose(infinite_x | infinite_y, all(INFINITE), sqrt_of(a * a + b * b) / scale);
 }
 
 /* From 2^52 on every number is whole, so a sum with 2^52 rounds a smaller one. */

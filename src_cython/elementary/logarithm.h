@@ -136,7 +136,8 @@ FPSO_INLINE reals unusual_pow(reals x, reals y)
 
     const reals limit = choose(flipped(size - 1, bits_of(y)) > 0, all(INFINITE), all(0));
     power = choose((size == 0) | (size == INFINITE), limit, power);
-    power = choose((rint_of(y) == y) & (rint_of(half) != half), flipped(power, bits_of(x)), power);
+    const masks whole = rint_of(y) == y, not_even = rint_of(half) != half;
+    power = choose(whole & not_even, flipped(power, bits_of(x)), power);
     const masks is_complex = (x < 0) & (size < INFINITE) & (rint_of(y) != y);
     power = choose(is_complex | (x != x) | (y != y), all(NOT_A_NUMBER), power);
     return choose((x == 1) | (y == 0), all(1), power);
