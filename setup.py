@@ -83,7 +83,11 @@ kernel = Extension(
     include_dirs=[str(SOURCE), str(Path(gmpy2.__file__).parent), numpy.get_include()],
     define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
     libraries=["dl", "m"],
-    extra_compile_args=[*FLAGS, "-ffp-contract=off"],  # a learned frame rounds every product
+    extra_compile_args=[
+        *FLAGS,
+        "-ffp-contract=off",  # a learned frame rounds every product
+        "-Wno-missing-field-initializers",  # Cython leaves a new field of Python 3.15's types at 0
+    ],
 )
 
 setup(
