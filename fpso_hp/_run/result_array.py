@@ -51,7 +51,8 @@ class ResultArray(np.ndarray[Any, Any]):
         return self.astype(float).round(decimals, out)  # type: ignore[no-any-return]
 
     def astype(self, *args: Any, **options: Any) -> Any:
-        return np.asarray(self).astype(*args, **options)
+        with np.errstate(invalid="ignore"):  # NumPy 1.26 warns of MPFR's own NaN
+            return np.asarray(self).astype(*args, **options)
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         return np.asarray(self).__reduce_ex__(protocol)

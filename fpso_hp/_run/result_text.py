@@ -76,7 +76,8 @@ def _goodness(result: ResultFields) -> str:
         if result.covariance is not None:
             covariance = np.frompyfunc(unrounded, 1, 1)(result.covariance)
             errors = np.frompyfunc(gmpy2.sqrt, 1, 1)(covariance.diagonal())
-            correlations = np.triu((covariance / np.outer(errors, errors)).astype(float), 1)
+            with np.errstate(invalid="ignore"):  # NumPy 1.26 warns of MPFR's own NaN
+                correlations = np.triu((covariance / np.outer(errors, errors)).astype(float), 1)
             strong = np.argwhere(abs(correlations) >= _STRONG).tolist()
             strong.sort(key=lambda pair: -abs(correlations[pair[0], pair[1]]))
             for i, j in strong[:_MOST_CORRELATIONS]:

@@ -6,8 +6,8 @@ import gmpy2
 import numpy as np
 import pytest
 
+from fpso_hp import least_squares, minimize
 from fpso_hp import math as hp
-from fpso_hp import minimize
 
 
 @pytest.fixture(scope="module")
@@ -50,3 +50,11 @@ def test_a_run_of_53_bits_keeps_its_own_precision(result):
         lambda x: seen.add(hp.exp(result.x[0]).precision) or x[0], [(0, 1)], precision=53, maxiter=2
     )
     assert seen == {53}
+
+
+def test_unknown_errors_print_and_become_floats_without_a_warning():
+    result = least_squares(lambda p: [p[0] - 1, p[0] - 2, p[0] - 4], [(-3, 3)] * 2, seed=1)
+    assert "reduced chi-square" in str(result)
+    assert np.isnan(result.covariance.round(2)[0, 1])
+    with pytest.raises(ValueError, match="NaN"):
+        result.covariance[0].astype(int)

@@ -153,7 +153,7 @@ def test_mpfr_stands_in_for_the_special_functions(function):
 def readings(fun, x):
     """The gradient in MPFR, in floats, and as the two ends of intervals."""
     program = program_of(graph_of(fun, len(x)), 1)
-    yield _kernel.MpfrReader(program, 100).gradient(exactly(x)).astype(float)
+    yield [float(slope) for slope in _kernel.MpfrReader(program, 100).gradient(exactly(x))]
     yield _kernel.FloatReader(program).gradient(x)
     yield _kernel.FloatReader(program).jacobian(x).sum(axis=0)
     yield from _kernel.IntervalReader(program).gradient([(c, c) for c in x]).T
