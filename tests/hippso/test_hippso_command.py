@@ -72,7 +72,7 @@ def test_the_stream_has_the_generators_states(generator):
         SMALL.replace("\n", "\r\n").encode("utf-8-sig"),
         SMALL.replace("\n", "\r").encode("utf-16"),
         SMALL.replace("steps", "\t STEPS\t").replace("false", "False").rstrip().encode(),
-        f"# größer\n\nsee issue #4\n{SMALL}".encode("latin-1"),
+        f"# größer\n\nplain words # and a hash\n{SMALL}".encode("latin-1"),
     ],
 )
 def test_a_file_is_read_however_it_was_saved(saved, cli):
