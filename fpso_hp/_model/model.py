@@ -67,15 +67,18 @@ class Model:
         return self.residuals or self.given or self.objective
 
     @property
+    def constraint_functions(self) -> tuple[Vector, ...]:
+        return self.constraints.functions if self.constraints else ()
+
+    @property
     def has_jac(self) -> bool:
-        functions = self.constraints.functions if self.constraints else ()
-        return bool(self.main.jac or any(function.jac for function in functions))
+        return any(part.jac for part in (self.main, *self.constraint_functions))
 
     @property
     def called(self) -> list[Called]:
         """The functions that Python calls, the objective first. A compiled one is None."""
         kind = self.problem.settings.numbers
-        parts = [self.main, *(self.constraints.functions if self.constraints else ())]
+        parts = [self.main, *self.constraint_functions]
         are_plain = [not (part.is_traceable(kind) or is_built_in(part.fun, kind)) for part in parts]
         called: list[Called] = [
             (part.fun if is_plain else None, part.args)
@@ -124,8 +127,7 @@ class Model:
         """Those of the objective and of the constraints, as far as they are traced."""
         size, kind = len(self.problem.low), self.problem.settings.numbers
         inspector = Inspector(self.problem.precision, kind, quiet=True)
-        parts: list[Objective | Vector] = [self.objective]
-        parts += self.constraints.functions if self.constraints else ()
+        parts: list[Objective | Vector] = [self.objective, *self.constraint_functions]
         return [part.graph(size, inspector) for part in parts if part.is_traceable(kind)]
 
     def undefined_rows(self) -> str:

@@ -184,13 +184,16 @@ class Way:
         return of_columns(self.fun) is not None
 
     @property
+    def _is_bare(self) -> bool:
+        return self.manner is Manner.BARE and self.kind != "float"
+
+    @property
     def name(self) -> str:
         return f"{self.manner.name} {self.kind} {self.precision}"
 
     def single(self) -> Function:
         """It takes x and the args."""
-        inner, read = _in_manner(self.fun, self.manner), self.read
-        is_bare = self.manner is Manner.BARE and self.kind != "float"
+        inner, read, is_bare = _in_manner(self.fun, self.manner), self.read, self._is_bare
         call = (lambda x, *args: read(inner(x, *args), is_bare)) if read else inner
         if self.kind != "mpmath":
             return call
@@ -206,8 +209,7 @@ class Way:
             way = replace(self, fun=of_joined_points(self.fun, len(points[0])), read=None)
             values = way.single()(np.concatenate(points), *self.args)
             if read := self.read:
-                is_bare = self.manner is Manner.BARE and self.kind != "float"
-                values = [read(value, is_bare) for value in values]
+                values = [read(value, self._is_bare) for value in values]
         return [(v[0].copy(), v[1]) if self.read else single(v) for v in values]
 
     def __call__(self, request: tuple[list[Array], Any] | None) -> Values:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import fpso_hp._kernel as _kernel
-from fpso_hp._numbers import rounded
+from fpso_hp._numbers import object_array, rounded
 from fpso_hp._objective.inspection import single
 from fpso_hp._storage import Document, decode, encode
 
@@ -57,7 +57,7 @@ def from_plain(plain: Any, is_row: bool) -> Any:
         return float(floats_from_plain(plain)[0]) if isinstance(plain, str) else decode(plain[0])
     values, mask = plain
     if isinstance(values, list):
-        values = np.fromiter((single(decode(item)) for item in values), object)
+        values = object_array(single(decode(item)) for item in values)
     else:
         values = floats_from_plain(values) if isinstance(values, str) else decode(values)
     return values, np.ones(len(values), bool) if mask is None else decode(mask)

@@ -26,8 +26,7 @@ def is_bounded(model: Model) -> bool:
 
 
 def is_traced(model: Model) -> bool:
-    parts: list[Objective | Vector] = [model.objective]
-    parts += model.constraints.functions if model.constraints else ()
+    parts: list[Objective | Vector] = [model.objective, *model.constraint_functions]
     return all(part.is_traceable(model.problem.settings.numbers) for part in parts)
 
 

@@ -88,7 +88,6 @@ class Statement:
     def of(cls, model: Model, precision: int = TRACE_PRECISION) -> "Statement":
         size, is_of_roots = len(model.problem.low), model.goal == "root"
         rows = model.constraints.rows if model.constraints else ()
-        functions = model.constraints.functions if model.constraints else ()
         limits = [row.limit for row in rows if isinstance(row.limit, Constant)]
 
         def outputs(coordinates: Array) -> Array:
@@ -98,7 +97,7 @@ class Statement:
                 if is_of_roots and model.residuals
                 else [model.objective.called(x)]
             )
-            values = [function.called(x) for function in functions]
+            values = [function.called(x) for function in model.constraint_functions]
             for row in rows:
                 value = values[row.function][row.place]
                 if row.limit:

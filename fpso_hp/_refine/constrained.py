@@ -46,9 +46,18 @@ def by_sqp(local: Local, stated: Stated, x: Numbers, bits: float) -> Found:
         return Found(stated, start, task.functions.values(start)[0], None)
     with working(64):
         violations = constraints.violations(_of_constraints(stated, method.values.at(64).array()))
-        total = violations @ object_array(1 / row.spread for row in constraints.rows)
-        value = violation_value(total if total == total else mpfr(2.0**64))
+        value = _value_of(_total(violations, constraints))
     return Found(stated, method.x, value, None, is_feasible=False)
+
+
+def _total(violations: Array, constraints: Constraints) -> Any:
+    """Each on the scale of its row's spread."""
+    return violations @ object_array(1 / row.spread for row in constraints.rows)
+
+
+def _value_of(total: Any) -> Any:
+    """What stands for f at an infeasible point. An undefined violation counts as a large one."""
+    return violation_value(total if total == total else mpfr(2.0**64))
 
 
 def _worst(violations: Array) -> Any:
@@ -254,8 +263,7 @@ class Constrained(Local):
         with working(64):
             (violations, slopes, _), x = min(measured, key=lambda each: _worst(each[0][0]))
             worst, rows = violations.max(), self._constraints.rows
-            total = violations @ object_array(1 / row.spread for row in rows)
-            value = violation_value(total if total == total else mpfr(2.0**64))
+            value = _value_of(total := _total(violations, self._constraints))
             is_met = (violations <= slopes.max(axis=1) * 2.0 ** (-44 if self.limit else -100)).all()
         labels = list(
             {

@@ -25,7 +25,7 @@ from fpso_hp._refine.algebra import clipped, largest
 from fpso_hp._run import Budget, Limits, OutOfBudget, StatusLine, View
 from fpso_hp._swarm import Rank
 
-LEAST_PRECISION = 192
+LEAST_PRECISION = 192  # of a call in the local method: 53 bits of a difference, with room to spare
 _FLOAT_RANGE = 2.0**200  # of a box, so that binary64 holds the products of a few of its lengths
 _FLOAT_RESOLUTION = 2.0**-24  # of a box beside its distance from 0, which leaves it 29 bits
 

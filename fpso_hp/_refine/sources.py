@@ -19,9 +19,8 @@ from fpso_hp._objective import (
     program_of,
 )
 from fpso_hp._problem import Problem
-from fpso_hp._refine.probe import Account, Ahead
+from fpso_hp._refine.probe import LEAST_PRECISION, Account, Ahead
 
-LEAST_PRECISION = 192  # of a call in the local method: 53 bits of a difference, with room to spare
 _INFEASIBLE = (
     "Only the bounds are kept at every call: the functions are also called at points that violate "
     "the constraints, and should return NaN where they are not defined."

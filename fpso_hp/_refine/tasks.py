@@ -14,8 +14,8 @@ from fpso_hp._kernel import Numbers
 from fpso_hp._model import Model, is_from_text, residuals_to_bound, some_residuals
 from fpso_hp._numbers import Array, Constant, rounded, unrounded, working
 from fpso_hp._objective import Graph, has_kinks, has_switches, lifted, program_of
-from fpso_hp._refine.probe import Probe
-from fpso_hp._refine.sources import LEAST_PRECISION, Source
+from fpso_hp._refine.probe import LEAST_PRECISION, Probe
+from fpso_hp._refine.sources import Source
 
 # What stands first in a task: the objective, a fit's residuals, the equations of a root, or the
 # largest violation of the constraints.
@@ -28,8 +28,7 @@ class Sources:
     def __init__(self, model: Model) -> None:
         self.model, problem = model, model.problem
         self.main = Source(model.main, problem, 1, quiet=not model.is_local)
-        functions = model.constraints.functions if model.constraints else ()
-        self.constraints = [Source(function, problem, 0) for function in functions]
+        self.constraints = [Source(function, problem, 0) for function in model.constraint_functions]
 
     @property
     def meets_floats(self) -> bool:

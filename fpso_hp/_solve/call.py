@@ -47,6 +47,10 @@ class Call:
     claim: Claim | None
     may_choose_floats: bool = False  # for a function that works on nothing else
 
+    @property
+    def has_many_runs(self) -> bool:
+        return self.restarts not in (None, 1)
+
     def reseeded(self, seed: Seed) -> "Call":
         return replace(self, plan=replace(self.plan, problem=self.plan.problem.reseeded(seed)))
 

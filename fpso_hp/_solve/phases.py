@@ -45,7 +45,7 @@ from fpso_hp._storage import Document
 
 def read_workers(workers: object, call: Call) -> Workers:
     """It warns of workers that cannot help."""
-    pool, has_many = checked_workers(workers), (call.restarts or 1) != 1
+    pool, has_many = checked_workers(workers), call.has_many_runs
     if pool == 1:
         return pool
     if not (call.model.called or has_many):
@@ -129,13 +129,13 @@ def _text(number: object) -> str:
 
 def _claimed(call: Call, course: Course) -> Plan | None:
     """The plan for the swarms, once the checkpoint is known to be that of this call."""
-    plan, model, has_many = call.plan, call.model, (call.restarts or 1) != 1
+    plan, model = call.plan, call.model
     if call.polish and not plan.stop_is_given and call.restarts != "auto" and not model.is_local:
         is_searched = _is_searched_unasked(call)
         ending = hand_over(plan, call.restarts or 1, model.residuals, is_searched=is_searched)
         plan = replace(plan, stop=(*plan.stop, ending))
     kind: Document = {"local": True} if model.is_local else {}
-    kind |= {"restarts": call.restarts, "polish": call.polish} if has_many else {}
+    kind |= {"restarts": call.restarts, "polish": call.polish} if call.has_many_runs else {}
     return course.claim(plan, kind)
 
 

@@ -200,14 +200,16 @@ class Search(Driver[Outcome]):
 
     def _report(self) -> None:
         """Each batch counts as an iteration, but not against `maxiter`."""
-        self._steps, self._terrain.probe.account, budget = (
-            self._steps + 1, Account.idle(), self.course.budget,
-        )  # fmt: skip
-        budget.maxiter = None if budget.maxiter is None else budget.maxiter + 1
+        self._steps += 1
+        self._terrain.probe.account = Account.idle()  # its evaluations are in `nfev` by now
+        if (budget := self.course.budget).maxiter is not None:
+            budget.maxiter += 1
         self._show()
         if self.course.is_followed:
-            so_far = lambda: ended_early(self.best(), None, "The search is in progress.")  # noqa: E731
-            self.course.after_step(self._steps, self.nfev, so_far, always=True)
+            self.course.after_step(self._steps, self.nfev, self._in_progress, always=True)
+
+    def _in_progress(self) -> Result:
+        return ended_early(self.best(), None, "The search is in progress.")
 
     @property
     def _is_at_the_floor(self) -> bool:
