@@ -21,7 +21,7 @@ from tabulate import tabulate
 from benchmarks.cases import SIZES, Size
 from fpso_hp import _kernel, jit
 from fpso_hp import math as hp
-from fpso_hp._model.merits import SumOfSquares
+from fpso_hp._model.objectives import SumOfSquares
 from fpso_hp._objective import Graph, Inspector, Objective, Vector, program_of
 
 BITS = 128

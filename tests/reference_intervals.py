@@ -31,8 +31,8 @@ def hull(a: Interval, b: Interval) -> Interval:
     return min(a[0], b[0]), max(a[1], b[1]), min(a[2], b[2])
 
 
-def at_most(grade: int, a: Interval) -> Interval:
-    return a[0], a[1], min(grade, a[2])
+def at_most(decoration: int, a: Interval) -> Interval:
+    return a[0], a[1], min(decoration, a[2])
 
 
 class Arithmetic:
@@ -56,7 +56,7 @@ class Arithmetic:
         return self.down.sub(a[0], b[1]), self.up.sub(a[1], b[0]), a[2] if a[2] < b[2] else b[2]
 
     def mul(self, a: Interval, b: Interval) -> Interval:
-        (a0, a1, grade), (b0, b1, other), down, up = a, b, self.down.mul, self.up.mul
+        (a0, a1, decoration), (b0, b1, other), down, up = a, b, self.down.mul, self.up.mul
         if not (a0 or a1) or not (b0 or b1):  # so that no case below has 0·∞
             low = high = ZERO
         elif a0 >= 0:
@@ -69,7 +69,7 @@ class Arithmetic:
             low, high = down(a1, b0), up(a0, b0)
         else:
             low, high = min(down(a0, b1), down(a1, b0)), max(up(a0, b0), up(a1, b1))
-        return low, high, grade if grade < other else other
+        return low, high, decoration if decoration < other else other
 
     def div(self, a: Interval, b: Interval) -> Interval:
         if b[1] <= 0 and b[0] < 0:
@@ -153,47 +153,47 @@ class Arithmetic:
 
     def mod(self, a: Interval, b: Interval) -> Interval:
         """It lies between 0 and b."""
-        low, high, grade = self.sub(a, self.mul(b, self.rint_floor(self.div(a, b))))
-        return max(low, min(b[0], ZERO)), min(high, max(b[1], ZERO)), grade
+        low, high, decoration = self.sub(a, self.mul(b, self.rint_floor(self.div(a, b))))
+        return max(low, min(b[0], ZERO)), min(high, max(b[1], ZERO)), decoration
 
     def minimum(self, a: Interval, b: Interval) -> Interval:
-        grade = min(a[2], b[2])
-        if grade > PARTIAL and (a[1] < b[0] or b[1] < a[0]):
+        decoration = min(a[2], b[2])
+        if decoration > PARTIAL and (a[1] < b[0] or b[1] < a[0]):
             lower, other = (a, b) if a[1] < b[0] else (b, a)
             return lower if other[2] == SMOOTH else at_most(CONTINUOUS, lower)
-        return min(a[0], b[0]), min(a[1], b[1]), min(grade, CONTINUOUS)
+        return min(a[0], b[0]), min(a[1], b[1]), min(decoration, CONTINUOUS)
 
     def maximum(self, a: Interval, b: Interval) -> Interval:
         return self.neg(self.minimum(self.neg(a), self.neg(b)))
 
 
-def _truth(may_fail: bool, may_hold: bool, is_strict: bool, grade: int) -> Interval:
+def _truth(may_fail: bool, may_hold: bool, is_strict: bool, decoration: int) -> Interval:
     """0 or 1. A comparison with an undefined value fails, as it does with NaN."""
-    may_fail |= grade == PARTIAL
-    is_steady = is_strict and grade == SMOOTH
+    may_fail |= decoration == PARTIAL
+    is_steady = is_strict and decoration == SMOOTH
     kind = DEFINED if may_fail and may_hold else SMOOTH if is_steady else CONTINUOUS
     return ZERO if may_fail else ONE, ONE if may_hold else ZERO, kind
 
 
 def compare(name: str, a: Interval | None, b: Interval | None) -> Interval:
     if name == "unequal":
-        low, high, grade = compare("equal", a, b)
-        return ZERO if high else ONE, ZERO if low else ONE, grade
+        low, high, decoration = compare("equal", a, b)
+        return ZERO if high else ONE, ZERO if low else ONE, decoration
     if a is None or b is None:
         return ZERO, ZERO, CONTINUOUS
-    is_apart, grade = a[1] < b[0] or b[1] < a[0], min(a[2], b[2])
+    is_apart, decoration = a[1] < b[0] or b[1] < a[0], min(a[2], b[2])
     if name == "less":
-        return _truth(a[1] >= b[0], a[0] < b[1], is_apart, grade)
+        return _truth(a[1] >= b[0], a[0] < b[1], is_apart, decoration)
     if name == "less_equal":
-        return _truth(a[1] > b[0], a[0] <= b[1], is_apart, grade)
-    return _truth(not a[0] == a[1] == b[0] == b[1], not is_apart, is_apart, grade)
+        return _truth(a[1] > b[0], a[0] <= b[1], is_apart, decoration)
+    return _truth(not a[0] == a[1] == b[0] == b[1], not is_apart, is_apart, decoration)
 
 
 def join(name: str, a: Interval, b: Interval) -> Interval:
-    """`and` or `or` of two truths. One that decides by itself lends its grade."""
+    """`and` or `or` of two truths. One that decides by itself lends its decoration."""
     pick, deciding = (min, 0) if name == "and" else (max, 1)
-    grades = [each[2] for each in (a, b) if each[0] == each[1] == deciding]
-    return pick(a[0], b[0]), pick(a[1], b[1]), max(grades, default=min(a[2], b[2]))
+    decorations = [each[2] for each in (a, b) if each[0] == each[1] == deciding]
+    return pick(a[0], b[0]), pick(a[1], b[1]), max(decorations, default=min(a[2], b[2]))
 
 
 def where(truth: Interval | None, a: Interval | None, b: Interval | None) -> Interval | None:
@@ -238,18 +238,18 @@ class Elementary(Arithmetic):
         )
 
     def _monotone(self, name: str, a: Interval) -> Interval | None:
-        (first, last), (low, high, grade) = _DOMAINS[name], a
+        (first, last), (low, high, decoration) = _DOMAINS[name], a
         if high < first or low > last:
             return None
         if low < first or high > last:
-            low, high, grade = max(low, first), min(high, last), PARTIAL
+            low, high, decoration = max(low, first), min(high, last), PARTIAL
         elif low == first > MINUS_INFINITY or high == last < INFINITY:
-            grade = min(grade, PARTIAL if name in _WITH_POLES else CONTINUOUS)
+            decoration = min(decoration, PARTIAL if name in _WITH_POLES else CONTINUOUS)
         elif name == "cbrt" and low <= 0 <= high:
-            grade = min(grade, CONTINUOUS)
+            decoration = min(decoration, CONTINUOUS)
         low, high = (high, low) if name in _FALLING else (low, high)
         low, high = getattr(self.down, name)(low), getattr(self.up, name)(high)
-        return ANYTHING if low == INFINITY or high == MINUS_INFINITY else (low, high, grade)
+        return ANYTHING if low == INFINITY or high == MINUS_INFINITY else (low, high, decoration)
 
     def cosh(self, a: Interval) -> Interval:
         low, high, _ = self.abs(a)
@@ -287,12 +287,12 @@ class Elementary(Arithmetic):
 
     def atan2(self, y: Interval, x: Interval) -> Interval:
         """Off the cut and the origin, the extreme angles are those of corners."""
-        grade = min(x[2], y[2])
+        decoration = min(x[2], y[2])
         if x[0] <= 0 and y[0] <= 0 <= y[1]:
-            return self.down.minus(self._pi[1]), self._pi[1], min(grade, DEFINED)
+            return self.down.minus(self._pi[1]), self._pi[1], min(decoration, DEFINED)
         corners = [(b, a) for b in y[:2] for a in x[:2]]
         low = min(self.down.atan2(*corner) for corner in corners)
-        return low, max(self.up.atan2(*corner) for corner in corners), grade
+        return low, max(self.up.atan2(*corner) for corner in corners), decoration
 
 
 def operation(name, arithmetic):

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias, cast
 
 import numpy as np
 
-from fpso_hp._model.constraint_forms import MAX_CONSTRAINTS, Difference, blaming_text, variables_of
+from fpso_hp._model.constraints import MAX_CONSTRAINTS, Difference, blaming_text, variables_of
 from fpso_hp._numbers import Array, brief, first_items, is_sequence, warn
 from fpso_hp._objective import (
     Expression,

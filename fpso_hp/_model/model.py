@@ -1,29 +1,36 @@
 """What is to be minimized, over which points, and how a result for that is told to the user."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from math import inf
 from typing import Literal, TypeAlias
 
+import gmpy2
 import numpy as np
-from gmpy2 import mpfr
+from gmpy2 import mpfr, mpq
 
-from fpso_hp._model.constraint_forms import Limited, read_forms
-from fpso_hp._model.constraints import Constraints, tabulate_rows
+import fpso_hp.stopping as stopping
+from fpso_hp._model.constraints import Constraints, read_constraints
 from fpso_hp._model.equations import Equations
-from fpso_hp._model.integers import read_integrality, widened, with_whole_bounds
-from fpso_hp._model.merits import LargestResidual, Negated, Rounding, SumOfSquares, Violation
-from fpso_hp._model.mirror import mirrored, negated
+from fpso_hp._model.objectives import LargestResidual, Negated, Rounding, SumOfSquares, Violation
 from fpso_hp._model.weights import Weights
 from fpso_hp._numbers import (
     Array,
+    Constant,
+    brief,
     callers_context,
+    exact,
+    first_items,
     flag,
+    is_sequence,
     object_array,
     present_point,
     present_value,
     rounded,
+    to_text,
+    unrounded,
     working,
     wraps_stop_iteration,
 )
@@ -35,16 +42,21 @@ from fpso_hp._objective import (
     Vector,
     is_built_in,
     larger,
-    of_one_point,
     sample_points,
 )
-from fpso_hp._problem import UP, Problem
+from fpso_hp._problem import UP, Problem, Side
 from fpso_hp._run import Callback, Plan, Result, View, rank_of
 from fpso_hp._storage import Document
-from fpso_hp._swarm import FeasibleFirst, composed
+from fpso_hp._swarm import FeasibleFirst, Interval, Rank, Swarm, best_rank, composed
+from fpso_hp.stopping import Criterion, Memory, Verdict
 
 Goal: TypeAlias = Literal["minimum", "maximum", "fit", "root", "minimax"]
 OF_RESIDUALS = ("fit", "root", "minimax")
+
+Integrality: TypeAlias = int | Iterable[int | np.bool_] | Mapping[str, bool]
+
+_MARGIN = mpq(127, 256)  # beyond the ends, so that they get about the same share as the others
+
 
 _LISTED = 5  # rows that a message names
 
@@ -54,7 +66,7 @@ class Model:
     objective: Objective  # to be minimized: negated for a maximum, and summed for a fit
     problem: Problem  # whose bounds are whole where the coordinates are
     residuals: Vector | None
-    constraints: Constraints | None
+    constraints: Constraints
     view: View
     absolute_sigma: bool = False  # a fit's errors are not rescaled by its scatter
     goal: Goal = "minimum"
@@ -67,24 +79,36 @@ class Model:
         return self.residuals or self.given or self.objective
 
     @property
-    def constraint_functions(self) -> tuple[Vector, ...]:
-        return self.constraints.functions if self.constraints else ()
+    def functions(self) -> list[Objective | Vector]:
+        """The user's own, with the main one first."""
+        return [self.main, *self.constraints.functions]
 
     @property
     def has_jac(self) -> bool:
-        return any(part.jac for part in (self.main, *self.constraint_functions))
+        return any(part.jac for part in self.functions)
+
+    @property
+    def is_traced(self) -> bool:
+        parts: list[Objective | Vector] = [self.objective, *self.constraints.functions]
+        return all(part.is_traceable(self.problem.settings.numbers) for part in parts)
+
+    @property
+    def free_integers(self) -> list[int]:
+        return sorted(set(self.view.integers).intersection(self.problem.free))
 
     @property
     def called(self) -> list[Called]:
         """The functions that Python calls, the objective first. A compiled one is None."""
-        kind = self.problem.settings.numbers
-        parts = [self.main, *self.constraint_functions]
-        are_plain = [not (part.is_traceable(kind) or is_built_in(part.fun, kind)) for part in parts]
+        kind, parts = self.problem.settings.numbers, self.functions
         called: list[Called] = [
-            (part.fun if is_plain else None, part.args)
-            for part, is_plain in zip(parts, are_plain, strict=True)
+            (
+                None if part.is_traceable(kind) or is_built_in(part.fun, kind) else part.fun,
+                part.args,
+            )
+            for part in parts
         ]
-        return called + [(part.jac, part.args) for part in parts] if any(are_plain) else []
+        is_any_plain = any(fun is not None for fun, _ in called)
+        return called + [(part.jac, part.args) for part in parts] if is_any_plain else []
 
     @property
     def needs_local_method(self) -> bool:
@@ -93,7 +117,7 @@ class Model:
     def describe(self) -> Document:
         """What a stored study knows it by, beyond its objective's values."""
         described = {
-            "constraints": self.constraints and self.constraints.describe(),
+            "constraints": self.constraints.describe(),
             "integers": list(self.view.integers),
             "maximize": self.view.is_negated,
             "least_squares": self.goal == "fit",
@@ -111,15 +135,15 @@ class Model:
             objective = Objective(FeasibleFirst(objective, Objective(Violation(self.constraints))))
         if view.integers:
             objective = composed(objective, lambda part: Rounding(part, view.integers))
-            problem = widened(problem, view.integers)
+            problem = _widened(problem, view.integers)
         if view.is_negated:
-            plan = replace(plan, stop=mirrored(plan.stop), watch=mirrored(plan.watch))
+            plan = replace(plan, stop=_mirrored(plan.stop), watch=_mirrored(plan.watch))
         callback = None if plan.callback is None else _Told(plan.callback, self)
         return replace(plan, objective=objective, problem=problem, view=view, callback=callback)
 
     def in_floats(self) -> "Model":
         problem = self.problem.in_floats()
-        whole = with_whole_bounds(problem, self.view.integers) if self.view.integers else problem
+        whole = _with_whole_bounds(problem, self.view.integers) if self.view.integers else problem
         return replace(self, problem=whole)
 
     @wraps_stop_iteration
@@ -127,7 +151,7 @@ class Model:
         """Those of the objective and of the constraints, as far as they are traced."""
         size, kind = len(self.problem.low), self.problem.settings.numbers
         inspector = Inspector(self.problem.precision, kind, quiet=True)
-        parts: list[Objective | Vector] = [self.objective, *self.constraint_functions]
+        parts: list[Objective | Vector] = [self.objective, *self.constraints.functions]
         return [part.graph(size, inspector) for part in parts if part.is_traceable(kind)]
 
     def undefined_rows(self) -> str:
@@ -164,11 +188,13 @@ class Model:
                     worst = larger(worst, violation) + 0
                 if rank_of(result).is_infeasible:
                     value = self.objective.reader(len(x), inspector)(x)
-            if view.is_negated:
-                value = 0 - value
+            value, proof = 0 - value if view.is_negated else value, result.proof
+        if proof and view.is_negated:
+            low, high = (present_value(view.value(Rank.of(end)), kind) for end in proof.fun[::-1])
+            proof = replace(proof, fun=(low, high))
         return replace(
             result,
-            proof=negated(result.proof, kind) if result.proof and view.is_negated else result.proof,
+            proof=proof,
             x=present_point(x, kind),
             fun=present_value(value, kind),
             watched=tuple(seen and self.told(seen, may_call=may_call) for seen in result.watched),
@@ -190,15 +216,24 @@ class _Told:
             return self.callback(told)
 
 
+@dataclass(frozen=True)
+class Target(stopping.Target):
+    """For a maximum it fires when f is at least `value`. Checkpoints know it by this name."""
+
+    def look(self, swarm: Swarm, interval: Interval, memory: Memory) -> Verdict | None:
+        with working(swarm.precision):
+            reached = 0 - unrounded(interval.end.best_value)
+            if not reached >= exact(self.value, "value") or best_rank(swarm).is_infeasible:
+                return None
+        return Verdict(f"The best value is {to_text(reached, 7)}; the target is {self.value}.")
+
+
+def _mirrored(criteria: Sequence[Criterion]) -> tuple[Criterion, ...]:
+    return tuple(Target(**vars(c)) if type(c) is stopping.Target else c for c in criteria)
+
+
 def _samples(problem: Problem, view: View) -> Iterator[Array]:
     return (object_array(view.point(x)) for x in sample_points(problem))
-
-
-def _of_one_point(form: Limited) -> Limited:
-    function = form.function
-    if function.is_pure:
-        return form
-    return form._replace(function=replace(function, fun=of_one_point(function.fun)))
 
 
 def read_model(
@@ -226,15 +261,62 @@ def read_model(
             isinstance(objective.fun, Equations), weights, jac=objective.jac,
         )  # fmt: skip
         objective = Objective((LargestResidual if goal == "minimax" else SumOfSquares)(residuals))
-    if integers := read_integrality(integrality, problem):
-        problem = with_whole_bounds(problem, integers)
-    view, rows = View(names, goal == "maximum", False, integers), None
-    (residuals or plan.objective).habits.samples = partial(_samples, problem, view)
-    if forms := list(
-        read_forms(constraints, variables, len(problem.low), has_integers=bool(integers))
-    ):
-        forms = list(map(_of_one_point, forms)) if is_vectorized else forms
-        points = list(_samples(problem, view))
-        rows = tabulate_rows(forms, points, problem.precision, problem.settings.numbers)
+    if integers := _read_integrality(integrality, problem):
+        problem = _with_whole_bounds(problem, integers)
+    view = View(names, goal == "maximum", False, integers)
+    (residuals or plan.objective).habits.samples = samples = partial(_samples, problem, view)
+    rows = read_constraints(
+        constraints, variables, problem, samples, has_integers=bool(integers),
+        is_vectorized=is_vectorized,
+    )  # fmt: skip
     view = replace(view, is_constrained=bool(rows))
     return Model(objective, problem, residuals, rows, view, is_absolute, goal, plan.objective)
+
+
+def _read_integrality(given: object, problem: Problem) -> tuple[int, ...]:
+    if given is None:
+        return ()
+    dimensions, names = len(problem.low), problem.names
+    if isinstance(given, Mapping):  # it may leave out the other variables
+        given = dict.fromkeys(names.variables, False) | dict(given)
+    given = names.in_order(given, "integrality")
+    truths = first_items(given, dimensions) if is_sequence(given) else [given]
+    are_truths = all(
+        isinstance(t, int | float | np.number | np.bool_) and t in (0, 1) for t in truths
+    )
+    if not are_truths or len(truths) not in (1, dimensions):
+        raise ValueError(
+            f"integrality must be True or False, once or for each of the {dimensions} dimensions, "
+            f"got {brief(given)}"
+        )
+    return tuple(d for d in range(dimensions) if truths[d % len(truths)])
+
+
+def _whole(side: Side, *, up: bool) -> mpq:
+    if not isinstance(side, Constant) and side in (inf, -inf):
+        return side  # an open side
+    number = exact(side, "a bound")
+    return mpq((gmpy2.c_div if up else gmpy2.f_div)(number.numerator, number.denominator))
+
+
+def _with_whole_bounds(problem: Problem, integers: Sequence[int]) -> Problem:
+    start, walls = {}, {}
+    bits = 53 if problem.settings.numbers == "float" else problem.precision
+    for d in integers:
+        (low, high), (first, last) = problem.box.walls[d], problem.box.start[d]
+        walls[d] = low, high = _whole(low, up=True), _whole(high, up=False)
+        if low > high:
+            raise ValueError(f"bounds[{d}] holds no whole number, but integrality asks for one")
+        start[d] = max(low, _whole(first, up=False)), min(high, _whole(last, up=True))
+        if max(map(abs, start[d])) >= 2 ** (bits - 1):
+            raise ValueError(f"the whole numbers of bounds[{d}] do not fit in {bits} bits")
+    return problem.with_sides(start, walls)
+
+
+def _widened(problem: Problem, integers: Sequence[int]) -> Problem:
+    """The swarm's box: it reaches nearly as far as rounds to the ends."""
+    start, walls = (
+        {d: (box[d][0] - _MARGIN, box[d][1] + _MARGIN) for d in integers if d in problem.free}
+        for box in (problem.box.start, problem.box.walls)
+    )
+    return problem.with_sides(start, walls)

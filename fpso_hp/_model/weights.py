@@ -12,6 +12,7 @@ from fpso_hp._objective import is_recording_exactly
 
 Sigma = ArrayLike | Real
 
+_ASYMMETRY = 1e-12  # of the largest entry, since rounding in floats often leaves some
 MAX_CORRELATED = 500  # rows of a covariance matrix, whose factor takes rows³/6 products in MPFR
 
 
@@ -75,8 +76,7 @@ class Weights:
         if is_kept.sum() > MAX_CORRELATED:
             raise ValueError(f"a covariance matrix may have at most {MAX_CORRELATED} rows")
         matrix = self._sigma[np.ix_(is_kept, is_kept)]
-        # A matrix that was computed in floats is often symmetric only to their rounding.
-        if not (abs(matrix - matrix.T) <= 1e-12 * abs(matrix).max()).all():
+        if not (abs(matrix - matrix.T) <= _ASYMMETRY * abs(matrix).max()).all():
             raise ValueError("sigma, as a covariance matrix, must be finite and symmetric")
         return matrix
 

@@ -2,7 +2,9 @@
 
 import base64
 import hashlib
+import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from math import inf
 from typing import Any, NamedTuple, Protocol
 
@@ -10,18 +12,21 @@ import gmpy2
 from gmpy2 import mpfr
 
 import fpso_hp._kernel as _kernel
+from fpso_hp._kernel import bits_for
 from fpso_hp._numbers import exponent, working
+from fpso_hp._objective import ROOM
 from fpso_hp._proof.special import needs_arb
-from fpso_hp._proof.statement import Box, Interval, Sought, Statement
-from fpso_hp._refine import bits_for
-from fpso_hp._run import Budget, StatusLine
+from fpso_hp._proof.statement import Box, Enclosure, Sought, Statement
+from fpso_hp._run import Budget, Course, Result, StatusLine, ended_early
+from fpso_hp._storage import Document
 
 _PAUSED, _OVER, _FULL = range(3)
 _ENDLESS = 2**62
 _SMALL = 100  # operations. A limit on boxes is for so many, and a longer graph gets fewer boxes.
 _ARB = 1000  # as many operations take the time of one call of Arb
-_SPARE_BITS, _MOST_LOST_BITS = 128, 4096
-_FORMAT = 1
+_SPARE_BITS = 128  # of the precision, for the width that intervals gain along a graph
+_MOST_LOST_BITS = 4096  # that are added for cancellation, so that a true 0 cannot ask for ever more
+_FORMAT = 1  # of a saved state
 
 
 class Keeper(Protocol):
@@ -37,7 +42,7 @@ class Keeper(Protocol):
 class Basin(NamedTuple):
     """A proved local minimiser or root."""
 
-    value: Interval
+    value: Enclosure
     is_unique: bool  # in its box
     region: Box
     box: Box
@@ -121,12 +126,8 @@ class Search:
         if wrong == ["problem"]:
             return False
         if wrong:
-            faults = {
-                "format": "has a format that this release cannot read",
-                "problem": "is damaged",
-                "digest": "is damaged",
-            }
-            raise ValueError(f"the saved state of the proof {faults[wrong[0]]}")
+            fault = "has a format that this release cannot read" * ("format" in wrong)
+            raise ValueError(f"the saved state of the proof {fault or 'is damaged'}")
         self._prover.load(data)
         return True
 
@@ -186,3 +187,21 @@ class Search:
 
     def is_steady(self) -> bool:
         return self._prover.is_steady()
+
+
+class CheckpointKeeper:
+    """The `Keeper` of a call. If the boxes outgrow a checkpoint, the last that fitted stay."""
+
+    def __init__(self, course: Course, result: Result) -> None:
+        self._course, self._result, self._fits = course, result, True
+        self.saved = course.checkpoint.proof if course.checkpoint else None
+
+    def after_slice(self, state: Callable[[], Document], boxes: int, is_last: bool) -> None:
+        checkpoint, start = self._course.checkpoint, time.monotonic()
+        if checkpoint and self._fits and (is_last or checkpoint.is_due):
+            self._fits = len((present := state())["data"]) < ROOM
+            if self._fits:
+                checkpoint.keep_proof(present, start)
+        counted = replace(self._result, nfev=self._result.nfev + boxes)
+        so_far = ended_early(counted, None, "The proof is in progress.")
+        self._course.after_step(so_far.nit, so_far.nfev, lambda: so_far, always=True)

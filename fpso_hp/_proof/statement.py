@@ -1,4 +1,7 @@
-"""A model as the kernel's prover reads it: one exact graph, and thin intervals around the walls."""
+"""A model as the kernel's prover reads it, and whether a proof can be asked of that model.
+
+The statement is one exact graph, with thin intervals around the walls.
+"""
 
 import hashlib
 import operator
@@ -14,26 +17,41 @@ from gmpy2 import mpfr, mpq
 
 import fpso_hp._kernel as _kernel
 from fpso_hp._model import Model
-from fpso_hp._numbers import Array, Constant, object_array, rounded, unrounded
+from fpso_hp._numbers import (
+    Array,
+    Constant,
+    object_array,
+    one_of,
+    require,
+    rounded,
+    unrounded,
+    working,
+)
 from fpso_hp._objective import (
     Expression,
     Graph,
+    Inspector,
     Objective,
     needed_for,
     record_exactly,
+    sample_points,
     scalar_steps,
+    warn_of_rounded_floats,
     with_partials,
 )
 from fpso_hp._problem import Side
-from fpso_hp._proof.special import special
+from fpso_hp._proof.special import needs_arb, special
+from fpso_hp._run import SCOPES, Scope
 
-Interval: TypeAlias = tuple[mpfr, mpfr]
-Box: TypeAlias = list[Interval]
+Enclosure: TypeAlias = tuple[mpfr, mpfr]
+Box: TypeAlias = list[Enclosure]
 
+USUAL_DIGITS = 15  # of a proof that is given no `digits`: those of a float
 TRACE_PRECISION = 256  # no constant may depend on it
 MOST_BYTES = 700_000_000  # of boxes. With the room that their lists keep free, it is under 1 GB.
+_LOST = 2.0**-128  # of a value, which allows a plain function to lose half of those bits
 _REAL, _INTEGER, _FIXED = range(3)
-_MOST_BITS = 100_000  # of a power in fractions
+_MOST_BITS = 100_000  # of a power in fractions, beyond which it would take too long
 
 
 class Sought(IntEnum):
@@ -86,32 +104,19 @@ class Statement:
 
     @classmethod
     def of(cls, model: Model, precision: int = TRACE_PRECISION) -> "Statement":
-        size, is_of_roots = len(model.problem.low), model.goal == "root"
-        rows = model.constraints.rows if model.constraints else ()
+        size, constraints, rows = len(model.problem.low), model.constraints, model.constraints.rows
+        equations = model.residuals if model.goal == "root" else None
         limits = [row.limit for row in rows if isinstance(row.limit, Constant)]
 
         def outputs(coordinates: Array) -> Array:
-            x, fixed = coordinates[:size], iter(coordinates[size:])
-            found = (
-                [0, *model.residuals.called(x)]
-                if is_of_roots and model.residuals
-                else [model.objective.called(x)]
-            )
-            values = [function.called(x) for function in model.constraint_functions]
-            for row in rows:
-                value = values[row.function][row.place]
-                if row.limit:
-                    value = value - (next(fixed) if isinstance(row.limit, Constant) else row.limit)
-                found.append(value if row.sign > 0 else -value)
-            return object_array(found)
+            x, readers = coordinates[:size], [each.called for each in constraints.functions]
+            first = [0, *equations.called(x)] if equations else [model.objective.called(x)]
+            return object_array([*first, *constraints.values(x, readers, iter(coordinates[size:]))])
 
         graph = record_exactly(outputs, size + len(limits), precision)
-        equations = [True] * (len(graph.outputs) - 1 - len(rows))
-        return cls(
-            graph, [*model.problem.box.walls, *zip(limits, limits, strict=True)],
-            integers=model.view.integers, is_of_roots=is_of_roots,
-            equalities=equations + [row.is_equality for row in rows],
-        )  # fmt: skip
+        sides = [*model.problem.box.walls, *zip(limits, limits, strict=True)]
+        equalities = [True] * (len(graph.outputs) - 1 - len(rows)) + [r.is_equality for r in rows]
+        return cls(graph, sides, model.view.integers, equalities, bool(equations))
 
     @cached_property
     def _tape(self) -> tuple[list[str], Array, list[mpfr | None]]:
@@ -134,7 +139,7 @@ class Statement:
             for d, pair in enumerate(self.sides)
         )
 
-    def walls(self, precision: int) -> list[tuple[Interval, Interval]]:
+    def walls(self, precision: int) -> list[tuple[Enclosure, Enclosure]]:
         known = {id(side): side for pair in self.sides for side in pair}
         enclosed = {key: _enclosed(side, precision) for key, side in known.items()}
         walls = [(enclosed[id(low)], enclosed[id(high)]) for low, high in self.sides]
@@ -173,7 +178,7 @@ def _are_same(low: Side, high: Side) -> bool:
     return bool(low == high)
 
 
-def _enclosed(side: Side, precision: int) -> Interval:
+def _enclosed(side: Side, precision: int) -> Enclosure:
     if not isinstance(side, Constant):
         down, up = (
             gmpy2.context(precision=precision, round=r) for r in (gmpy2.RoundDown, gmpy2.RoundUp)
@@ -189,3 +194,71 @@ def _enclosed(side: Side, precision: int) -> Interval:
     near = rounded(side, precision)  # mpmath's and SymPy's constants come with spare bits
     with gmpy2.context(precision=precision):
         return gmpy2.next_below(near), gmpy2.next_above(near)
+
+
+@dataclass(frozen=True)
+class Claim:
+    scope: Scope
+    digits: int
+
+
+def is_bounded(model: Model) -> bool:
+    return all(map(gmpy2.is_finite, sum(model.problem.walls, ())))
+
+
+def _traced(model: Model, precision: int) -> Statement:
+    try:
+        return Statement.of(model, precision)
+    except (TypeError, AttributeError) as error:
+        raise TypeError(
+            "prove needs formulas, built-ins, or functions that jit can trace: those of "
+            f"operators and the functions of NumPy and fpso_hp.math. {error}"
+        ) from error
+
+
+def _require_same_values(model: Model, statement: Statement) -> None:
+    """A plain function might tell tracers from numbers, or keep state."""
+    size, bits = len(model.problem.low), 4 * TRACE_PRECISION
+    inspector, prover = Inspector(bits, "mpfr", quiet=True), statement.prover(TRACE_PRECISION, 1)
+    of_roots = model.residuals if statement.is_of_roots else None
+    main = (of_roots or model.objective).reader(size, inspector)
+    rows = model.constraints.reader(size, inspector)
+    limits = [low[0] for low, _ in statement.walls(TRACE_PRECISION)[size:]]
+    with working(bits):
+        for point in sample_points(model.problem):
+            x = object_array(map(mpfr, model.view.point(point)))
+            values = [*([0, *main(x)] if of_roots else [main(x)]), *rows(x)]
+            for value, (low, high) in zip(values, prover.values([*x, *limits]), strict=True):
+                slack = _LOST * (1 + abs(low))
+                if gmpy2.is_finite(value) and (value < low - slack or value > high + slack):
+                    raise TypeError(
+                        "prove needs pure functions, but one of these gives other values than its "
+                        "trace does"
+                    )
+
+
+def _spelling(statement: Statement) -> object:
+    recording = statement.graph.recording
+    constants = [repr(mpfr(c, 4 * TRACE_PRECISION)) for c in recording.constants.values()]
+    return constants, recording.steps, statement.graph.outputs.tolist()
+
+
+def read_claim(scope: object, digits: int | None, model: Model) -> Claim | None:
+    if scope is None:
+        return None
+    claim = Claim(one_of(scope, "prove", SCOPES), digits or USUAL_DIGITS)
+    if claim.scope == "global" and not is_bounded(model):
+        raise ValueError('prove="global" needs bounds that hold on every side')
+    statement = _traced(model, TRACE_PRECISION)
+    if _spelling(statement) != _spelling(_traced(model, 2 * TRACE_PRECISION)):
+        raise TypeError(
+            "prove needs one exact function, but this one's constants change with the precision or "
+            'from call to call: make them with fpso_hp.math, as in hp.sqrt(2) or hp.number("0.1")'
+        )
+    warn_of_rounded_floats([statement.graph])
+    if needs_arb(statement.graph):
+        require("flint", "proof")
+    statement.walls(TRACE_PRECISION)
+    if model.problem.settings.numbers == "mpfr" and not model.is_traced:
+        _require_same_values(model, statement)
+    return claim

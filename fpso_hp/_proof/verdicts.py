@@ -8,9 +8,8 @@ from gmpy2 import mpfr
 
 from fpso_hp._model import Model
 from fpso_hp._numbers import to_text
-from fpso_hp._proof.claim import Claim
 from fpso_hp._proof.search import Basin, Search, tolerance
-from fpso_hp._proof.statement import Box
+from fpso_hp._proof.statement import Box, Claim
 from fpso_hp._run import Proof
 from fpso_hp._swarm import Rank
 

@@ -1,9 +1,6 @@
-"""From a swarm's point to checked digits."""
+"""From a swarm's point to checked digits, and the trials of a search."""
 
-from fpso_hp._refine.check import bits_for
-from fpso_hp._refine.ends import End
-from fpso_hp._refine.handover import HandOver, hand_over, search_basins
-from fpso_hp._refine.probe import Account
+from fpso_hp._refine.evaluator import Account, End
 from fpso_hp._refine.refinement import (
     MAX_DIGITS,
     Starts,
@@ -12,10 +9,18 @@ from fpso_hp._refine.refinement import (
     require_room_to_refine,
     with_residuals,
 )
-from fpso_hp._refine.trials import Kind, Mark, Outcome, Scale, Terrain, Trial, usual_population
+from fpso_hp._refine.trials import (
+    Mark,
+    Outcome,
+    Scale,
+    Trial,
+    TrialKind,
+    TrialRunner,
+    usual_population,
+)
 
 __all__ = [
-    "MAX_DIGITS", "Account", "End", "HandOver", "Kind", "Mark", "Outcome", "Scale", "Starts",
-    "Terrain", "Trial", "bits_for", "descend_roughly", "hand_over", "refine",
-    "require_room_to_refine", "search_basins", "usual_population", "with_residuals",
+    "MAX_DIGITS", "Account", "End", "Mark", "Outcome", "Scale", "Starts", "Trial", "TrialKind",
+    "TrialRunner", "descend_roughly", "refine", "require_room_to_refine", "usual_population",
+    "with_residuals",
 ]  # fmt: skip

@@ -1,4 +1,4 @@
-"""Takes a swarm's result through the local method and the check, to a new result."""
+"""Chooses the local method, takes a swarm's result through it, and words the new result."""
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing, nullcontext
@@ -12,32 +12,21 @@ import numpy as np
 from gmpy2 import mpfr
 
 import fpso_hp._kernel as _kernel
+from fpso_hp._kernel import Numbers, bits_for
 from fpso_hp._model import Model, violation_value
-from fpso_hp._numbers import (
-    Array,
-    object_array,
-    present_point,
-    present_value,
-    rounded,
-    unrounded,
-    working,
-)
-from fpso_hp._problem import all_rounded
-from fpso_hp._refine.check import bits_for
-from fpso_hp._refine.constrained import Constrained
-from fpso_hp._refine.ends import End, Method, end_at, free_part
-from fpso_hp._refine.fitting import ConstrainedRooting, Fitting, Rooting
-from fpso_hp._refine.in_box import InBox
-from fpso_hp._refine.lattice import OnLattice, held_at
-from fpso_hp._refine.local import Local
-from fpso_hp._refine.probe import LEAST_PRECISION, Account, Point, Probe, rung
-from fpso_hp._refine.tasks import Sources
-from fpso_hp._refine.uncertainty import uncertainty_at
+from fpso_hp._numbers import Array, present_point, present_value, rounded, unrounded, working
+from fpso_hp._refine.constrained import SqpMethod
+from fpso_hp._refine.covariance import uncertainty_at
+from fpso_hp._refine.evaluator import LEAST_PRECISION, Account, End, Evaluator, precision_level
+from fpso_hp._refine.integers import IntegerSearch
+from fpso_hp._refine.local import LocalMethod
+from fpso_hp._refine.roots import ConstrainedRootMethod, RootMethod
+from fpso_hp._refine.tasks import ModelFunctions
+from fpso_hp._refine.unconstrained import BfgsMethod, LevenbergMarquardtMethod
 from fpso_hp._run import Course, Result, StatusLine, feasibility_mark, guarded, rank_of
 
 MAX_DIGITS = 10_000
 MAX_DENSE = 10_000  # free dimensions, at which a matrix in binary64 takes 800 MB
-_COUNTS = ("digits", "fun_digits")
 
 Starts: TypeAlias = Sequence[Sequence[mpfr]]  # more points to descend from; the lowest end wins
 
@@ -55,194 +44,171 @@ def require_room_to_refine(model: Model) -> None:
     _kernel.require_room(size**2 // 2, LEAST_PRECISION)
 
 
-def local_for(sources: Sources, probe: Probe, precision: int) -> Local:
+def local_for(functions: ModelFunctions, evaluator: Evaluator, precision: int) -> LocalMethod:
     """For the coordinates that need not be whole."""
-    model = sources.model
-    kind: type[Local] = Fitting if model.residuals else InBox
+    model = functions.model
+    kind: type[LocalMethod] = LevenbergMarquardtMethod if model.residuals else BfgsMethod
     if model.goal == "root":
-        kind = ConstrainedRooting if model.constraints else Rooting
+        kind = ConstrainedRootMethod if model.constraints else RootMethod
     elif model.constraints or model.goal == "minimax":
-        kind = Constrained
-    return kind(sources, probe, precision)
+        kind = SqpMethod
+    return kind(functions, evaluator, precision)
 
 
-def method_for(sources: Sources, probe: Probe, precision: int) -> Method:
-    model = sources.model
-    if set(model.view.integers).intersection(model.problem.free):
-        return OnLattice(probe, model.view, partial(local_for, sources, precision=precision))
-    return local_for(sources, probe, precision)
+def method_for(
+    functions: ModelFunctions, evaluator: Evaluator, precision: int
+) -> LocalMethod | IntegerSearch:
+    local = partial(local_for, functions, precision=precision)
+    if integers := functions.model.free_integers:
+        return IntegerSearch(evaluator, integers, local)
+    return local(evaluator)
 
 
 class _Refinement:
-    def __init__(self, result: Result, others: Starts, model: Model, account: Account) -> None:
-        self.result, self.model, self.account, problem = result, model, account, model.problem
-        self.probe, self.sources = Probe(model.objective, problem, account), Sources(model)
-        self.finished: Result | None = None
-        first = (
-            problem.starts[0] if model.is_local else all_rounded(list(result.x), result.precision)
-        )
+    """`digits` is None for a polish, which goes to the resolution of the run's numbers."""
+
+    def __init__(
+        self, result: Result, others: Starts, model: Model, account: Account, digits: int | None
+    ) -> None:
+        self.result, self.model, self.account, self.digits = result, model, account, digits
+        self.evaluator = Evaluator(model.objective, problem := model.problem, account)
+        self.functions, self.finished = ModelFunctions(model), False
+        self.method = method_for(self.functions, self.evaluator, precision_level(result.precision))
+        first = problem.starts[0] if model.is_local else result.x
         distinct = {tuple(model.view.point(point)): 0 for point in (first, *others)}
-        self.starts = [End(object_array(x), mpfr("nan"), problem.precision) for x in distinct]
+        self.starts = [End(Numbers.of(x, problem.precision), mpfr("nan")) for x in distinct]
 
-    def method(self) -> Method:
-        return method_for(self.sources, self.probe, rung(self.result.precision))
-
-    def in_the_runs_precision(self, end: End) -> End:
-        if end.precision == (p := self.result.precision):
-            return end
-        x = free_part(self.probe, end, p)
-        value = self.probe.at(x, p).value if not end.is_infeasible else None
-        if value != value and not self.model.constraints:
-            return end  # rounding would take x to where f is undefined
-        if value is None or gmpy2.is_nan(value):
-            value = rounded(end.value, p)  # rounding has taken x beyond where f is defined
-        return end.at(end_at(self.probe, Point(x, value, p)))
-
-    def result_at(self, point: End | Point | None, **ending: Any) -> Result:
-        result, account = self.result, self.account
-        if point:
-            kind, p = result.numbers, point.precision
+    def _result_at(self, end: End | None, **ending: Any) -> Result:
+        result = self.result
+        if end:
+            kind, p = result.numbers, end.x.precision
             is_constrained = self.model.constraints or result.maxcv is not None
             deltas = (rounded(delta, p) for delta in result.delta)
             result = replace(
-                result, x=present_point(point.x, kind), fun=present_value(point.value, kind),
+                result, x=present_point(end.x, kind), fun=present_value(end.value, kind),
                 precision=p, delta=present_point(deltas, "mpfr" if kind == "float" else kind),
-                maxcv=feasibility_mark(point.rank) if is_constrained else None,
+                maxcv=feasibility_mark(end.rank) if is_constrained else None,
             )  # fmt: skip
-        return replace(result, nit=account.nit, nfev=account.nfev, **ending)
+        return replace(result, nit=self.account.nit, nfev=self.account.nfev, **ending)
+
+    def _with_digits(self, end: End, **ending: Any) -> Result:
+        counts = {"digits": end.digits, "fun_digits": end.fun_digits}
+        return self._result_at(end, **counts, significant=end.is_significant, **ending)
+
+    def _in_the_runs_precision(self, end: End) -> End:
+        """Rounding may take x to where f is undefined. Only constraints can excuse that."""
+        if end.x.precision == (p := self.result.precision):
+            return end
+        x = self.evaluator.inside(end.x, p)
+        if not end.is_infeasible and not gmpy2.is_nan(value := self.evaluator.at(x)):
+            return end._replace(x=x, value=value)
+        return end._replace(x=x, value=rounded(end.value, p)) if self.model.constraints else end
+
+    def roughly(self) -> Result:
+        return self._result_at(self._in_the_runs_precision(self.method.roughly(self.starts)))
+
+    def fully(self) -> Result:
+        digits = self.digits or min(MAX_DIGITS, ceil(self.result.precision * log10(2)))
+        end = self.method.fully(self.starts, digits)
+        self.result = self._checked(end, digits) if self.digits else self._polished(end)
+        self.finished = True  # a budget that ends from here on takes only the residuals away
+        return self.with_residuals(end, digits)
+
+    def _checked(self, end: End, digits: int) -> Result:
+        if end.digits < digits:
+            message = f"Only {end.digits} of the {digits} digits asked for were checked: "
+            message += f"{end.only_floats or end.failure}."
+            message += f" The value has {end.fun_digits} checked digits." * bool(end.fun_digits)
+        else:
+            message = (
+                f"Newton's method came back to {digits} digits from both sides, and "
+                if end.is_smooth
+                else f"Three searches from different points agreed on {digits} digits, and "
+            )
+            rises = f"f {self.model.problem.direction.rises} in each direction tried."
+            message += "the equations vanish." if self.model.goal == "root" else rises
+        return self._with_digits(
+            end, success=end.digits == digits, stopped_by="digits", message=message + end.remark
+        )
+
+    def _polished(self, end: End) -> Result:
+        end, model = self._in_the_runs_precision(end), self.model
+        minimum = "root" if model.goal == "root" else model.problem.direction.minimum
+        if not end.is_minimum:
+            message = f"found no {minimum}: {end.failure}"
+        elif end.only_floats:
+            message = "converged to the resolution of floats"
+        elif end.digits:
+            message = f"converged to {end.digits} digits"
+        else:
+            message = f"converged to a {minimum} that is not isolated"
+        message = f"The local method {message}.{end.remark}"
+        return self._result_at(end, success=end.is_minimum, stopped_by="polish", message=message)
 
     def _presented(self, numbers: Iterable[Any]) -> Array:
-        result = self.result
-        if isinstance(numbers, _kernel.Numbers) and result.numbers != "mpmath":
-            return numbers.at(0 if result.numbers == "float" else result.precision).array()
-        return present_point((rounded(n, result.precision) for n in numbers), result.numbers)
+        kind, precision = self.result.numbers, self.result.precision
+        if isinstance(numbers, Numbers) and kind != "mpmath":
+            return numbers.at(0 if kind == "float" else precision).array()
+        return present_point((rounded(n, precision) for n in numbers), kind)
 
-    def with_residuals(self, result: Result, end: End, digits: int) -> Result:
+    def with_residuals(self, end: End, digits: int) -> Result:
         """A fit gets its covariance too, for which whole coordinates count as given."""
-        model, self.result = self.model, result
+        model, result = self.model, self.result
         if not (model.residuals and gmpy2.is_finite(end.value)) or end.is_infeasible:
             return result
-        integers = list(model.view.integers)
-        held = held_at(self.probe, integers, list(end.x[integers]))
-        local = local_for(self.sources, held, rung(result.precision))
+        evaluator = self.evaluator.with_fixed({d: end.x[d] for d in model.view.integers})
+        local = local_for(self.functions, evaluator, precision_level(result.precision))
         if model.goal != "fit":
-            x = local.probe.box.carried(
-                _kernel.Numbers.of(end.x, end.precision),
-                0 if result.numbers == "float" else result.precision,
-            )
-            values = local.stated(x, "residuals").task.functions.values(x)
+            x = local.box.carried(end.x, 0 if local.takes_floats else result.precision)
+            values = local.formulated(x, "residuals").task.functions.values(x)
             return replace(result, residuals=self._presented(values), nfev=self.account.nfev)
         found = uncertainty_at(local, end, bits_for(digits))
-        names = model.view.variables or [f"x[{d}]" for d in range(len(end.x))]
         with working(result.precision + 64):
             errors = self._presented(list(map(gmpy2.sqrt, np.diag(found.covariance))))
         covariance = np.array(list(map(self._presented, found.covariance)))
         return replace(
             result, stderr=errors, covariance=covariance,
             residuals=self._presented(found.residuals), dof=found.freedom,
-            message=result.message + found.remark(names), nfev=self.account.nfev,
+            message=result.message + found.remark, nfev=self.account.nfev,
         )  # fmt: skip
 
-    def evaluated(self, best: Point) -> Point:
-        """A graph's value in binary64 gives way to that of all bits, outside any budget."""
-        if not self.probe.has_graph or best.is_infeasible:
-            return best
-        with working(best.precision):
-            return best._replace(value=self.probe.built(best.precision).value(list(best.x)))
+    def cut_short(self, stopped_by: str, why: str) -> Result:
+        """What was found and checked before a budget, the callback or Ctrl-C ended the work."""
+        checked, is_budget = self.account.checked, stopped_by in ("maxiter", "maxfev", "timeout")
+        why = f"the budget ran out. {why}" if is_budget else why[0].lower() + why[1:]
+        if self.finished:
+            lack = "the residuals" if self.model.goal != "fit" else "the standard errors"
+            message = f"{self.result.message} But {lack} are missing: {why}"
+            return replace(self.result, message=message, nfev=self.account.nfev)
+        if not self.digits:
+            return self._best_so_far(stopped_by, f"The local method did not finish: {why}")
+        message = f"Only {checked.digits if checked else 0} of the {self.digits} digits asked for "
+        message += f"were checked: {why}"
+        if checked:
+            return self._with_digits(checked, success=False, stopped_by=stopped_by, message=message)
+        return self._best_so_far(stopped_by, message)
 
-    def completed(self, result: Result, end: End, digits: int) -> Result:
-        """A budget that ends from here on takes nothing away but the covariance."""
-        self.finished = result
-        return self.with_residuals(result, end, digits)
+    def in_progress(self) -> Result:
+        """It leaves the account as it was, so that a callback cannot change how a run ends."""
+        best = self.account.best
+        try:
+            self.account.gather()
+            return self._best_so_far(None, "The local method is in progress.")
+        finally:
+            self.account.best = best
 
-    def with_digits(self, end: End, **ending: Any) -> Result:
-        counts = {"digits": end.digits, "fun_digits": end.fun_digits}
-        return self.result_at(end, **counts, significant=end.is_significant, **ending)
-
-
-def _to_digits(refinement: _Refinement, digits: int) -> Result:
-    end, model = refinement.method().fully(refinement.starts, digits), refinement.model
-    if end.digits < digits:
-        message = f"Only {end.digits} of the {digits} digits asked for were checked: "
-        message += f"{end.limit or end.doubt}."
-        message += f" The value has {end.fun_digits} checked digits." * bool(end.fun_digits)
-    else:
-        message = (
-            f"Newton's method came back to {digits} digits from both sides, and "
-            if end.is_smooth
-            else f"Three searches from different points agreed on {digits} digits, and "
+    def _best_so_far(self, stopped_by: str | None, message: str) -> Result:
+        model, best = (
+            self.model,
+            self.account.best and self.evaluator.in_all_bits(self.account.best),
         )
-        rises = f"f {model.problem.direction.rises} in each direction tried."
-        message += "the equations vanish." if model.goal == "root" else rises
-    result = refinement.with_digits(
-        end, success=end.digits == digits, stopped_by="digits", message=message + end.remark
-    )
-    return refinement.completed(result, end, digits)
-
-
-def _polished(refinement: _Refinement) -> Result:
-    digits = min(MAX_DIGITS, ceil(refinement.result.precision * log10(2)))
-    fine, model = refinement.method().fully(refinement.starts, digits), refinement.model
-    end = refinement.in_the_runs_precision(fine)
-    minimum = "root" if model.goal == "root" else model.problem.direction.minimum
-    resolution = (
-        "the resolution of floats"
-        if end.limit
-        else f"{end.digits} digits"
-        if end.digits
-        else f"a {minimum} that is not isolated"
-    )
-    message = (
-        f"The local method converged to {resolution}."
-        if end.is_minimum
-        else f"The local method found no {minimum}: {end.doubt}."
-    )
-    result = refinement.result_at(
-        end, success=end.is_minimum, stopped_by="polish", message=message + end.remark
-    )
-    return refinement.completed(result, fine, digits)
-
-
-def _cut_short(refinement: _Refinement, digits: int | None, stopped_by: str, why: str) -> Result:
-    """What was found and checked before a budget, the callback or Ctrl-C ended the work."""
-    account, is_budget = refinement.account, stopped_by in ("maxiter", "maxfev", "timeout")
-    why = f"the budget ran out. {why}" if is_budget else why[0].lower() + why[1:]
-    if done := refinement.finished:
-        lack = "the residuals" if refinement.model.goal != "fit" else "the standard errors"
-        message = f"{done.message} But {lack} are missing: {why}"
-        return replace(done, message=message, nfev=account.nfev)
-    ending: dict[str, Any] = {"success": False, "stopped_by": stopped_by}
-    count = account.checked.digits if account.checked else 0
-    lack = f"Only {count} of the {digits} digits asked for were checked"
-    ending["message"] = f"{lack if digits else 'The local method did not finish'}: {why}"
-    if digits and account.checked:
-        return refinement.with_digits(account.checked, **ending)
-    return _best_so_far(refinement, digits, **ending)
-
-
-def _in_progress(refinement: _Refinement, digits: int | None) -> Result:
-    """It leaves the account as it was, so that a callback cannot change how a run ends."""
-    account, best = refinement.account, refinement.account.best
-    try:
-        account.gather()
-        message = "The local method is in progress."
-        return _best_so_far(refinement, digits, success=False, stopped_by=None, message=message)
-    finally:
-        account.best = best
-
-
-def _best_so_far(refinement: _Refinement, digits: int | None, **ending: Any) -> Result:
-    account, model = refinement.account, refinement.model
-    best = account.best and refinement.evaluated(account.best)
-    # The swarm's point may owe its value to an equality that it only nearly meets.
-    if best and not (
-        model.constraints or model.is_local or best.rank <= rank_of(refinement.result)
-    ):
-        best = None
-    result = refinement.result_at(best, **ending, **dict.fromkeys(_COUNTS * bool(digits), 0))
-    if model.is_local and model.constraints and not best:  # so x0 is measured when it is told
-        return replace(result, fun=violation_value(mpfr(1)), maxcv=mpfr("inf"))
-    return result
+        # The swarm's point may owe its value to an equality that it only nearly meets.
+        if best and not (model.constraints or model.is_local or best.rank <= rank_of(self.result)):
+            best = None
+        result = self._result_at(best, success=False, stopped_by=stopped_by, message=message)
+        if model.is_local and model.constraints and not best:  # so x0 is measured when it is told
+            result = replace(result, fun=violation_value(mpfr(1)), maxcv=mpfr("inf"))
+        return replace(result, digits=0, fun_digits=0) if self.digits else result
 
 
 def _within_budget(
@@ -255,17 +221,19 @@ def _within_budget(
 ) -> Result:
     is_lost = not (model.is_local or gmpy2.is_finite(unrounded(result.fun)))
     if result.stopped_by == "callback" or is_lost:
-        message = "No digit was checked. " * bool(digits) + result.message
-        counts: dict[str, Any] = dict.fromkeys(_COUNTS * bool(digits), 0)
-        return replace(result, success=False, message=message, **counts)
+        if digits:
+            message = f"No digit was checked. {result.message}"
+            result = replace(result, message=message, digits=0, fun_digits=0)
+        return replace(result, success=False)
     with closing(StatusLine()) if course.plan.progress else nullcontext() as line:
         account = Account(result.nit, result.nfev, course.budget, line, model.view)
-        refinement = _Refinement(result, others, model, account)
-        so_far, account.follows = partial(_in_progress, refinement, digits), course.is_followed
-        account.after_step = lambda: course.after_step(account.nit, account.nfev, so_far)
+        job, account.follows = (
+            _Refinement(result, others, model, account, digits),
+            course.is_followed,
+        )
+        account.after_step = lambda: course.after_step(account.nit, account.nfev, job.in_progress)
         with working(LEAST_PRECISION):
-            cut_short = partial(_cut_short, refinement, digits)
-            return course.reached(guarded(partial(work, refinement), cut_short, course.budget))
+            return course.reached(guarded(partial(work, job), job.cut_short, course.budget))
 
 
 def refine(
@@ -274,24 +242,17 @@ def refine(
     """To checked digits, or with None to the resolution of the run's numbers."""
     if result.nfev and not gmpy2.is_finite(unrounded(result.fun)):
         result = replace(result, message=model.undefined_rows() + result.message)
-    work = partial(_to_digits, digits=digits) if digits else _polished
-    return _within_budget(work, result, others, model, course, digits)
+    return _within_budget(_Refinement.fully, result, others, model, course, digits)
 
 
 def descend_roughly(result: Result, others: Starts, model: Model, course: Course) -> Result:
     """Far enough to compare one restart with another."""
-
-    def work(refinement: _Refinement) -> Result:
-        end = refinement.method().roughly(refinement.starts)
-        return refinement.result_at(refinement.in_the_runs_precision(end))
-
-    return _within_budget(work, result, others, model, course, None)
+    return _within_budget(_Refinement.roughly, result, others, model, course, None)
 
 
 def with_residuals(result: Result, model: Model, digits: int) -> Result:
     """For a point that a proof has found. No budget counts this work."""
-    x = object_array(rounded(c, result.precision) for c in result.x)
-    end = End(x, unrounded(result.fun), result.precision)
+    x = Numbers.of(list(map(unrounded, result.x)), result.precision)
     with working(LEAST_PRECISION):
-        done = _Refinement(result, (), model, Account.idle()).with_residuals(result, end, digits)
-    return replace(done, nfev=result.nfev)
+        job = _Refinement(result, (), model, Account.unlimited(), digits)
+        return replace(job.with_residuals(End(x, unrounded(result.fun)), digits), nfev=result.nfev)

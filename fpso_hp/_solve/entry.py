@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from typing_extensions import Unpack
 
-from fpso_hp._model import ConstraintsLike, EquationsLike, Goal, Integrality, Sigma
+from fpso_hp._model import ConstraintsLike, EquationsLike, Integrality, Sigma
 from fpso_hp._objective import Function
 from fpso_hp._parallel import Workers
 from fpso_hp._problem import Bounds, SwarmOptions
@@ -196,20 +196,16 @@ def minimize(
     >>> print(can.variables, can.x.round(4))
     ('r', 'h') [ 5.4193 10.8385]
     """
-    call = read_call(
+    return solved(
         fun, bounds, args=args, stop=stop, maxiter=maxiter, maxfev=maxfev, timeout=timeout,
         jac=jac, local=local, isolated=isolated, callback=callback, progress=progress,
         polish=polish, digits=digits, restarts=restarts, prove=prove, constraints=constraints,
-        integrality=integrality, vectorized=vectorized, **options,
+        integrality=integrality, vectorized=vectorized, workers=workers, **options,
     )  # fmt: skip
-    return solve(call, read_workers(workers, call))
 
 
-def _solved(
-    goal: Goal, fun: EquationsLike, bounds: Bounds | None, options: dict[str, Any]
-) -> Result:
-    workers = options.pop("workers", 1)
-    call = read_call(fun, bounds, goal=goal, **options)
+def solved(fun: object, bounds: Any, /, *, workers: object = 1, **options: Any) -> Result:
+    call = read_call(fun, bounds, **options)
     return solve(call, read_workers(workers, call))
 
 
@@ -239,7 +235,7 @@ def maximize(
     >>> print(f"{result.x[0]:.20f} {result.fun:.20f}")
     1.00000000000000000000 0.36787944117144232160
     """
-    return _solved("maximum", fun, bounds, dict(options))
+    return solved(fun, bounds, goal="maximum", **options)
 
 
 def least_squares(
@@ -287,8 +283,9 @@ def least_squares(
     >>> print(fit.x.round(4), fit.stderr.round(4), fit.dof)
     [10.0696  0.5049] [0.0603 0.0059] 3
     """
-    weighing = {"sigma": sigma, "absolute_sigma": absolute_sigma}
-    return _solved("fit", residuals, bounds, {**options, **weighing})
+    return solved(
+        residuals, bounds, goal="fit", sigma=sigma, absolute_sigma=absolute_sigma, **options
+    )
 
 
 def root(
@@ -332,8 +329,9 @@ def root(
     >>> print(result.success, f"{result.x[0]:.30f}")
     True 1.618033988749894848204586834366
     """
-    weighing = {"sigma": sigma, "absolute_sigma": absolute_sigma}
-    return _solved("root", equations, bounds, {**options, **weighing})
+    return solved(
+        equations, bounds, goal="root", sigma=sigma, absolute_sigma=absolute_sigma, **options
+    )
 
 
 def minimax(
@@ -375,5 +373,6 @@ def minimax(
     >>> print(line.x.round(6), f"{line.fun:.6f}")
     [-0.125  1.   ] 0.125000
     """
-    weighing = {"sigma": sigma, "absolute_sigma": absolute_sigma}
-    return _solved("minimax", residuals, bounds, {**options, **weighing})
+    return solved(
+        residuals, bounds, goal="minimax", sigma=sigma, absolute_sigma=absolute_sigma, **options
+    )

@@ -23,9 +23,7 @@ from fpso_hp._numbers import (
 from fpso_hp._objective import Function, dispensable
 from fpso_hp._problem import OpenBox, Side, bound_pairs, range_around
 from fpso_hp._run import Callback, Result
-from fpso_hp._solve.call import read_call
-from fpso_hp._solve.entry import MinimizeOptions, minimize
-from fpso_hp._solve.phases import read_workers, solve
+from fpso_hp._solve.entry import MinimizeOptions, minimize, solved
 
 _OPTIONS = {*inspect.signature(minimize).parameters, *MinimizeOptions.__optional_keys__}
 _OPTIONS -= {"fun", "bounds", "options"}
@@ -115,11 +113,8 @@ def scipy_method(
     if callback is not None:
         chosen = {"callback_interval": 1, **chosen, "callback": _adapt(callback)}
 
-    workers = chosen.pop("workers", 1)
-    call = read_call(
-        fun, box, args=args, x0=start, constraints=constraints, **{"numbers": "float", **chosen}
-    )
-    result = solve(call, read_workers(workers, call))
+    chosen = {"numbers": "float", **chosen}
+    result = solved(fun, box, args=args, x0=start, constraints=constraints, **chosen)
     if disp:
         print(result)
     return _optimize_result(result)

@@ -21,7 +21,7 @@ from fpso_hp._numbers import (
 from fpso_hp._objective import Calls, NeedsFloats, during_a_run, warn_of_rounded_floats
 from fpso_hp._parallel import Workers, checked_workers, pack
 from fpso_hp._proof import proved, with_best_integers
-from fpso_hp._refine import Starts, hand_over, refine, search_basins
+from fpso_hp._refine import Starts, refine
 from fpso_hp._run import (
     INTERRUPT,
     Course,
@@ -38,8 +38,9 @@ from fpso_hp._run import (
     unstarted,
 )
 from fpso_hp._solve.call import Call
-from fpso_hp._solve.search.restarts import Restarts
-from fpso_hp._solve.search.rounds import Search
+from fpso_hp._solve.handover import hand_over, search_basins
+from fpso_hp._solve.restarts import Restarts
+from fpso_hp._solve.search import Search
 from fpso_hp._storage import Document
 
 

@@ -38,6 +38,9 @@ cdef class Numbers:
         """From an array or a list, of floats or of mpfr."""
         return numbers_of(values, precision)
 
+    def __reduce__(self):
+        return Numbers.of, (self.array(), self.precision)
+
     cdef inline void* address(self) noexcept:
         return <void*>self.mpfrs if self.precision else <void*>self.floats
 

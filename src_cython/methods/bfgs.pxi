@@ -15,6 +15,16 @@ cdef double BOLDNESS = 1e5  # about the conditions that are common. BBOB gains n
 cdef double SLACK = 1.3  # a step within this factor of the vertex has 90% of its gain
 
 
+cdef list bfgs_update(list inverse, Numbers step, Numbers change, curvature):
+    """In place, to the nearest inverse Hessian that maps the gradient's change to the step."""
+    cdef Numbers row, mapped = times(inverse, change)
+    cdef Numbers other = (step * ((1 + change.dot(mapped) / curvature) / 2) - mapped) / curvature
+    for d, row in enumerate(inverse):
+        row.add_times(step.get(d), other)
+        row.add_times(other.get(d), step)
+    return inverse
+
+
 cdef class InverseHessian:
     """It starts as a multiple of the squares of the coordinates' lengths."""
 
@@ -42,15 +52,10 @@ cdef class DenseInverse(InverseHessian):
         return times(self.pairs, v) if self.pairs else v * self.squares
 
     cdef learn(self, Numbers step, Numbers change, curvature):
-        cdef Numbers row, mapped, other
         self.pairs = self.pairs or diagonal_matrix(
             self.first_diagonal(change, curvature) * self.boldness
         )
-        mapped = times(self.pairs, change)
-        other = (step * ((1 + change.dot(mapped) / curvature) / 2) - mapped) / curvature
-        for d, row in enumerate(self.pairs):
-            row.add_times(step.get(d), other)
-            row.add_times(other.get(d), step)
+        bfgs_update(self.pairs, step, change, curvature)
 
 
 @cython.final
@@ -77,7 +82,7 @@ cdef class LimitedMemory(InverseHessian):
 
 @cython.final
 cdef class Bfgs:
-    """Of a task's function 0. `reach` is the length of the first step, on the coordinates' scales.
+    """Of a task's function 0. `step_length` is that of the first step, on the coordinates' scales.
     With 0 it only looks at x.
 
     One that `is_bold` takes fewer evaluations, but may leave its basin. Its first matrix is far too
@@ -89,13 +94,13 @@ cdef class Bfgs:
     cdef readonly Numbers x, gradient
     cdef readonly object value
     cdef bint is_bold
-    cdef object reach, first_reach
+    cdef object step_length, first_length
     cdef Numbers one
     cdef InverseHessian inverse
 
-    def __init__(self, Task task, Numbers x, reach, bint is_bold=False):
+    def __init__(self, Task task, Numbers x, step_length, bint is_bold=False):
         self.is_bold = is_bold
-        self.task, self.x, self.reach, self.first_reach = task, x, reach, reach
+        self.task, self.x, self.step_length, self.first_length = task, x, step_length, step_length
         self.one, self.value = numbers_of([1.0], x.precision), task.functions.values(x).get(0)
         task.note(x, self.value)
 
@@ -107,14 +112,14 @@ cdef class Bfgs:
             return self
         with working(bits_of(self.x.precision)):
             self.gradient = self.task.functions.gradient(self.x, self.one)
-            for _ in range(most if self.reach else 0):
+            for _ in range(most if self.step_length else 0):
                 is_fresh = self.inverse is None
                 if not self.iterate(two_to(-bits, self.x.precision)):
-                    if is_fresh or bits_below_one(self.reach) > bits / 2:
+                    if is_fresh or bits_below_one(self.step_length) > bits / 2:
                         break
                     self.inverse = None
                     continue
-                short_steps = short_steps + 1 if bits_below_one(self.reach) >= bits else 0
+                short_steps = short_steps + 1 if bits_below_one(self.step_length) >= bits else 0
                 if short_steps == 2 or self.value == -INFINITY or self.x.largest() > 2.0**500:
                     break
         return self
@@ -155,12 +160,12 @@ cdef class Bfgs:
         size = (direction / lengths).largest()
         if not (pull.dot(direction) < 0 and 0 < size < INFINITY):
             return False
-        first = over(max(GROWTH * self.reach, self.first_reach), size)
-        first = min(1.0, first) if self.inverse.pairs else over(self.reach, size)
+        first = over(max(GROWTH * self.step_length, self.first_length), size)
+        first = min(1.0, first) if self.inverse.pairs else over(self.step_length, size)
         if not self.search(direction, pull, first, over(least, size) / 4):
             return False
         step, change = self.x - start, self.gradient - before
-        self.reach = (step / lengths).largest()
+        self.step_length = (step / lengths).largest()
         for d in range(start.size):
             if not step.sign(d) and (sides[d] or not self.task.box.short.sign(d)):
                 change.set(d, 0.0)

@@ -298,22 +298,22 @@ cdef class Solution:
         cdef Newton newton = self.newton
         cdef list sides = self.task.box.sides(x)
         cdef set moving = set(newton.moving)
-        cdef list held = [d for d in self.task.box.free if d not in moving]
-        cdef Numbers inward = -numbers_of(sides, x.precision).take(held)
-        if not held:
+        cdef list active = [d for d in self.task.box.free if d not in moving]
+        cdef Numbers inward = -numbers_of(sides, x.precision).take(active)
+        if not active:
             return True
-        inward = abs(self.task.offsets(len(held), x.precision)) * inward * steps.take(held)
+        inward = abs(self.task.offsets(len(active), x.precision)) * inward * steps.take(active)
         cdef Correction at = newton.residuals_at(
-            self.task.box.clip(x + inward.spread(held, x.size)), newton.weights, x.precision
+            self.task.box.clip(x + inward.spread(active, x.size)), newton.weights, x.precision
         )
         bits = bits_below_one((steps / self.task.box.lengths(x)).largest())
         if not -self.bend(bits, at) <= self.rise(at) < INFINITY:
             return False
         if not newton.moving:
             self.value_error = abs(at.values.get(0) - self.centre.get(0))
-        pulls = at.gradient.take(held) * inward
+        pulls = at.gradient.take(active) * inward
         allowed = self.bend(bits, at)
-        return all([pull > (-allowed if d in self.pinned else 0) for d, pull in zip(held, pulls)])
+        return all([pull > (-allowed if d in self.pinned else 0) for d, pull in zip(active, pulls)])
 
     cdef bint is_met(self, Numbers x, double goal) except -1:
         """Whether every row holds within the error of x, inactive and dependent ones too."""
@@ -334,17 +334,17 @@ cdef class Solution:
         if not doubtful:
             return True
         normals, places = self.normals_at(x), [task.box.free.index(d) for d in newton.moving]
-        reach = 1024 * task.accuracy.noise or two_to(4 - goal, x.precision)
+        error = 1024 * task.accuracy.noise or two_to(4 - goal, x.precision)
         if not newton.is_root and newton.rows and newton.size:
             # Rows that nearly touch bear large opposite forces, and a miss moves x by that factor.
             forces = newton.weights.take(newton.rows) * newton.slopes
             factor = forces.largest() / (newton.pulls.largest() or newton.size)
-            reach = reach / max(1, factor / 16) if factor < 2.0**32 else 0
+            error = error / max(1, factor / 16) if factor < 2.0**32 else 0
         for i in doubtful:
             # A coordinate on a wall has no error, so only its rounding can explain a miss.
             row = abs(normals[i])
             rounding = row.dot((<Numbers>(abs(x) / task.box.lengths(x))).take(task.box.free))
-            allowed = reach * (row.take(places).largest() + rounding)
+            allowed = error * (row.take(places).largest() + rounding)
             if i in self.rounded and allowed < abs(values.get(i)) <= 2.0**-48 * row.length():
                 self.copies.append(i)
             elif not abs(values.get(i)) <= allowed:

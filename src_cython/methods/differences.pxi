@@ -132,12 +132,12 @@ cdef class Called(Functions):
             slope.add_times(weight, quotients[k])
         return slope
 
-    cpdef list slopes(self, Numbers x, Numbers values, list among, steps):
+    cpdef list slopes(self, Numbers x, Numbers values, list free, steps):
         """In each of those coordinates, with its entry of `steps`."""
         cdef list slopes = []
-        for d in among:
+        for d in free:
             if len(slopes) % MOST_AHEAD == 0 and self.looks_ahead():
-                coming = among[len(slopes):len(slopes) + MOST_AHEAD]
+                coming = free[len(slopes):len(slopes) + MOST_AHEAD]
                 self.foresee([point for e in coming for point in self.stencil(x, e, steps[e])])
             slopes.append(self.slope(x, values, d, steps[d]))
         return slopes
@@ -175,55 +175,55 @@ cdef class Called(Functions):
                 columns = [zeros(self.count, point.precision)] * self.dims
                 with working(bits_of(point.precision)):
                     steps = self.steps(point, accuracy.order if accuracy.noise else 1, 1)
-                    among = [d for d in self.box.free if d < self.dims]
-                    for d, column in zip(among, self.slopes(point, values, among, steps)):
+                    free = [d for d in self.box.free if d < self.dims]
+                    for d, column in zip(free, self.slopes(point, values, free, steps)):
                         columns[d] = column
             self.latest, self.latest_way, self.latest_columns = point, way, columns
         if point.precision == x.precision:
             return list(self.latest_columns)
         return [column.at(x.precision) for column in self.latest_columns]
 
-    cpdef list hessian(self, Numbers x, Numbers weights, list among):
+    cpdef list hessian(self, Numbers x, Numbers weights, list free):
         cdef Numbers point = self.inner(x), row
         with working(bits_of(point.precision)):
-            return [row.at(x.precision) for row in self.second_differences(point, weights, among)]
+            return [row.at(x.precision) for row in self.second_differences(point, weights, free)]
 
-    cdef list second_differences(self, Numbers point, Numbers weights, list among):
+    cdef list second_differences(self, Numbers point, Numbers weights, list free):
         """One-sided. In floats it is the mean of two opposite sides, if there is room for both."""
         cdef Numbers low, high, row
         cdef Numbers steps = self.steps(point, 2 if self.accuracy.noise else 1, 2)
         cdef bint has_room = self.accuracy.noise != 0
         low, high = self.box.walls(point.precision)[:2]
-        for d in among:
+        for d in free:
             step = min(steps.get(d), (high.get(d) - low.get(d)) / 4)
             step = step if point.get(d) + 2 * step <= high.get(d) else -step
             has_room &= step > 0 and point.get(d) - 2 * step >= low.get(d)
             steps.set(d, (point.get(d) + step) - point.get(d))
         weights = weights.at(point.precision)
-        rows = self.one_sided(point, weights, among, steps)
+        rows = self.one_sided(point, weights, free, steps)
         if has_room:
-            others = self.one_sided(point, weights, among, -steps)
+            others = self.one_sided(point, weights, free, -steps)
             rows = [(row + other) * 0.5 for row, other in zip(rows, others)]
         return rows
 
-    cdef list one_sided(self, Numbers x, Numbers weights, list among, Numbers steps):
+    cdef list one_sided(self, Numbers x, Numbers weights, list free, Numbers steps):
         cdef list rows = cut_up(zeros(self.dims * self.dims, x.precision), self.dims), rises = []
         cdef Numbers ahead, values
         cdef Py_ssize_t k, m, d, e
         if (columns := self.given_columns(x)) is not None:
             gradient = times(columns, weights)
-            for d in among:
+            for d in free:
                 ahead = x.copy()
                 ahead.set(d, x.get(d) + steps.get(d))
                 rows[d] = (self.gradient(self.box.clip(ahead), weights) - gradient) / steps.get(d)
             others = transposed(rows, self.dims, x.precision)
             return [(row + other) * 0.5 for row, other in zip(rows, others)]
         values = self.exactly(x)
-        moves = [(d, *other) for k, d in enumerate(among) for other in [(), *zip(among[:k + 1])]]
+        moves = [(d, *other) for k, d in enumerate(free) for other in [(), *zip(free[:k + 1])]]
         each = iter(self.rises(x, values, weights, steps, moves))
-        for k, d in enumerate(among):
+        for k, d in enumerate(free):
             rises.append(next(each))
-            for m, e in enumerate(among[:k + 1]):
+            for m, e in enumerate(free[:k + 1]):
                 bend = next(each) - rises[k] - rises[m]
                 (<Numbers>rows[d]).set(e, bend := over(over(bend, steps.get(d)), steps.get(e)))
                 (<Numbers>rows[e]).set(d, bend)

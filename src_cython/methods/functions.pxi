@@ -51,7 +51,7 @@ cdef class Traced(Functions):
             reader.write_gradient(to, factors)
         return out
 
-    cpdef list hessian(self, Numbers x, Numbers weights, list among):
+    cpdef list hessian(self, Numbers x, Numbers weights, list free):
         cdef Reader reader = self.reader_at(x, 2, True, True)
         cdef Numbers out = zeros(self.dims * self.dims, x.precision)
         cdef Numbers seeds = absent_zeros(weights, x.precision)
@@ -107,8 +107,8 @@ cdef class Squares(Functions):
     cpdef Numbers gradient(self, Numbers x, Numbers weights):
         return self.inner.gradient(x, self.residuals_at(x) * 2.0) * weights.get(0)
 
-    cpdef list hessian(self, Numbers x, Numbers weights, list among):
-        columns, rows = self.inner.columns(x), self.inner.hessian(x, self.residuals_at(x), among)
+    cpdef list hessian(self, Numbers x, Numbers weights, list free):
+        columns, rows = self.inner.columns(x), self.inner.hessian(x, self.residuals_at(x), free)
         return [(row + times(columns, column)) * (2 * weights.get(0))
                 for row, column in zip(rows, columns)]
 
@@ -203,11 +203,11 @@ cdef class Rows(Functions):
             made.set(d, made.get(d) + weights.get(i))
         return made
 
-    cpdef list hessian(self, Numbers x, Numbers weights, list among):
+    cpdef list hessian(self, Numbers x, Numbers weights, list free):
         cdef list rows = cut_up(zeros(self.dims * self.dims, x.precision), self.dims)
         cdef Functions part
         cdef Numbers row
         for part, own in self.shares(weights):
-            for row, more in zip(rows, part.hessian(x, own, [d for d in among if d < part.dims])):
+            for row, more in zip(rows, part.hessian(x, own, [d for d in free if d < part.dims])):
                 row.part(0, part.dims).add_times(1.0, more)
         return rows

@@ -4,7 +4,7 @@
 # Sethna's geodesic acceleration (2012), which follows a curved valley. The sum falls at every step.
 
 cdef enum:
-    STEPS_TO_CATCH_UP = 20  # for a start that is above its rival
+    STEPS_TO_CATCH_UP = 20  # for a start that is above the incumbent
     MOST_CRAWLS = 5
 
 cdef double FIRST_DAMPING = 1e-3  # Marquardt's own
@@ -36,12 +36,12 @@ cdef class LevenbergMarquardt:
         if self.functions is self.task.functions:
             self.task.note(self.x, self.value, True)
 
-    def run(self, double bits, long most, rival=INFINITY):
+    def run(self, double bits, long most, incumbent=INFINITY):
         """Until a step is below 2^−bits or the sum has stopped falling, or for `most` steps."""
         cdef int crawls = 0
         with working(bits_of(self.x.precision)):
             for count in range(most):
-                is_beaten = count >= STEPS_TO_CATCH_UP and self.value > rival
+                is_beaten = count >= STEPS_TO_CATCH_UP and self.value > incumbent
                 if is_beaten or crawls == MOST_CRAWLS or not 0 < self.value < INFINITY:
                     break
                 before = self.value

@@ -12,7 +12,7 @@ cdef enum:
     SYMMETRY_BITS = 8  # a pivot within so many bits of the residual may be a trace of it
 
 
-cpdef long rung(double bits) noexcept:
+cpdef long precision_level(double bits) noexcept:
     """A precision of at least that many bits. There are few, since each needs its own reader."""
     cdef long precision = 128
     while precision < min(bits, 1 << 30):
@@ -80,7 +80,7 @@ cdef class Newton:
         if self.task.accuracy.noise:
             return 0
         is_direct = self.task.is_exact or self.is_root
-        return rung(
+        return precision_level(
             (1 if is_direct else 2) * (bits + self.spare) - (0 if is_direct else ROUNDING_BITS)
         )
 
@@ -105,7 +105,7 @@ cdef class Newton:
         cdef Py_ssize_t i, k, size = len(self.moving)
         if x is None or precision > x.precision:
             doubled = precision * (1 if self.task.is_exact else 2)
-            x = self.task.box.carried(at.x, doubled and rung(doubled))
+            x = self.task.box.carried(at.x, doubled and precision_level(doubled))
         noise = two_to(-0.8 * min(self.task.slope_bits(x.precision), bits_of(precision)), precision)
         self.lengths = self.task.box.lengths(x).take(self.moving).at(precision)
         with working(bits_of(x.precision)):
@@ -291,12 +291,12 @@ cdef class Newton:
                 if not is_floats and (goal - ahead.bits) > 32 * self.steps_worth_a_matrix(128) or (
                     not is_floats and was_fresh and 2 * gain < at.bits
                 ):
-                    precision = max(precision, rung(min(ahead.bits, goal) + 32))
+                    precision = max(precision, precision_level(min(ahead.bits, goal) + 32))
             elif was_fresh:
                 slow += 1
                 if at.bits >= 20 and not is_floats and rises < MOST_RISES:  # is rounding to blame?
                     rises, self.spare, self.latest = rises + 1, 3 * self.spare, None
-                    precision = max(precision, rung(self.spare))
+                    precision = max(precision, precision_level(self.spare))
                 elif gain < 1 or ahead is None:
                     return False
         return False

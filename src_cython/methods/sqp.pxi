@@ -47,13 +47,13 @@ cdef Numbers violations_of(Task task, Numbers values):
 
 @cython.final
 cdef class Sqp:
-    """`reach` is the length of the first step, on the coordinates' scales."""
+    """`step_length` is that of the first step, on the coordinates' scales."""
 
     cdef Task task
     cdef readonly Numbers x, values
     cdef readonly Numbers multipliers  # of the constraints; None if no program could be solved
     cdef readonly object distance  # to the feasible set, to first order and on those scales
-    cdef object reach, first_reach
+    cdef object step_length, first_length
     cdef list columns  # the Jacobian at x
     cdef Numbers lengths  # of the free coordinates, in which the factors are measured
     cdef list factors, likely
@@ -62,8 +62,9 @@ cdef class Sqp:
     cdef Numbers pushed  # B·step
     cdef bint has_learnt
 
-    def __init__(self, Task task, Numbers x, reach):
-        self.task, self.reach, self.first_reach, self.distance = task, reach, reach, INFINITY
+    def __init__(self, Task task, Numbers x, step_length):
+        self.task, self.distance = task, INFINITY
+        self.step_length = self.first_length = step_length
         self.x, self.values = x, task.functions.values(x)
 
     def run(self, double bits, long most):
@@ -123,7 +124,7 @@ cdef class Sqp:
                     walls.append((box.free[i], wall))
         values = numbers_of(offsets, precision)
         if is_fresh:
-            width = root_of(over(self.reach, gradient.largest() or 1.0))
+            width = root_of(over(self.step_length, gradient.largest() or 1.0))
             self.factors = diagonal_matrix(zeros(x.size, precision) + width)
         if precision and self.likely is None:  # binary64 can tell which rows to try first
             self.likely = GoldfarbIdnani(
@@ -139,11 +140,11 @@ cdef class Sqp:
             if not program.is_feasible:
                 return None
             self.likely, size = program.active, program.step.largest()
-            if not (is_fresh and attempt < 2 and 0 < GROWTH * size < self.reach) or (
+            if not (is_fresh and attempt < 2 and 0 < GROWTH * size < self.step_length) or (
                 len(program.active) == x.size
             ):
                 break
-            self.widen(min(over(self.reach, size), 2.0**40))
+            self.widen(min(over(self.step_length, size), 2.0**40))
         self.multipliers = program.multipliers.part(0, count) / numbers_of(sizes, precision)
         self.pushed = combined(normals, program.multipliers, x.size) - gradient
         cdef Numbers step = (<Numbers>(program.step * self.lengths)).spread(box.free, self.x.size)
@@ -191,7 +192,8 @@ cdef class Sqp:
         slope = step.dot(numbers_of([column[0] for column in self.columns], step.precision))
         slope = slope - (level - self.values.get(0))
         size = (step / self.task.box.lengths(self.x)).largest()
-        t = min(1.0, over(max(GROWTH * self.reach, self.first_reach, 2 * self.distance), size))
+        longest = max(GROWTH * self.step_length, self.first_length, 2 * self.distance)
+        t = min(1.0, over(longest, size))
         for _ in range(MOST_BACKTRACKS):
             x = self.along(step, t)
             if x.equals(self.x):
@@ -201,7 +203,7 @@ cdef class Sqp:
             # Without a pull there is no merit, and the step only has to come nearer to the set.
             if rise <= DECREASE * t * slope and (rise < 0 or self.is_nearer(values)):
                 self.move_to(x, values, t)
-                self.reach = t * size
+                self.step_length = t * size
                 return True
             share = over(t * slope, 2 * (t * slope - rise))
             t = t * (min(0.5, max(0.1, share)) if share == share else 0.25)

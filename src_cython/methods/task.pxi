@@ -47,6 +47,11 @@ cdef class Box:
         low, high = self.walls(x.precision)[:2]
         return [-1 if x.equals_at(d, low) else int(x.equals_at(d, high)) for d in range(x.size)]
 
+    def on_walls(self, Numbers x):
+        """The free coordinates that are on one."""
+        cdef list sides = self.sides(x)
+        return [d for d in self.free if sides[d]]
+
     cpdef Numbers carried(self, Numbers x, long precision):
         """To another precision. A coordinate on a wall stays on it."""
         cdef Numbers made
@@ -100,8 +105,8 @@ cdef class Functions:
         """Of the sum of the functions, each times its weight."""
         return times(self.columns(x), weights)
 
-    cpdef list hessian(self, Numbers x, Numbers weights, list among):
-        """Likewise. Only the entries among those coordinates count."""
+    cpdef list hessian(self, Numbers x, Numbers weights, list free):
+        """Likewise. Only the entries of the `free` coordinates count."""
         raise NotImplementedError
 
 

@@ -6,7 +6,7 @@
 
 cdef double FLAT = 2.0**-46  # of a height: a smaller spread is rounding
 cdef double CONVERGED = 2.0**-64  # of the first spread
-cdef double HOPELESS = 30  # spreads above the rival
+cdef double HOPELESS = 30  # spreads above the incumbent
 
 
 @cython.final
@@ -61,8 +61,8 @@ cdef class CmaEs:
             self.weights.floats[k] *= 1 / good_sum if k < parents else share / bad_sum
         self.weight_sum = 1 - share
 
-    def run(self, double rival=INFINITY):
-        """Until it has converged, has stalled, or cannot get below the height `rival` any more."""
+    def run(self, double incumbent=INFINITY):
+        """Until it has converged, has stalled, or cannot get below the height `incumbent`."""
         cdef double n = self.size
         # A new factor is not worth its n³ steps before the matrix has changed by a tenth over n.
         cdef Py_ssize_t gap = <Py_ssize_t>max(1, 0.1 / (n * (self.c_one + self.c_mu)))
@@ -70,7 +70,7 @@ cdef class CmaEs:
             self.sample()
             self.adapt()
             self.generations += 1
-            if (self.generations % gap == 0 and not self.factorize()) or self.is_over(rival):
+            if (self.generations % gap == 0 and not self.factorize()) or self.is_over(incumbent):
                 break
         return self
 
@@ -162,7 +162,7 @@ cdef class CmaEs:
                 factor[i * size + j] = sqrt(rest) if j == i else rest / factor[j * size + j]
         return True
 
-    cdef bint is_over(self, double rival) except -1:
+    cdef bint is_over(self, double incumbent) except -1:
         """By the medians of the latest generations, as in Hansen's BIPOP-CMA-ES (2009)."""
         cdef Py_ssize_t window = 10 + 30 * self.size // self.count, seen = self.generations
         if self.best_height == -HIGHEST or not 0 < self.sigma < HIGHEST:
@@ -173,7 +173,7 @@ cdef class CmaEs:
         cdef double spread = max(recent) - min(min(recent), self.lowest)
         if not spread > max(FLAT * fabs(self.lowest), CONVERGED * self.first_spread):
             return True
-        if self.best_height < HIGHEST and HOPELESS * spread < self.best_height - rival:
+        if self.best_height < HIGHEST and HOPELESS * spread < self.best_height - incumbent:
             return True
         if seen <= 120 + 3 * window or seen < 4 * window or seen % 8:
             return False

@@ -82,6 +82,7 @@ def solve(kind, seed):
     if choose.random() < 0.4:
         options |= {"x0": scales * vector(choose, size), "local": True}
     constraints = [{"type": name, "fun": of_x(row)} for name, row in constraints]
+    box = {f"x{d}": pair for d, pair in enumerate(box)}  # two pairs could be mistaken for SciPy's
     result = entry(of_x(fun), box, constraints=constraints, seed=seed, maxfev=30_000, **options)
     for found, true, scale in zip(result.x, centre, scales, strict=True):
         error = abs(fraction(found) - true)

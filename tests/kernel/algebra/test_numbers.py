@@ -1,6 +1,7 @@
 """A row of numbers, against NumPy's floats, gmpy2 and fractions."""
 
 import operator
+import pickle
 from fractions import Fraction
 from math import inf, nan
 
@@ -104,3 +105,9 @@ def test_nothing_is_read_outside_a_row(precision):
     for operation in (operator.add, Numbers.dot):
         with pytest.raises(ValueError, match="do not match"):
             operation(row, row.first(1))
+
+
+def test_a_row_reaches_a_worker_with_all_its_bits(precision):
+    row = Numbers.of([1.0, -inf], precision) / 3.0
+    copy = pickle.loads(pickle.dumps(row))
+    assert (copy.precision, list(copy)) == (precision, list(row))

@@ -13,8 +13,8 @@ from fpso_hp import math as hp
 FEW, MANY = 8, 40
 
 
-def descend(posed, reach=0.25, bits=30, most=2000):
-    return _kernel.Bfgs(posed.task, posed.x, reach).run(bits, most)
+def descend(posed, step_length=0.25, bits=30, most=2000):
+    return _kernel.Bfgs(posed.task, posed.x, step_length).run(bits, most)
 
 
 def bowl(random, dims, condition):
@@ -76,13 +76,13 @@ def test_the_units_of_the_function_and_of_its_coordinates_change_nothing(dims, p
 def test_the_search_lengthens_a_step_until_the_slope_has_eased(precision):
     """Wolfe's condition on the curvature."""
     posed = Posed(lambda x: [(x[0] - 1) ** 2], [0], precision)
-    assert 0.1 <= descend(posed, reach=1e-3, most=1).x[0] < 2
+    assert 0.1 <= descend(posed, step_length=1e-3, most=1).x[0] < 2
 
 
 def test_the_search_shortens_a_step_that_gains_too_little(precision):
     """Armijo's condition. The first try is barely lower than the start."""
     posed = Posed(lambda x: [x[0] ** 2], [-0.5], precision)
-    assert descend(posed, reach=1 - 1e-6, most=1).value < 0.1
+    assert descend(posed, step_length=1 - 1e-6, most=1).value < 0.1
 
 
 def test_the_value_falls_at_every_step(precision):
@@ -93,7 +93,7 @@ def test_the_value_falls_at_every_step(precision):
 
 def test_a_short_first_step_keeps_to_the_basin(precision):
     posed = Posed(lambda x: [(x[0] - 4) ** 2 / 9 - hp.cos(20 * x[0])], [-0.05], precision)
-    assert abs(descend(posed, reach=1e-3).x[0]) < 0.01
+    assert abs(descend(posed, step_length=1e-3).x[0]) < 0.01
 
 
 def test_it_steps_across_a_kink(precision):
@@ -103,7 +103,7 @@ def test_it_steps_across_a_kink(precision):
 
 def test_it_steps_back_from_where_there_is_no_value(precision):
     posed = Posed(lambda x: [x[0] - hp.log(x[0]) / 64], [1], precision)
-    assert error(descend(posed, reach=4).x, 1 / 64) < 1e-7
+    assert error(descend(posed, step_length=4).x, 1 / 64) < 1e-7
 
 
 @pytest.mark.parametrize(("how", "allowed"), [("floats", 1e-5), ("called", 1e-7)])

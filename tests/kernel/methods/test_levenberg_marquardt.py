@@ -110,10 +110,10 @@ def test_it_steps_back_from_where_there_is_no_value(precision):
     assert error(fit(Posed(lambda x: [hp.log(64 * x[0])], [9], precision)).x, 1 / 64) < 1e-9
 
 
-def test_a_start_that_stays_above_its_rival_is_given_up(precision):
+def test_a_start_that_stays_above_the_incumbent_is_given_up(precision):
     alone, beaten = (Posed(lambda x: [hp.exp(-x[0])], [0], precision) for _ in range(2))
     fit(alone, most=100)
-    method_for(beaten).run(40, 100, rival=0)
+    method_for(beaten).run(40, 100, incumbent=0)
     assert 2 * beaten.steps <= alone.steps
 
 

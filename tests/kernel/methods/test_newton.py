@@ -28,10 +28,10 @@ def their_minimum():
     return [gmpy2.log(6) / 2, gmpy2.log(1.5) / 2]
 
 
-def test_the_rungs_are_few_and_never_far_above_what_is_asked():
-    rungs = {bits: _kernel.rung(bits) for bits in range(128, 20000, 7)}
-    assert all(bits <= rung <= 1.5 * bits for bits, rung in rungs.items())
-    assert len(set(rungs.values())) <= 16
+def test_the_precision_levels_are_few_and_never_far_above_what_is_asked():
+    levels = {bits: _kernel.precision_level(bits) for bits in range(128, 20000, 7)}
+    assert all(bits <= level <= 1.5 * bits for bits, level in levels.items())
+    assert len(set(levels.values())) <= 16
 
 
 @pytest.mark.parametrize("how", ["traced", "called"])

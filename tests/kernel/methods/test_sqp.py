@@ -10,8 +10,8 @@ from fpso_hp import _kernel
 from fpso_hp import math as hp
 
 
-def solve(posed, bits=30, reach=0.25):
-    return _kernel.Sqp(posed.task, posed.x, reach).run(bits, 300)
+def solve(posed, bits=30, step_length=0.25):
+    return _kernel.Sqp(posed.task, posed.x, step_length).run(bits, 300)
 
 
 def problem_6(x):
@@ -98,7 +98,7 @@ def test_differences_lead_it_exactly_onto_a_wall(how):
 def test_the_damped_update_copes_with_a_lagrangian_that_curves_down(precision):
     """Powell's damping. From near the circle's highest point, the first steps all meet that."""
     posed = Posed(on_a_circle, [-0.5, -0.85], precision, equalities=1)
-    assert error(solve(posed, reach=1e-3).x, circles_minimum) < 1e-6
+    assert error(solve(posed, step_length=1e-3).x, circles_minimum) < 1e-6
     assert posed.steps <= 36
 
 
@@ -127,7 +127,7 @@ def test_the_matrix_takes_its_scale_from_the_first_step(precision):
         return [np.sum(x**2 * (1 + k / 20) + x**4), np.sum(x)]
 
     posed = Posed(fun, np.sin(2 * k) / 20, precision, equalities=1)
-    assert error(solve(posed, reach=1e-3).x, 0) < 1e-6
+    assert error(solve(posed, step_length=1e-3).x, 0) < 1e-6
     assert posed.steps <= 24
 
 

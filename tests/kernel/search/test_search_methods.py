@@ -30,8 +30,8 @@ class Posed:
         first, widths, weights = (Numbers.of(row, 0) for row in rows)
         self.land = _kernel.Landscape(task, first, widths, list(integers), weights, 0, seed)
 
-    def evolved(self, count=10, rival=inf):
-        return CmaEs(self.land, self.land.anywhere(0.2), 0.2, count).run(rival)
+    def evolved(self, count=10, incumbent=inf):
+        return CmaEs(self.land, self.land.anywhere(0.2), 0.2, count).run(incumbent)
 
     def x(self, place):
         return self.land.point(place).array()
@@ -70,8 +70,10 @@ def test_evolution_keeps_to_the_box_and_finds_a_minimum_on_its_wall():
     assert np.abs(posed.points).max() <= 5
 
 
-def test_evolution_gives_up_when_it_cannot_beat_its_rival():
-    alone, beaten = (Posed(lambda x: x @ x, 5).evolved(rival=rival) for rival in (inf, -1))
+def test_evolution_gives_up_when_it_cannot_beat_the_incumbent():
+    alone, beaten = (
+        Posed(lambda x: x @ x, 5).evolved(incumbent=incumbent) for incumbent in (inf, -1)
+    )
     assert beaten.generations < alone.generations / 2
 
 

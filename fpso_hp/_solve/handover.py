@@ -15,10 +15,10 @@ from fpso_hp._swarm import Interval, Swarm, local_ranks, problem_of
 from fpso_hp.stopping import Memory, Verdict
 
 _MANY_ROWS = 100_000  # an evaluation then takes milliseconds
-_GATHERED = 1e-2  # of the box
-_LATEST, _LATEST_IN_A_FIT, _LATEST_FROM_A_START = 400, 150, 40
-_LATEST_BEFORE_A_SEARCH = 20
-_FEW_DIMENSIONS, _MOST_OTHERS = 4, 4
+_GATHERED = 1e-2  # of the box: points that lie so close together are taken to share a basin
+# The latest iteration is lower the further the next method reaches by itself.
+_LATEST, _LATEST_IN_A_FIT, _LATEST_FROM_A_START, _LATEST_BEFORE_A_SEARCH = 400, 150, 40, 20
+_FEW_DIMENSIONS, _MOST_OTHERS = 4, 4  # where more descents cost little beside the swarm
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The objectives that stand in for a maximum, a fit, whole numbers and constraints."""
+"""The objectives that are minimized for a maximum, a fit, whole numbers and constraints."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,8 +9,7 @@ from gmpy2 import mpfr
 
 import fpso_hp._kernel as _kernel
 import fpso_hp.math as hp
-from fpso_hp._model.constraint_forms import MAX_ROWS, MAX_SLOPES
-from fpso_hp._model.constraints import Constraints
+from fpso_hp._model.constraints import MAX_ROWS, MAX_SLOPES, Constraints
 from fpso_hp._numbers import Array
 from fpso_hp._objective import (
     CalledVector,
@@ -102,41 +101,40 @@ def violation_value(total: Any) -> Any:
     return (1 + total) * VIOLATION_UNIT
 
 
-class Violation(Composed):
-    """Of all rows, each on the scale of its spread. It is −∞ at a feasible point."""
+class _OfRows(Composed):
+    """One value that is made of the constraints' rows, and of any `others`."""
 
-    def __init__(self, constraints: Constraints) -> None:
-        super().__init__(*constraints.functions)
+    def __init__(self, constraints: Constraints, *others: Objective) -> None:
+        super().__init__(*others, *constraints.functions)
         self._constraints = constraints
 
+
+class Violation(_OfRows):
+    """Of all rows, each on the scale of its spread. It is −∞ at a feasible point."""
+
     def _combine(self, x: Array, parts: Sequence[Reader]) -> Any:
-        constraints = self._constraints
-        violations = constraints.violations(constraints.values(x, parts))
+        violations = self._constraints.violations(self._constraints.values(x, parts))
         total = sum(
             larger(each / row.spread - EQUALITY_BAND, 0) if row.is_equality else each / row.spread
-            for row, each in zip(constraints.rows, violations, strict=True)
+            for row, each in zip(self._constraints.rows, violations, strict=True)
         )
         return choose(total <= 0, lambda: mpfr("-inf"), violation_value(total))
 
 
-class Merit(Composed):
-    """f plus each row's violation times its weight, which is what a step of SQP must lower."""
+class ExactPenalty(_OfRows):
+    """The ℓ₁ penalty function: f plus each row's violation times its weight."""
 
     def __init__(self, objective: Objective, constraints: Constraints, weights: Array) -> None:
-        super().__init__(objective, *constraints.functions)
-        self._constraints, self._weights = constraints, weights
+        super().__init__(constraints, objective)
+        self._weights = weights
 
     def _combine(self, x: Array, parts: Sequence[Reader]) -> Any:
         violations = self._constraints.violations(self._constraints.values(x, parts[1:]))
         return parts[0](x) + violations @ self._weights
 
 
-class AllRows(Composed):
-    """One value in which every row shows, met or not. It falls where a row gains room."""
-
-    def __init__(self, constraints: Constraints) -> None:
-        super().__init__(*constraints.functions)
-        self._constraints = constraints
+class AllRows(_OfRows):
+    """Every row shows in it, met or not. It falls where a row gains room."""
 
     def _combine(self, x: Array, parts: Sequence[Reader]) -> Any:
         rows = zip(self._constraints.rows, self._constraints.values(x, parts), strict=True)

@@ -1,4 +1,7 @@
-"""The search: the order of its trials, their share of a budget, and the rule that ends them."""
+"""The search: the order of its trials, their share of a budget, and the rule that ends them.
+
+docs/search.md describes it.
+"""
 
 import hashlib
 from collections.abc import Iterator, Sequence
@@ -9,27 +12,25 @@ from math import inf
 
 import gmpy2
 
+from fpso_hp._kernel import Numbers
 from fpso_hp._model import Model
 from fpso_hp._numbers import (
-    object_array,
     present_point,
     present_value,
     rounded,
     to_text,
     unrounded,
-    working,
 )
 from fpso_hp._parallel import Workers, checking
 from fpso_hp._problem import all_rounded, child
 from fpso_hp._refine import (
     Account,
     End,
-    HandOver,
-    Kind,
     Outcome,
     Scale,
-    Terrain,
     Trial,
+    TrialKind,
+    TrialRunner,
     usual_population,
 )
 from fpso_hp._run import (
@@ -47,14 +48,17 @@ from fpso_hp._run import (
     run_swarm,
     translating,
 )
-from fpso_hp._solve.search.driver import KEPT_BACK, Deadline, Driver
-from fpso_hp._solve.search.stored import mark_to_plain, outcome_from_plain, outcome_to_plain
+from fpso_hp._solve.driver import KEPT_BACK, Deadline, Driver, mark_from_plain, mark_to_plain
+from fpso_hp._solve.handover import HandOver
+from fpso_hp._storage import Document, decode, encode
 
-HITS = 8  # a budget doubles them
-_LEAST_ROUNDS, _LEAST_WITH_A_BUDGET = 3, 5
-_CAP, _CAP_OF_A_FIT = 4000, 3000  # evaluations, for each of D + 6
-_HIGHEST_CAP = 400_000
-_FIRST_SURVEY, _LARGEST_SURVEY = 256, 16_384  # points
+_HITS = 8  # before the search may end, and twice as many under a budget
+_LEAST_ROUNDS, _LEAST_WITH_A_BUDGET = 3, 5  # by which the surveys have grown 4-fold and 16-fold
+_FEW_HITS = 3  # with fewer, the message warns more strongly
+# Without a budget, the search ends at so many evaluations for each of D + 6, or at the highest cap.
+_CAP, _CAP_OF_A_FIT, _HIGHEST_CAP = 4000, 3000, 400_000
+_KEPT_FOR_POLISH = 2000  # evaluations for each of D + 2, beyond which a polish has no use for more
+_FIRST_SURVEY, _LARGEST_SURVEY = 256, 16_384  # points, all of which are held and compared
 _LARGEST_POPULATION = 4096
 _HOPS = 0.25  # of the evaluations of the round's evolution
 _HOP_TRIALS = 2  # that share them, so that workers have something to do
@@ -68,11 +72,11 @@ class _Batch:
     trials: Sequence[Trial]
     most: int | None  # evaluations, for each
     deadline: Deadline
-    terrain: Terrain | None  # only for this thread
+    runner: TrialRunner | None  # only for this thread
 
     def __call__(self, index: int) -> Outcome:
         budget = Budget(self.deadline.limiting(Limits(None, self.most, None)), 1)
-        return (self.terrain or Terrain(self.model)).outcome(self.trials[index], budget)
+        return (self.runner or TrialRunner(self.model)).outcome(self.trials[index], budget)
 
 
 class Search(Driver[Outcome]):
@@ -88,7 +92,8 @@ class Search(Driver[Outcome]):
         self._cap = min((_CAP_OF_A_FIT if first else _CAP) * (self._size + 6), _HIGHEST_CAP)
         self._maxfev: float = inf
         if limits.maxfev is not None:
-            kept = min(limits.maxfev * (0.5 if first else KEPT_BACK), 2000 * (self._size + 2))
+            share = 0.5 if first else KEPT_BACK
+            kept = min(limits.maxfev * share, _KEPT_FOR_POLISH * (self._size + 2))
             self._maxfev = limits.maxfev - int(kept)
         self._numbers, self._samples, self._was_cut = count(1), 0, False
         self._scale: Scale | None = None
@@ -116,7 +121,7 @@ class Search(Driver[Outcome]):
 
     def recalled(self, checkpoint: Checkpoint, index: int) -> Outcome | None:
         keys = self._key(index), self._key(index, self._job.most)
-        return next(filter(None, (checkpoint.step(key, outcome_from_plain) for key in keys)), None)
+        return next(filter(None, (checkpoint.step(key, _outcome_from_plain) for key in keys)), None)
 
     def keep(self, checkpoint: Checkpoint, index: int, outcome: Outcome) -> None:
         """A trial that a budget has ended would go on under another, so its calls are kept."""
@@ -124,7 +129,7 @@ class Search(Driver[Outcome]):
             checkpoint.journal.end_step(is_stored=False)
         else:
             key = self._key(index, self._job.most if outcome.was_cut else None)
-            checkpoint.keep_step(key, outcome_to_plain(outcome), is_final=True)
+            checkpoint.keep_step(key, _outcome_to_plain(outcome), is_final=True)
 
     def lowest(self) -> Result | None:
         """The swarm's result, at the best point. A graph's value is worked out in all its bits."""
@@ -133,16 +138,14 @@ class Search(Driver[Outcome]):
             return first
         first = replace(first, nit=first.nit + self._steps)
         kind, p = first.numbers, first.precision
-        x, value = all_rounded(list(end.x), p), rounded(end.value, p)
-        if self._terrain.probe.has_graph and not end.is_infeasible:
-            with working(p):
-                value = self._terrain.probe.built(p).value(list(x))
+        end = end._replace(x=end.x.at(p), value=rounded(end.value, p))
+        x, value = self._runner.evaluator.in_all_bits(end)[:2]
         if not (self._model.constraints or value <= unrounded(first.fun) or first.fun != first.fun):
             return first
         maxcv = None if first.maxcv is None else feasibility_mark(end.rank)
         return replace(first, x=present_point(x, kind), fun=present_value(value, kind), maxcv=maxcv)
 
-    def _trial(self, kind: Kind, size: int = 0, effort: int = 0) -> Trial:
+    def _trial(self, kind: TrialKind, size: int = 0, effort: int = 0) -> Trial:
         seed = child(self.parent, next(self._numbers))
         return Trial(kind, seed, size, effort, self.tally.lowest, self._scale)
 
@@ -183,9 +186,9 @@ class Search(Driver[Outcome]):
             if left < 1 or self.deadline.is_over:
                 raise OutOfBudget("maxfev" if left < 1 else "timeout")
             most = min(left, inf if self._has_budget else cap)
-            terrain = None if is_shared else self._terrain
+            runner = None if is_shared else self._runner
             self._job = _Batch(
-                self._model, part, int(most) if most < inf else None, self.deadline, terrain
+                self._model, part, int(most) if most < inf else None, self.deadline, runner
             )
             self.do(self._job, range(len(part)), self.workers if is_shared else 1)
             if self._was_cut and (most == left or self.deadline.is_over):
@@ -195,13 +198,13 @@ class Search(Driver[Outcome]):
     def _show(self) -> None:
         if self._line and self._line.is_due() and self.tally.lowest:
             value = self.given.view.text(self.tally.lowest.rank, 10)
-            nfev, trials = self.nfev + self._terrain.probe.account.nfev, len(self.tally.marks)
+            nfev, trials = self.nfev + self._runner.evaluator.account.nfev, len(self.tally.marks)
             self._line.show(f"trial {trials:,}  {nfev:,} evaluations  f = {value}")
 
     def _report(self) -> None:
         """Each batch counts as an iteration, but not against `maxiter`."""
         self._steps += 1
-        self._terrain.probe.account = Account.idle()  # its evaluations are in `nfev` by now
+        self._runner.evaluator.account = Account.unlimited()  # its evaluations are in `nfev` by now
         if (budget := self.course.budget).maxiter is not None:
             budget.maxiter += 1
         self._show()
@@ -223,19 +226,19 @@ class Search(Driver[Outcome]):
     def _is_enough(self, rounds: int, is_unchanged: bool) -> bool:
         """Trials that agree say little of a narrow basin, so the surveys must have grown too."""
         hits, trials = self.tally.hits()
-        if self._is_brief and 2 * hits > trials >= HITS:
+        if self._is_brief and 2 * hits > trials >= _HITS:
             return True
         if not self._has_budget:
-            return rounds >= _LEAST_ROUNDS and hits >= HITS and is_unchanged
+            return rounds >= _LEAST_ROUNDS and hits >= _HITS and is_unchanged
         is_long = hits == trials or self.nfev >= 2 * self._cap
-        return rounds >= _LEAST_WITH_A_BUDGET and hits >= 2 * HITS and is_unchanged and is_long
+        return rounds >= _LEAST_WITH_A_BUDGET and hits >= 2 * _HITS and is_unchanged and is_long
 
     def _rounds(self, first: Result) -> None:
         p, problem = first.precision, self._model.problem
         points = [self._model.view.point(all_rounded(list(first.x), p)), *problem.starts]
         rank = rank_of(first)
         starts = (
-            End(object_array(x), rank.value, p, is_infeasible=rank.is_infeasible) for x in points
+            End(Numbers.of(x, p), rank.value, is_infeasible=rank.is_infeasible) for x in points
         )
         self._do([replace(self._trial("descent"), starts=tuple(starts))])
         for number in count() if self._size else ():
@@ -254,7 +257,7 @@ class Search(Driver[Outcome]):
             self.course.seed = first.seed  # which may have come from the checkpoint
             self.parent = child(self.choose_parent(), 0)
         first = first or self._swarm()
-        self.nfev, self._terrain, ending = first.nfev, Terrain(self._model), None
+        self.nfev, self._runner, ending = first.nfev, TrialRunner(self._model), None
         with (
             closing(StatusLine()) if self.given.progress else nullcontext() as self._line,
             checking(self._show) if self._line else nullcontext(),
@@ -282,5 +285,30 @@ class Search(Driver[Outcome]):
         if ending is None:
             return f"{found}, and {sampled}, which is enough for the search to end by itself."
         cause = f"its cap of {self._cap:,} evaluations" if ending == "cap" else f"its {ending}"
-        doubt = "may well have been" if (best.hits or 0) < 3 else "could still have been"
-        return f"The search ended at {cause}. Only {found}, so a better basin {doubt} missed."
+        risk = "may well have been" if (best.hits or 0) < _FEW_HITS else "could still have been"
+        return f"The search ended at {cause}. Only {found}, so a better basin {risk} missed."
+
+
+def _outcome_to_plain(outcome: Outcome) -> Document:
+    """Many descents set out from one end, so the origins are listed apart."""
+    origins = {id(mark.origin): mark.origin for mark in outcome.marks if mark.origin}
+    places = {key: place for place, key in enumerate(origins)}
+    best = outcome.best
+    return {
+        "origins": list(map(mark_to_plain, origins.values())),
+        "marks": [[*mark_to_plain(mark), places.get(id(mark.origin))] for mark in outcome.marks],
+        "best": best and encode([list(best.x), best.value, best.x.precision, best.is_infeasible]),
+        "scale": outcome.scale and encode(list(outcome.scale)),
+        "counts": [outcome.nfev, outcome.samples, outcome.was_cut],
+    }
+
+
+def _outcome_from_plain(plain: Document) -> Outcome:
+    origins, best = list(map(mark_from_plain, plain["origins"])), None
+    marks = [mark_from_plain(m, None if m[4] is None else origins[m[4]]) for m in plain["marks"]]
+    if plain["best"]:
+        x, value, precision, is_infeasible = decode(plain["best"])
+        best = End(Numbers.of(x, precision), value, is_infeasible=is_infeasible)
+    scale = plain["scale"] and Scale(*decode(plain["scale"]))
+    nfev, samples, was_cut = plain["counts"]
+    return Outcome(marks, best, nfev, samples, scale, was_cut)

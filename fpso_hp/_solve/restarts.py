@@ -10,7 +10,7 @@ from fpso_hp._model import Model
 from fpso_hp._objective import current_calls, during_a_run
 from fpso_hp._parallel import Workers
 from fpso_hp._problem import child
-from fpso_hp._refine import Mark, descend_roughly, search_basins
+from fpso_hp._refine import Mark, descend_roughly
 from fpso_hp._run import (
     Checkpoint,
     Course,
@@ -28,8 +28,8 @@ from fpso_hp._run import (
     trace_to_plain,
     translating,
 )
-from fpso_hp._solve.search.driver import KEPT_BACK, Deadline, Driver
-from fpso_hp._solve.search.stored import mark_from_plain, mark_to_plain
+from fpso_hp._solve.driver import KEPT_BACK, Deadline, Driver, mark_from_plain, mark_to_plain
+from fpso_hp._solve.handover import search_basins
 from fpso_hp._swarm import Rank
 
 
@@ -104,8 +104,8 @@ class Restarts(Driver[_Ended]):
         if outcome.mark:
             return outcome.mark
         assert outcome.result
-        rank, rows = rank_of(outcome.result), self._model.constraints
-        if outcome.is_the_swarms and rows and any(row.is_equality for row in rows.rows):
+        rank = rank_of(outcome.result)
+        if outcome.is_the_swarms and self._model.constraints.have_equalities:
             rank = Rank.of(rank.value, is_infeasible=True)
         return self.tally.mark(outcome.result.x, rank)
 
