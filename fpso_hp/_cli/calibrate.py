@@ -4,8 +4,8 @@ import json
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
+from fpso_hp._cli.options import add_settings, given_settings
 from fpso_hp._cli.parsing import given, integer
-from fpso_hp._cli.settings import add_settings, given_settings
 from fpso_hp._problem import DYNAMICS, Settings
 from fpso_hp._swarm import stagnation_frequency
 from fpso_hp.stopping import DEFAULT_GAMMA_SHARE, FullStop

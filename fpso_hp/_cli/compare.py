@@ -3,10 +3,9 @@
 from argparse import ArgumentParser, Namespace
 
 import fpso_hp.functions as functions
-from fpso_hp._cli.options import add_run, keywords, picture, save_picture
+from fpso_hp._cli.options import add_run, add_workers, keywords, picture, save_picture, workers
 from fpso_hp._cli.parsing import integer, word
 from fpso_hp._cli.statement import problem
-from fpso_hp._cli.workers import add_workers, workers
 from fpso_hp._storage import checked_path, require_distinct, write_csv
 from fpso_hp._study import DEFAULT_ITERATIONS, compare, comparison_plot, comparison_table
 

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from fpso_hp._cli.parsing import integer
-from fpso_hp._cli.tables import as_utf8
+from fpso_hp._cli.tables.lines import as_utf8
 from fpso_hp._hippso import Experiment, read_configuration, write_statistics
 from fpso_hp._numbers import to_text
 from fpso_hp._problem import SETTINGS

@@ -1,21 +1,93 @@
 """The flags that describe a run, and the arguments of `minimize` that they stand for."""
 
+import re
 import sys
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import fpso_hp.functions as functions
 import fpso_hp.stopping as stopping
-from fpso_hp._cli.parsing import given, integer, items, word
-from fpso_hp._cli.settings import add_settings, given_settings
-from fpso_hp._numbers import new_figure, one_of
+from fpso_hp._cli.parsing import given, integer, items, read_named_point, word
+from fpso_hp._numbers import new_figure, one_of, require, warn
+from fpso_hp._parallel import Workers, checked_workers
+from fpso_hp._problem import SETTINGS, Spelling
 from fpso_hp._storage import blaming, checked_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def bits(text: str) -> int | str:
+    return "adaptive" if word(text) == "adaptive" else integer(text)
+
+
+def grid(text: str) -> str | tuple[int, ...]:
+    return tuple(map(integer, word(text).split("x"))) if "x" in word(text) else word(text)
+
+
+_SPELLINGS: dict[Spelling, dict[str, Any]] = {
+    "integer": {"type": integer, "metavar": "INTEGER"},
+    "number": {"metavar": "NUMBER"},
+    "numbers": {"metavar": "NUMBER[,...]"},
+    "points": {"action": "append", "metavar": "X,Y,..."},
+    "word": {"type": word, "metavar": "NAME"},
+    "grid": {"type": grid, "metavar": "NAME|ROWSxCOLUMNS"},
+    "bits": {"type": bits, "metavar": "BITS"},
+}
+_SHORT = {"particles": ["-N"]}
+
+
+def add_settings(parser: ArgumentParser, names: Iterable[str] = SETTINGS) -> None:
+    group = parser.add_argument_group("settings")
+    for name in names:
+        flags = [*_SHORT.get(name, []), f"--{name.replace('_', '-')}"]
+        group.add_argument(*flags, help=SETTINGS[name].help, **_SPELLINGS[SETTINGS[name].spelling])
+
+
+def _numbers(text: str, name: str, dimensions: int, *, are_small: bool) -> list[str]:
+    """A comma between two digits parts two numbers, but may have been meant as a decimal comma."""
+    numbers = items(text)
+    if not re.search(r"(?<![\w.+-])-?[0-9]+,[0-9]", text):
+        return numbers
+    advice = "a comma separates numbers, so write a decimal point"
+    if len(numbers) != dimensions:
+        raise ValueError(
+            f"--{name} {text.strip()} is read as {len(numbers)} numbers, "
+            f"for {dimensions} dimension(s): {advice}"
+        )
+    is_mixed = re.search(r"[0-9] +-?[0-9]", text)
+    if are_small or is_mixed or re.search(r",0[0-9]", text):
+        warn(
+            f"--{name} {text.strip()} is read as {' and '.join(numbers)}: {advice}, or a space "
+            "after the comma if you mean these"
+        )
+    return numbers
+
+
+def given_settings(options: Namespace, dimensions: int) -> dict[str, Any]:
+    chosen = given(options, *(name for name in SETTINGS if name in options))
+    for name, value in chosen.items():
+        setting = SETTINGS[name]
+        if setting.spelling == "numbers":
+            numbers = _numbers(value, name, dimensions, are_small=True)
+            chosen[name] = numbers[0] if len(numbers) == 1 else numbers
+        elif setting.spelling == "points":
+            is_name = isinstance(setting.default, str) and re.fullmatch(
+                r"[a-z-]{3,}", word(value[0])
+            )
+            points = (
+                read_named_point(text, f"--{name}")
+                if "=" in text
+                else _numbers(text, name, dimensions, are_small=False)
+                for text in value
+            )
+            chosen[name] = word(value[0]) if is_name else list(points)
+    return chosen
+
 
 CRITERIA: dict[str, Any] = {
     "settled": stopping.Settled,
@@ -156,3 +228,18 @@ def shows_progress(options: Namespace) -> bool:
 def save_picture(figure: "Figure", path: Path, **style: Any) -> None:
     with blaming(path):
         figure.savefig(path, **style)
+
+
+def add_workers(parser: ArgumentParser, default: int) -> None:
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--workers", type=integer, default=default, help=f"-1 is every core (default {default})")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, whose workers have fpso-hp")
+
+
+@contextmanager
+def workers(options: Namespace) -> Iterator[Workers]:
+    if options.scheduler is None:
+        yield checked_workers(options.workers)
+        return
+    with require("distributed", "dask").Client(options.scheduler, set_as_default=False) as client:
+        yield client.get_executor(pure=False)

@@ -4,9 +4,8 @@ import dataclasses
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from fpso_hp._cli.options import shows_progress
+from fpso_hp._cli.options import add_workers, shows_progress, workers
 from fpso_hp._cli.parsing import given, integer
-from fpso_hp._cli.workers import add_workers, workers
 from fpso_hp._study import QUICK, Size, reproduce
 
 _SIZES = {

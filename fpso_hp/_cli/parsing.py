@@ -3,11 +3,87 @@
 import argparse
 import re
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
-from fpso_hp._cli.bounds import continues_bounds
 from fpso_hp._numbers import exact
 from fpso_hp._objective import read_constant
+
+Pair: TypeAlias = tuple[str, str, str]  # a name or "", and the two ends
+
+
+def _depth(text: str) -> int:
+    return sum(map(text.count, "([")) - sum(map(text.count, ")]"))
+
+
+def _split(text: str, separators: str) -> list[str]:
+    """At the separators that stand outside brackets."""
+    parts, depth = [""], 0
+    for character in text:
+        depth += _depth(character)
+        if character in separators and not depth:
+            parts.append("")
+        else:
+            parts[-1] += character
+    return parts
+
+
+def _inside(text: str) -> str | None:
+    """What stands in the brackets, if they enclose all of the text."""
+    if text[:1] + text[-1:] in ("()", "[]") and all(
+        _depth(text[:end]) for end in range(1, len(text))
+    ):
+        return text[1:-1]
+    return None
+
+
+def _items(text: str) -> list[str]:
+    tight = re.sub(r"\s*([:=*/^])\s*|\s+([-+])\s+", lambda match: match[1] or match[2], text)
+    return [item for item in _split(tight, ",; \t\n") if item]
+
+
+def read_pairs(text: str) -> list[Pair]:
+    pairs = []
+    for item in _items(text):
+        name, _, body = item.partition("=") if len(_split(item, "=")) == 2 else ("", "", item)
+        ends, inside = _split(body, ":"), _inside(body)
+        if len(ends) == 1 and inside is not None:
+            ends = _items(inside)
+            if any(":" in end or len(_items(_inside(end) or "")) > 1 for end in ends):
+                inner = read_pairs(inside)
+                pairs += [(name, *inner[0][1:])] if name and len(inner) == 1 else inner
+                continue
+        if len(ends) != 2:
+            comma = "; write a decimal point, not a comma" if re.search(r"\d,\d", text) else ""
+            raise ValueError(
+                f"--bounds takes pairs such as -5:5, y=0:pi or [-5,5], got {item!r}{comma}"
+            )
+        pairs.append((name, ends[0], ends[1]))
+    return pairs
+
+
+def read_named_point(text: str, flag: str) -> dict[str, str]:
+    """Such as x=1,y=pi/2."""
+    point = {}
+    for item in _items(text):
+        name, _, value = item.partition("=")
+        if not (name and value) or name in point:
+            comma = "; write a decimal point, not a comma" if re.search(r"\d,\d", text) else ""
+            raise ValueError(
+                f"{flag} must name every number once, as in x=1,y=2, or none, got {item!r}{comma}"
+            )
+        point[name] = value
+    return point
+
+
+def continues_bounds(before: str, argument: str) -> bool:
+    """Whether an argument that follows those of --bounds is one of them, and not the function."""
+    if _depth(before) > 0 or (_depth(argument) > 0 and "," in argument):  # the shell split [0, 1]
+        return True
+    try:
+        return bool(read_pairs(argument)) and any(sign in argument for sign in ":,")
+    except ValueError:
+        return len(_split(argument, ":")) > 1
+
 
 _FLAG = re.compile(r"--.*|-h|-[DN](=?[0-9_]+)?")
 _NUMBERED_COLUMN = re.compile(r"[^\s=]+=[0-9]+,?")

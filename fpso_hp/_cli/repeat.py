@@ -7,10 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import fpso_hp.plots as plots
-from fpso_hp._cli.options import add_model, add_run, picture, save_picture
+from fpso_hp._cli.options import add_model, add_run, add_workers, picture, save_picture, workers
 from fpso_hp._cli.parsing import integer
 from fpso_hp._cli.statement import stated
-from fpso_hp._cli.workers import add_workers, workers
 from fpso_hp._numbers import new_figure
 from fpso_hp._objective import Function
 from fpso_hp._parallel import Workers

@@ -3,9 +3,8 @@
 from argparse import ArgumentParser, Namespace
 
 import fpso_hp._cli.run as run
-from fpso_hp._cli.options import add_box, add_model, add_search
-from fpso_hp._cli.user_code import is_reference
-from fpso_hp._cli.workers import add_workers
+from fpso_hp._cli.options import add_box, add_model, add_search, add_workers
+from fpso_hp._cli.statement import is_reference
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -6,10 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import fpso_hp.plots as plots
-from fpso_hp._cli.options import add_model, add_run, picture, save_picture
+from fpso_hp._cli.options import add_model, add_run, add_workers, picture, save_picture, workers
 from fpso_hp._cli.parsing import given, integer
 from fpso_hp._cli.statement import stated
-from fpso_hp._cli.workers import add_workers, workers
 from fpso_hp._numbers import new_figure, warn
 from fpso_hp._run import Interrupted, Result, Trace
 from fpso_hp._solve import maximize, minimax, minimize, root

@@ -9,10 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import fpso_hp.math as hp
-from fpso_hp._hippso.generator import Generator, read_generator
-from fpso_hp._hippso.language import Expressions
-from fpso_hp._hippso.line import Line, suggestion
-from fpso_hp._hippso.standard_functions import SPHERE, Term
+from fpso_hp._hippso.language import (
+    SPHERE,
+    Expressions,
+    Generator,
+    Line,
+    Term,
+    read_generator,
+    suggestion,
+)
 from fpso_hp._numbers import Array, brief, warn
 from fpso_hp._problem import MAX_DIMENSIONS, MAX_PARTICLES, MAX_PRECISION
 from fpso_hp._swarm import MAX_ITERATIONS

@@ -9,19 +9,323 @@ It has four kinds of expression, which share their operations and differ in thei
     table         a `Moment`   a number for each particle and dimension
 """
 
+import difflib
+import functools
+import math
 import operator
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import islice
 from math import inf, nan
-from typing import Any
+from typing import Any, NoReturn
 
+import gmpy2
 import numpy as np
 from gmpy2 import mpq
 
+import fpso_hp._kernel as _kernel
+import fpso_hp.functions as functions
 import fpso_hp.math as hp
-from fpso_hp._hippso.line import Line
-from fpso_hp._hippso.standard_functions import Term, read_standard_function
-from fpso_hp._numbers import Array, object_array
+from fpso_hp._hippso.updaters import along, gaussian
+from fpso_hp._numbers import Array, brief, object_array
 from fpso_hp._problem import MAX_DIMENSIONS
+
+_WHOLE = re.compile(r"[+-]?[0-9]{1,30}")
+_REAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+
+
+class Line:
+    """HiPPSO reads as much of a word as makes a number, so 1e6 steps are one. That is an error."""
+
+    def __init__(self, number: int, text: str) -> None:
+        self.number = number
+        self.key, *words = text.split()
+        self.rest = words[::-1]  # the next word is the last
+
+    def fail(self, fault: str) -> NoReturn:
+        raise ValueError(f"line {self.number}: {self.key[:60]} {fault}") from None
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """For the faults of an expression that show only when it is used."""
+        try:
+            yield
+        except RecursionError:
+            self.fail("is nested too deeply")
+        except IndexError as error:
+            self.fail(str(error))
+
+    def word(self, wanted: str) -> str:
+        if not self.rest:
+            self.fail(f"ends where it needs {wanted}")
+        return self.rest.pop()
+
+    def accept(self, *choices: str) -> str | None:
+        """Takes the next word if it is one of these in any case, and spells it as they do."""
+        for choice in choices:
+            if self.rest and self.rest[-1].lower() == choice.lower():
+                self.rest.pop()
+                return choice
+        return None
+
+    def choice(self, choices: Collection[str], wanted: str = "") -> str:
+        if (chosen := self.accept(*choices)) is not None:
+            return chosen
+        wanted = wanted or f"one of {', '.join(choices)}"
+        word = self.word(wanted)
+        self.fail(f"needs {wanted}, got {brief(word)}{suggestion(word, choices)}")
+
+    def whole(self, least: int = -(2**63), most: int = 2**63 - 1) -> int:
+        if not _WHOLE.fullmatch(word := self.word("a whole number")):
+            self.fail(f"needs a whole number in plain digits, got {brief(word)}")
+        if not least <= int(word) <= most:
+            self.fail(f"needs a whole number from {least:,} to {most:,}, got {word}")
+        return int(word)
+
+    def real(self, least: float = -math.inf) -> float:
+        """In binary64, as HiPPSO reads it."""
+        if not _REAL.fullmatch(word := self.word("a number")) or math.isinf(float(word)):
+            self.fail(f"needs a number such as 0.5 or 1e-7, got {brief(word)}")
+        if float(word) < least:
+            self.fail(f"needs a number of at least {least:g} in fpso-hp, got {word}")
+        return float(word)
+
+
+def suggestion(word: str, choices: Collection[str]) -> str:
+    spelt = {choice.lower(): choice for choice in choices}
+    near = difflib.get_close_matches(word.lower()[:100], spelt, n=1)
+    return f" (did you mean {spelt[near[0]]}?)" if near else ""
+
+
+_LARGEST = 2**64 - 1
+
+
+@dataclass(frozen=True)
+class Generator:
+    """state ← multiplier·state + increment modulo `modulus`. A draw is state / modulus."""
+
+    seed: int = 0
+    multiplier: int = 1571204578482947281  # these are the constants of its `standard` generator
+    increment: int = 12345678901234567
+    modulus: int = 2**63
+    name: str = "FLCRNG_2P63"
+
+    def states(self) -> Iterator[int]:
+        state = self.seed
+        while True:
+            yield (state := (self.multiplier * state + self.increment) % self.modulus)
+
+
+class Stream:
+    """The draws of a generator whose modulus is a power of two, for the kernel and for Python."""
+
+    def __init__(self, generator: Generator) -> None:
+        # With the state in a word's highest bits, the word's overflow does the reduction.
+        scale = 2**64 // generator.modulus
+        self._times, self._plus = generator.multiplier, generator.increment * scale % 2**64
+        self.draws = _kernel.CongruentialDraws(self._times, self._plus)
+        self.draws.word = generator.seed * scale % 2**64
+
+    def take(self, count: int) -> Array:
+        """They are exact at a precision of 64 bits or more."""
+        words = []
+        for _ in range(count):
+            self.draws.word = (self.draws.word * self._times + self._plus) % 2**64
+            words.append(self.draws.word)
+        return object_array(gmpy2.div_2exp(word, 64) for word in words)
+
+    def give_back(self, count: int) -> None:
+        """Undoes the latest draws. That needs an odd multiplier."""
+        inverse, word = pow(self._times, -1, 2**64), self.draws.word
+        for _ in range(count):
+            word = (word - self._plus) * inverse % 2**64
+        self.draws.word = word
+
+
+def read_generator(line: Line, *, for_draws: bool) -> Generator:
+    """Some functions use only a generator's states, and then any generator will do."""
+    if not line.accept("linearCongruenceRNG"):
+        return Generator(line.whole(0, _LARGEST))
+    seed, kind = line.whole(0, _LARGEST), line.choice(("standard", "mod2p63", "specific"))
+    generator = Generator(seed)
+    if kind != "standard":
+        generator = Generator(seed, line.whole(0, _LARGEST), line.whole(0, _LARGEST))
+    if kind == "specific":
+        generator = replace(generator, modulus=min(line.whole(1, _LARGEST), 2**63), name="FLCRNG")
+    is_intense = line.choice(("fast", "intense")) == "intense"
+    if is_intense and kind != "specific":
+        line.whole()  # the bits that it takes of each state
+    if for_draws and (is_intense or generator.modulus.bit_count() > 1):
+        cause = "intense" if is_intense else "a modulus that is no power of two"
+        line.fail(f"cannot be honoured: {cause} makes draws of more than 64 bits")
+    return generator
+
+
+_MOST_SQUARINGS = 20  # 100^(2^20) still fits MPFR's exponents
+
+
+@dataclass(frozen=True)
+class Term:
+    """A part of an expression: its name in a file's name, and what computes it."""
+
+    name: str
+    value: Callable[[Any], Any]
+    # Of a function: the way from x to the minimum along each axis, if a formula gives it.
+    offsets: Callable[[Array], Any] | None = None
+    bounds: tuple[float, float] = (-100, 100)
+    builtin: functions.Benchmark | None = None  # the same function, compiled
+
+
+def _itself(x: Array) -> Array:
+    return x
+
+
+def _built_in(name: str, function: functions.Benchmark, offsets: Any = None) -> Term:
+    return Term(name, function._spelt, offsets, function.bounds(1)[0], function)
+
+
+def _quadratic(name: str, factor: Callable[[int], Array], scale: float = 1) -> Term:
+    """Σ_k w_k·(x·column k of the factor)², where the weights w rise from 1 to `scale`."""
+    factor = functools.cache(factor)
+
+    def offsets(x: Array) -> Any:
+        weighted = factor(len(x)) * _weights(scale, len(x))
+        return weighted @ (x @ factor(len(x))) / (weighted * factor(len(x))).sum(axis=1)
+
+    return Term(name, lambda x: _weights(scale, len(x)) @ (x @ factor(len(x))) ** 2, offsets)
+
+
+def _weights(scale: float, size: int) -> Any:
+    return hp.power(scale, [mpq(i, max(1, size - 1)) for i in range(size)])
+
+
+def _scaled_sphere(scale: float) -> Term:
+    return Term(f"Sc2NV{scale:g}", lambda x: _weights(scale, len(x)) @ x**2, _itself)
+
+
+def _hadamard(scale: float) -> Term:
+    def signs(size: int) -> Array:
+        rows = [[(-1) ** (i & k).bit_count() for k in range(size)] for i in range(size)]
+        return np.array(rows, dtype=object)
+
+    return _quadratic(f"ScHadRot2NV{scale:g}", signs, scale)
+
+
+def _random_positive_definite(generator: Generator) -> Term:
+    def entries(size: int) -> Array:
+        states = generator.states()
+        signed = [(-1) ** (next(states) & 1) * next(states) for _ in range(size * size)]
+        return np.array(signed, dtype=object).reshape(size, size)
+
+    return _quadratic("RandPosDef", entries)
+
+
+def _randomly_scaled_sphere(generator: Generator) -> Term:
+    def value(x: Array) -> Any:
+        return object_array(max(1, state) for state in islice(generator.states(), len(x))) @ x**2
+
+    return Term("Sc2NRand", value, _itself)
+
+
+def _diagonal(scale: float) -> Term:
+    return Term(
+        f"DiagV{scale:g}",
+        lambda x: scale * np.sum(x) ** 2 + np.sum(x**2),
+        lambda x: x + scale * (np.sum(x) - x) / hp.number(scale + 1),
+    )
+
+
+def _even_norm(squarings: int) -> Term:
+    if squarings == 1:
+        return _built_in("2N", functions.sphere, _itself)
+    name = f"{2**squarings}N" if squarings <= 3 else f"2p{squarings}N"
+    return Term(name, lambda x: np.sum(x ** (2**squarings)), _itself)
+
+
+def _nearly_norm1(roots: int) -> Term:
+    return Term(f"1+2p-{roots}N", lambda x: np.sum(abs(x) ** (1 + mpq(1, 2**roots))), _itself)
+
+
+def _single_different_direction(line: Line) -> Term:
+    modes = ("firstDimension", "diagonalDirection", "randomDirection")
+    single, others, mode = line.real(), line.real(), line.choice(modes)
+    generator = read_generator(line, for_draws=True) if mode == "randomDirection" else None
+
+    @functools.cache
+    def direction(size: int, _precision: int) -> Array:
+        if generator is None:
+            return object_array(int(d == 0 or mode == "diagonalDirection") for d in range(size))
+        stream = Stream(generator)
+        return object_array(gaussian(stream.take) for _ in range(size))
+
+    def value(x: Array) -> Any:
+        part = along(x, direction(len(x), gmpy2.get_context().precision))
+        return np.sum(part**2) ** single + np.sum((x - part) ** 2) ** others
+
+    return Term(f"SinDiffDir{single:g}_{others:g}_{modes.index(mode)}", value)
+
+
+def _schwefel_offsets(x: Array) -> Any:
+    return np.cumsum(np.cumsum(x)[::-1])[::-1] / object_array(range(len(x), 0, -1))
+
+
+def _inversions(x: Array) -> Any:
+    return sum((np.sum(hp.where(x[i] <= x[:i], 1, 0)) for i in range(1, len(x))), 0 * x[0])
+
+
+def _unbounded(x: Array) -> Any:
+    return hp.number([inf] * len(x))
+
+
+_PLAIN = {
+    "sphere": _even_norm(1),
+    "norm2": _even_norm(1),
+    "norm4": _even_norm(2),
+    "norm8": _even_norm(3),
+    "norm1": Term("1N", lambda x: np.sum(abs(x)), _itself),
+    "normoo": Term("ooN", lambda x: np.max(abs(x)), _itself),
+    "scaledsphere": replace(_scaled_sphere(1e6), builtin=functions.elliptic),
+    "scaledandhadamardrotatedshpere": _hadamard(1e6),  # so HiPPSO spells it
+    "monosphere": Term("MS", lambda x: x[0] ** 2, lambda x: x * (np.arange(len(x)) == 0)),
+    "schwefel": _built_in("Schwefel", functions.schwefel, _schwefel_offsets),
+    "schwefel2": Term("Schw2", lambda x: -np.sum(x * hp.sin(hp.sqrt(abs(x)))), None, (-500, 500)),
+    "rosenbrock": _built_in("Rosenbrock", functions.rosenbrock),
+    "movedrosenbrock": Term(
+        "MovedRosenbrock", lambda x: functions.rosenbrock._spelt(x + 1), None, (-31, 29)
+    ),
+    "rastrigin": _built_in("Rastrigin", functions.rastrigin),
+    "sphereplus": Term("spherePlus", lambda x: hp.where(np.min(x) < 0, inf, np.sum(x**2)), _itself),
+    "inclinedplane": Term("inclinedPlane", lambda x: -np.sum(x), _unbounded),
+    "inclinedplaneasym": Term(
+        "inclinedPlaneAsym", lambda x: -(object_array(range(1, len(x) + 1)) @ x), _unbounded
+    ),
+    "twoCupsFunction": Term(
+        "twoCups",
+        lambda x: np.sum(hp.where(x <= 0, (x + 1) ** 2, (x - 1) ** 4)),
+        lambda x: hp.where(x <= 0, x + 1, x - 1),
+    ),
+    "sortFunction": Term("Sort", _inversions, lambda x: 0 * x),
+    "testing": Term("Test", lambda x: np.sum((hp.sin(x) - hp.sqrt(0.5)) ** 2)),
+}
+_WITH_ARGUMENTS: dict[str, Callable[[Line], Term]] = {
+    "norm2pk": lambda line: _even_norm(line.whole(1, _MOST_SQUARINGS)),
+    "norm1pl2pmk": lambda line: _nearly_norm1(line.whole(1, 63)),
+    "scaledsphere2": lambda line: _scaled_sphere(line.real(0)),
+    "scaledandhadamardrotatedshpere2": lambda line: _hadamard(line.real(0)),
+    "scaledsphererand": lambda line: _randomly_scaled_sphere(read_generator(line, for_draws=False)),
+    "randomposdef": lambda line: _random_positive_definite(read_generator(line, for_draws=False)),
+    "diagonal": lambda line: _diagonal(line.real()),
+    "singleDifferentDirection": _single_different_direction,
+}
+SPHERE = _PLAIN["sphere"]
+
+
+def read_standard_function(line: Line) -> Term:
+    name = line.choice([*_PLAIN, *_WITH_ARGUMENTS], "the name of a standard function")
+    return _PLAIN[name] if name in _PLAIN else _WITH_ARGUMENTS[name](line)
+
 
 _OPERATIONS = {
     "sqrt": hp.sqrt, "log2": hp.log2, "log2dbl": hp.log2, "logE": hp.log, "abs": hp.fabs,

@@ -7,8 +7,7 @@ from fpso_hp._study.comparison import (
     comparison_plot,
     comparison_table,
 )
-from fpso_hp._study.paper.report import reproduce
-from fpso_hp._study.paper.runs import QUICK, Size
+from fpso_hp._study.paper import QUICK, Size, reproduce
 from fpso_hp._study.repetition import read_study_call, repeat
 from fpso_hp._study.study import RunsFailed, Statistics, Study, Summary
 from fpso_hp._study.sweeps import Cell, Sweep, read_cells, sweep, sweep_cells

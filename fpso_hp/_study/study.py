@@ -1,29 +1,268 @@
-"""The results of many runs, and their statistics."""
+"""The results of many runs: their statistics, their tables, and the folder that stores them."""
 
 import json
+import os
 import textwrap
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from itertools import zip_longest
+from math import nan
+from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import gmpy2
 import numpy as np
 from gmpy2 import mpfr
 
 import fpso_hp.functions as functions
-from fpso_hp._numbers import Value, in_own_context, rounded, to_text, unrounded, working
+from fpso_hp._numbers import (
+    Value,
+    brief,
+    in_own_context,
+    non_negative_float,
+    rounded,
+    to_text,
+    unrounded,
+    warn,
+    working,
+)
 from fpso_hp._problem import SETTINGS, Settings
-from fpso_hp._run import Result, Trace, data_frame, html_table, preview
-from fpso_hp._storage import Document, PathLike
-from fpso_hp._study.folder import Run, read_folder
-from fpso_hp._study.frames import MEASURES, Entry, row_of, watched_name, write_runs
-from fpso_hp._study.labels import shortened
+from fpso_hp._run import (
+    Result,
+    Trace,
+    column_names,
+    data_frame,
+    html_table,
+    preview,
+    trace_from_plain,
+    trace_to_plain,
+    warn_of_numbered_columns,
+)
+from fpso_hp._storage import (
+    Document,
+    NewerFormat,
+    PathLike,
+    blaming,
+    checked_path,
+    locked,
+    read_document,
+    write_atomically,
+    write_csv,
+)
+from fpso_hp._study.labels import is_plain, shortened, stored_label
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+_FORMAT, _VERSION = "fpso-hp study", 1
+
+_TRACE_FORMAT = "fpso-hp trace"
+
+
+class Run(NamedTuple):
+    result: Result
+    cpu_seconds: float
+    trace: Trace | None
+
+
+@dataclass(frozen=True)
+class Folder:
+    path: Path
+
+    @property
+    def _index(self) -> Path:
+        return self.path / "study.json"
+
+    def _file(self, index: int) -> Path:
+        return self.path / f"run-{index:06}.json"
+
+    def description(self) -> Document | None:
+        """The study's `identity` and `objective`, or None if the folder is new."""
+        has_runs = any(self.path.glob("run-*.json"))  # first: another process may be starting
+        if not self._index.exists():
+            if has_runs:
+                raise ValueError(f"'{self.path}' holds runs, but no study.json that describes them")
+            return None
+        document = read_document(self._index, _FORMAT, _VERSION)
+        identity, objective = document.get("identity"), document.get("objective", {})
+        if not (isinstance(identity, dict) and "seed" in identity and isinstance(objective, dict)):
+            raise ValueError(f"'{self._index}' is damaged: it does not describe a study")
+        if "timeout" in identity:  # it may be spelt as the user gave it
+            identity["timeout"] = str(non_negative_float(identity["timeout"], "timeout"))
+        return document
+
+    def claim(self, identity: Document, objective: Document) -> Document:
+        """Describes a new folder, unless another process was first. Returns the description."""
+        with blaming(self.path):
+            self.path.mkdir(parents=True, exist_ok=True)
+        with locked(self._index, wait=True):
+            if document := self.description():
+                return document
+            document = {
+                "format": _FORMAT,
+                "version": _VERSION,
+                "identity": identity,
+                "objective": objective,
+            }
+            write_atomically(self._index, json.dumps(document))
+            return document
+
+    def require_writable(self) -> None:
+        if not os.access(self.path, os.W_OK):
+            raise ValueError(
+                f"out must be a folder that can be written, got the read-only '{self.path}'"
+            )
+
+    def turn(self, index: int, *, wait: bool) -> AbstractContextManager[bool]:
+        """Whether no other process is at this run. A worker on another machine cannot tell."""
+        return locked(self._file(index), wait=wait) if self._index.exists() else nullcontext(True)
+
+    def _trace_file(self, index: int) -> Path:
+        return self.path / f"trace-{index:06}.json"
+
+    def indices(self) -> list[int]:
+        names = (file.stem.removeprefix("run-") for file in self.path.glob("run-*.json"))
+        return sorted(int(name) for name in names if name.isdecimal())
+
+    def store(self, index: int, run: Run) -> None:
+        """The trace goes first, so that no stored run lacks it."""
+        if run.trace is not None:
+            heading = {"format": _TRACE_FORMAT, "version": _VERSION}
+            write_atomically(
+                self._trace_file(index), json.dumps(heading | trace_to_plain(run.trace))
+            )
+        if not self._file(index).exists():
+            plain = json.loads(run.result.to_json()) | {"cpu_seconds": run.cpu_seconds}
+            write_atomically(self._file(index), json.dumps(plain))
+
+    def _trace(self, index: int, like: Trace | None) -> Trace | None:
+        if not (file := self._trace_file(index)).exists():
+            return None
+        document = read_document(file, _TRACE_FORMAT, _VERSION)
+        try:
+            return trace_from_plain(document, like)
+        except (ValueError, TypeError, LookupError) as error:
+            raise ValueError(f"'{file}' is damaged; delete it to redo the run: {error!r}") from None
+
+    def stored(self, index: int, traced: Trace | None = None) -> Run | None:
+        """None also if the run has no trace like `traced`, and must be redone for one."""
+        if not (file := self._file(index)).exists():
+            return None
+        data, trace = file.read_bytes(), self._trace(index, traced)
+        if traced is not None and trace is None:
+            return None
+        try:
+            return Run(Result.from_json(data), float(json.loads(data)["cpu_seconds"]), trace)
+        except NewerFormat as error:
+            raise ValueError(f"'{file}' comes from a newer release; {error}") from None
+        except (ValueError, TypeError, KeyError) as error:
+            raise ValueError(f"'{file}' is damaged; delete it to redo the run: {error}") from None
+
+
+def read_folder(path: object) -> Folder:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"out must be a path, got {brief(path)}")
+    folder = Path(path).expanduser()
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"out must be a folder, got the file '{folder}'")
+    return Folder(folder)
+
+
+_FIELDS = (
+    "success", "stopped_by", "fun", "nit", "nfev", "digits", "fun_digits", "restarts", "hits",
+    "maxcv", "precision", "engine",
+)  # fmt: skip
+MEASURES = ("fun", "nit", "nfev")
+
+
+class Entry(NamedTuple):
+    """A run, with its number and the labels of the criteria that watched it."""
+
+    result: Result
+    run: int
+    watch: Sequence[str]
+
+    def watched(self) -> dict[str, Result | None]:
+        return dict(zip_longest(self.watch, self.result.watched))
+
+
+def watched_name(measure: str, criterion: str) -> str:
+    return f"watched_{measure}[{criterion}]"
+
+
+def row_of(entry: Entry, settings: Mapping[str, object]) -> dict[str, Any]:
+    result = entry.result
+    row = {name: v if is_plain(v) else stored_label(v) for name, v in settings.items()}
+    row["run"] = entry.run
+    for name in _FIELDS:
+        if (value := getattr(result, name)) is not None:
+            row[f"final_{name}" if name in settings else name] = value
+    row["forced"] = int(result.forced.sum())
+    names = result.variables or [f"x{d}" for d in range(len(result.x))]
+    row |= zip(column_names(names, row), result.x, strict=True)
+    for criterion, seen in entry.watched().items():
+        row |= {watched_name(name, criterion): getattr(seen, name, nan) for name in MEASURES}
+    return row
+
+
+def _cells(name: str, value: object) -> Iterator[tuple[str, object]]:
+    if isinstance(value, list):
+        for d, item in enumerate(value):
+            yield from _cells(f"{name}{d}{'_' * isinstance(item, list)}", item)
+    else:
+        yield name, json.dumps(value) if isinstance(value, dict) else value
+
+
+def _leading_cells(plain: Mapping[str, Any], chosen: Mapping[str, object]) -> dict[str, object]:
+    """The grid's values, and then the fields of a result's JSON."""
+    row = {f"grid_{name}" if name in plain else name: cell for name, cell in chosen.items()}
+    for name, value in plain.items():
+        if name == "proof":
+            row |= {"proof": value["scope"], **dict(_cells("proof_fun", value["fun"]))}
+        elif name == "watched":
+            row |= _cells("watched_nit", [seen and seen["nit"] for seen in value])
+        elif name not in ("format", "variables", "residuals", "dof"):
+            row |= _cells(name, value)
+    return row
+
+
+def _closing_cells(
+    entry: Entry, plain: Mapping[str, Any], chosen: Mapping[str, object]
+) -> dict[str, object]:
+    row: dict[str, object] = {"run": entry.run}
+    if "dof" in plain:
+        row["dof"] = plain["dof"]
+    if "x0" in chosen:  # the column x0 holds the result's first coordinate
+        row["grid_x0"] = chosen["x0"]
+    for criterion, seen in zip_longest(entry.watch, plain["watched"]):
+        row |= {watched_name(name, criterion): seen and seen[name] for name in MEASURES}
+    return row
+
+
+def write_runs(path: PathLike, runs: Iterable[tuple[Entry, Mapping[str, object]]]) -> None:
+    """Readers may count columns, so the closing ones follow those of all rows' variables."""
+    file, rows, closings = checked_path(path, "path"), [], []
+    leading, own_columns = set[str](), dict[tuple[str, ...], list[str]]()
+    for entry, chosen in runs:
+        plain, variables = json.loads(entry.result.to_json()), entry.result.variables or ()
+        row = _leading_cells(plain, chosen)
+        leading.update(row)
+        own_columns[variables] = column_names(variables, row)
+        rows.append(row | dict(zip(own_columns[variables], plain["x"], strict=False)))
+        closings.append(_closing_cells(entry, plain, chosen))
+    header = {name: None for row in rows for name in row}
+    for k, closing in enumerate(closings):
+        names = (f"{name}_" if name in header else name for name in closing)
+        rows[k] = header | rows[k] | dict(zip(names, closing.values(), strict=True))
+    write_csv(file, rows)
+    if any("grid_x0" in closing for closing in closings):
+        warn("the CSV's column x0 holds the first coordinate found: the grid's x0 is in grid_x0")
+    for variables, columns in own_columns.items():
+        warn_of_numbered_columns(dict(zip(variables, columns, strict=True)), leading)
+
 
 _NOT_SHOWN = ("delta", "precision", "seed", "x0")
 _HEADERS = ("", "median", "standard deviation", "geometric mean")

@@ -36,8 +36,6 @@ from fpso_hp._problem import (
 from fpso_hp._run import Interrupted, Result, data_frame, preview
 from fpso_hp._solve import Call
 from fpso_hp._storage import PathLike, blaming, locked, read_document, write_atomically
-from fpso_hp._study.folder import read_folder
-from fpso_hp._study.frames import row_of, watched_name, write_runs
 from fpso_hp._study.labels import labels_of, stored_label, texts_of, without_addresses
 from fpso_hp._study.repetition import (
     RepeatOptions,
@@ -47,9 +45,18 @@ from fpso_hp._study.repetition import (
     fingerprint_of,
     read_study_call,
     require_a_swarm,
+    require_room,
 )
-from fpso_hp._study.size import require_room
-from fpso_hp._study.study import RunsFailed, Statistics, Study, rank
+from fpso_hp._study.study import (
+    RunsFailed,
+    Statistics,
+    Study,
+    rank,
+    read_folder,
+    row_of,
+    watched_name,
+    write_runs,
+)
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -11,7 +11,8 @@ import openpyxl
 import pytest
 from gmpy2 import mpq
 
-from fpso_hp._cli.tables import Request, Table, limits
+from fpso_hp._cli.tables import Request, Table
+from fpso_hp._cli.tables.lines import MAX_BYTES, MAX_COLUMNS, MAX_LINE_BYTES, MAX_LINES
 
 TABLE = "t,y\n0,5.02\n0.5,3.91\n1,3.05\n1.5,-2.33\n2,1860.1\n"
 COLUMNS = {
@@ -355,10 +356,10 @@ def swelling():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: "t,y\n" + "1,2\n" * limits.MAX_LINES, "at most 1,048,576 lines"),
-        (lambda: "t,y\n1,2" + ",3" * limits.MAX_COLUMNS, "line 2.*at most 50,000 columns"),
-        (lambda: "t y" + "  c" * limits.MAX_COLUMNS, "line 1.*at most 50,000 columns"),
-        (lambda: "t,y\n1," + "2" * limits.MAX_LINE_BYTES, "line 2.*at most 1,000,000 bytes"),
+        (lambda: "t,y\n" + "1,2\n" * MAX_LINES, "at most 1,048,576 lines"),
+        (lambda: "t,y\n1,2" + ",3" * MAX_COLUMNS, "line 2.*at most 50,000 columns"),
+        (lambda: "t y" + "  c" * MAX_COLUMNS, "line 1.*at most 50,000 columns"),
+        (lambda: "t,y\n1," + "2" * MAX_LINE_BYTES, "line 2.*at most 1,000,000 bytes"),
         (lambda: "t,y\n1,2\n2,0." + "3" * 20_000, "line 3.*at most 20,000 characters"),
         (swelling, "must unpack to at most 100 times its size"),
     ],
@@ -371,6 +372,6 @@ def test_limits(make, message):
 
 def test_the_limit_on_bytes():
     with open("large.csv", "wb") as file:
-        file.truncate(limits.MAX_BYTES + 1)
+        file.truncate(MAX_BYTES + 1)
     with pytest.raises(ValueError, match="at most 200,000,000 bytes"):
         Table("large.csv", Request(["t", "y"]))

@@ -6,7 +6,7 @@ import pytest
 
 from fpso_hp._cli import main
 from fpso_hp._hippso import experiment
-from fpso_hp._hippso.generator import Generator, Stream
+from fpso_hp._hippso.language import Generator, Stream
 
 from support import load
 

@@ -5,7 +5,7 @@ import pytest
 
 from fpso_hp import Result, functions, minimize
 from fpso_hp._cli import paper
-from fpso_hp._study.paper.runs import CRITERIA, Size
+from fpso_hp._study.paper import CRITERIA, Size
 from fpso_hp._study.study import gradient_norm
 
 TINY = Size(

@@ -7,9 +7,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from fpso_hp._cli.tables.account import Account, fail, how_to_skip
-from fpso_hp._cli.tables.limits import MAX_NUMBER_LENGTH
-from fpso_hp._cli.tables.lines import truths
+from fpso_hp._cli.tables.lines import MAX_NUMBER_LENGTH, Account, fail, how_to_skip, truths
 from fpso_hp._numbers import Array, brief, exact, object_array
 
 _PLAIN = str.maketrans("−–－．０１２３４５６７８９\t\xa0\u2007\u2009\u202f", "---.0123456789     ")

@@ -1,26 +1,208 @@
-"""A file's bytes as numbered lines of text."""
+"""A text file or a workbook as numbered lines, with an account of those that are left out."""
 
 import codecs
+import io
 import re
 import sys
-from collections.abc import Callable, Sequence
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import timedelta
 from itertools import compress, repeat
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from fpso_hp._cli.tables.account import Account, fail
-from fpso_hp._cli.tables.limits import (
-    MAX_BYTES,
-    MAX_COLUMNS,
-    MAX_LINE_BYTES,
-    MAX_LINES,
-    require_at_most,
-)
-from fpso_hp._cli.tables.workbook import sheet_lines
-from fpso_hp._numbers import Array
+from fpso_hp._numbers import Array, brief, require
 from fpso_hp._storage import blaming
+
+MAX_BYTES = 200_000_000
+MAX_LINES = 2**20  # the height of a spreadsheet: a million rows, with room for other lines
+MAX_LINE_BYTES = 1_000_000  # room for 20,000 columns of long numbers
+MAX_COLUMNS = 50_000  # three times the width of a spreadsheet
+MAX_NUMBER_LENGTH = 20_000  # as long as a formula
+MAX_HEADER_LINE = 10_000
+
+
+def require_at_most(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise ValueError(f"it must have at most {limit:,} {what}")
+
+
+_RANGES_SHOWN = 8
+
+
+def fail(line: int, cause: str) -> NoReturn:
+    raise ValueError(f"line {line}: {cause}")
+
+
+def how_to_skip(line: int) -> str:
+    return f"leave the line out with --skip-lines {line}"
+
+
+def _ranges(lines: Array) -> list[list[int]]:
+    """The first and last of each run of consecutive numbers."""
+    breaks = np.flatnonzero(np.diff(lines) != 1)
+    ends = lines[np.append(0, breaks + 1)], lines[np.append(breaks, -1)]
+    return list(np.column_stack(ends).tolist())
+
+
+def spell_lines(lines: Array) -> str:
+    """As in "lines 2-4, 9"."""
+    ranges = _ranges(lines)
+    text = ", ".join(f"{a}-{b}" if a < b else str(a) for a, b in ranges[:_RANGES_SHOWN])
+    more = f", ... ({len(lines):,} in all)" if len(ranges) > _RANGES_SHOWN else ""
+    return f"line{'s' * (len(lines) > 1)} {text}{more}"
+
+
+@dataclass
+class Account:
+    columns: dict[str, tuple[int, str]] = field(default_factory=dict)  # number from 1, and label
+    rows: Array = field(default_factory=lambda: np.empty(0, int))  # their line numbers
+    skipped: dict[str, Array] = field(default_factory=dict)  # line numbers, by reason
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)  # choices that deserve a warning
+
+    def skip(self, reason: str, lines: Iterable[int]) -> None:
+        if len(numbers := np.array([*self.skipped.get(reason, ()), *lines], int)):
+            self.skipped[reason] = np.sort(numbers)
+
+    def to_plain(self) -> dict[str, Any]:
+        return {
+            "columns": {n: {"number": k, "label": label} for n, (k, label) in self.columns.items()},
+            "rows": len(self.rows),
+            "skipped": {reason: _ranges(lines) for reason, lines in self.skipped.items()},
+            "notes": self.notes,
+        }
+
+    def __str__(self) -> str:
+        lines = [f"Read {len(self.rows):,} row{'s' * (len(self.rows) > 1)}, on "
+                 f"{spell_lines(self.rows)}."]  # fmt: skip
+        for name, (number, label) in self.columns.items():
+            lines.append(f"{name} is column {number}{f', {brief(label)}' if label else ''}.")
+        for reason, numbers in sorted(self.skipped.items(), key=lambda item: item[1][0]):
+            lines.append(f"Skipped {spell_lines(numbers)}: {reason}.")
+        return "\n  ".join([*lines, *self.notes])
+
+
+_MAX_PARTS = 10_000
+_MAX_CELLS = 10_000_000  # with the empty ones to the left of each value
+_MAX_RATIO = 100  # sheets shrink up to about 30 times when packed, and zip bombs 1,000 times
+_SMALL_PART = 1_000_000  # in bytes; it may have any ratio
+# openpyxl streams sheets row by row, but builds a tree for a row, and for any other part.
+_MAX_TREE_TAGS = 1_000_000
+_CHUNK = 2**20
+_NO_BREAKS = str.maketrans("\t\r\n", "   ")
+
+
+def _require_modest_part(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> None:
+    rows = tags = 0
+    with archive.open(part) as file:
+        while chunk := file.read(_CHUNK):
+            if b"<!ENTITY" in chunk:
+                raise ValueError("it defines XML entities, which no spreadsheet does")
+            rows += (found := chunk.count(b"<row ") + chunk.count(b"<row>"))
+            is_streamed = found or b"row>" in chunk or b"si>" in chunk  # si is a shared text
+            tags = 0 if is_streamed else tags + chunk.count(b"<")
+            require_at_most(rows, MAX_LINES, "rows in a sheet")
+            require_at_most(tags, _MAX_TREE_TAGS, "XML tags in a row or outside the rows")
+
+
+def _require_modest(data: bytes) -> None:
+    """Refuses what would swell in memory. zipfile unpacks no more than a part's stated size."""
+    require_at_most(data.count(b"PK\x01\x02"), _MAX_PARTS, "parts")  # each part's entry starts so
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = archive.infolist()
+        require_at_most(sum(part.file_size for part in parts), MAX_BYTES, "bytes when unpacked")
+        for part in parts:
+            is_markup = part.filename.endswith((".xml", ".rels"))
+            if is_markup and part.file_size > max(_SMALL_PART, _MAX_RATIO * part.compress_size):
+                raise ValueError(
+                    f"its part {brief(part.filename)} must unpack to at most {_MAX_RATIO} times "
+                    "its size: save the sheet as CSV"
+                )
+            if is_markup:
+                _require_modest_part(archive, part)
+
+
+def _text(value: object) -> str:
+    """A number in a workbook is a binary64, and its shortest spelling is what was typed."""
+    if isinstance(value, timedelta):
+        minutes, rest = divmod(abs(value), timedelta(minutes=1))
+        fraction = f".{rest.microseconds:06}" if rest.microseconds else ""
+        sign = "-" if value.days < 0 else ""
+        return f"{sign}{minutes // 60}:{minutes % 60:02}:{rest.seconds:02}{fraction}"
+    if isinstance(value, str):
+        text = value.translate(_NO_BREAKS)
+        return '"' + text.replace('"', '""') + '"' if text.lstrip().startswith('"') else text
+    return str(value)
+
+
+def _sheet_texts(rows: Iterable[Sequence[object]]) -> list[str]:
+    lines, cells, size = [], 0, 0
+    for number, row in enumerate(rows, 1):
+        require_at_most(number, MAX_LINES, "rows in a sheet")
+        require_at_most(cells := cells + len(row), _MAX_CELLS, "cells in a sheet")
+        length = sum([len(value) for value in row if type(value) is str])
+        if length > MAX_LINE_BYTES:
+            fail(number, f"a row must have at most {MAX_LINE_BYTES:,} characters")
+        require_at_most(size := size + length, MAX_BYTES, "characters in a sheet")
+        lines.append("\t".join(["" if value is None else _text(value) for value in row]))
+    return lines
+
+
+def _candidates(book: Any, wanted: str | None) -> list[Any]:
+    sheets = book.worksheets
+    if wanted is None:
+        return [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+    named = [sheet for sheet in sheets if sheet.title.strip() == wanted]
+    named += [sheet for number, sheet in enumerate(sheets, 1) if str(number) == wanted]
+    if not named:
+        titles = ", ".join(brief(sheet.title) for sheet in sheets)
+        raise ValueError(f"there is no sheet {brief(wanted)}; the sheets are {titles}")
+    return named[:1]
+
+
+def _read(
+    data: bytes, wanted: str | None, has_table: Callable[[list[str]], bool], account: Account
+) -> list[str]:
+    _require_modest(data)
+    openpyxl = require("openpyxl", "xlsx")
+    book = openpyxl.load_workbook(
+        io.BytesIO(data), read_only=True, data_only=True, keep_links=False
+    )
+    title, chosen = None, []
+    for sheet in _candidates(book, wanted):
+        sheet.reset_dimensions()  # some programs state too small a size, which would cut the sheet
+        lines = _sheet_texts(sheet.iter_rows(values_only=True))
+        if has_table(lines):
+            title, chosen = sheet.title, lines
+            break
+        if title is None and any(map(str.strip, lines)):  # its faults are told if none has a table
+            title, chosen = sheet.title, lines
+    if title is not None and (count := len(book.worksheets)) > 1:
+        note = f"The sheet is {brief(title)}, one of {count}; --sheet chooses another."
+        account.notes.append(note)
+    return chosen
+
+
+def sheet_lines(
+    data: bytes, wanted: str | None, has_table: Callable[[list[str]], bool], account: Account
+) -> list[str]:
+    """Of the sheet with this title or number, or of the first visible one that has the table."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # they speak of styles that saving would lose
+            return _read(data, wanted, has_table, account)
+    except Exception as error:  # a damaged workbook raises a dozen kinds, from zlib to the XML
+        if isinstance(error, ImportError | MemoryError) or type(error) is ValueError:
+            raise
+        raise ValueError(
+            f"it is no xlsx workbook, or a damaged one ({brief(error)}): save the sheet as CSV"
+        ) from None
+
 
 _MARKS = {  # UTF-32's little-endian mark starts as UTF-16's does
     codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8",

@@ -1,17 +1,28 @@
-"""Which lines are a table's rows, and their cells."""
+"""Which lines are a table's rows, and which of the rows only sum up others."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property, partial
 from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fpso_hp._cli.tables.account import Account, fail, how_to_skip, spell_lines
 from fpso_hp._cli.tables.decimals import is_missing, is_number
 from fpso_hp._cli.tables.layout import Layout, numbers_at
-from fpso_hp._cli.tables.limits import MAX_HEADER_LINE
-from fpso_hp._cli.tables.lines import Lines, truths
-from fpso_hp._numbers import Array, object_array
+from fpso_hp._cli.tables.lines import (
+    MAX_HEADER_LINE,
+    Account,
+    Lines,
+    fail,
+    how_to_skip,
+    spell_lines,
+    truths,
+)
+from fpso_hp._numbers import Array, brief, object_array
 
 _MARKED = re.compile(r"\s*(?:#|%|//)")
 _RULE = re.compile(r"\s*```|[-=:|+\s]+$")
@@ -146,3 +157,216 @@ def cells_of(
             cells = map(str.strip, raw)
             column += cells if k in whole else map(_GLIMPSE, cells)
     return {k: object_array(column) for k, column in columns.items()}
+
+
+_TELLING: dict[str, Callable[[Array], Any]] = {
+    "sum": partial(np.sum, axis=1),
+    "mean": partial(np.mean, axis=1),
+    "standard deviation": partial(np.std, axis=1, ddof=1),
+    "population standard deviation": partial(np.std, axis=1),
+    "variance": partial(np.var, axis=1, ddof=1),
+    "population variance": partial(np.var, axis=1),
+    "standard error": lambda rows: np.std(rows, axis=1, ddof=1) / np.sqrt(rows.shape[1]),
+}
+# A repeated measurement can equal these, so they count only in a row with a label or out of order.
+_WITH_A_LABEL: dict[str, Callable[[Array], Any]] = {
+    "median": partial(np.median, axis=1),
+    "minimum": partial(np.min, axis=1),
+    "maximum": partial(np.max, axis=1),
+    "range": partial(np.ptp, axis=1),
+    "interquartile range": lambda rows: np.ptp(np.percentile(rows, [25, 75], axis=1), axis=0),
+    "geometric mean": lambda rows: np.exp(np.log(rows).mean(axis=1)),
+    "coefficient of variation": lambda rows: rows.std(axis=1, ddof=1) / rows.mean(axis=1),
+    "coefficient of variation in %": lambda rows: 100 * rows.std(1, ddof=1) / rows.mean(axis=1),
+    "count": lambda rows: np.full(len(rows), rows.shape[1]),
+}
+_MOST_IN_A_BLOCK = 10  # rows of statistics at the end of a table
+_LOOKED_BACK = 30  # rows that show a series, with room for three steps of ten replicates
+_MOST_LABELS = 6  # that are tested from each end of a column
+# A statistic is rounded as it is written, but a coarse one would match ordinary rows by chance.
+# Within this share of a column's standard deviation, under 1 in 100 of its values match a number.
+_CLOSE = 0.012
+_CLOSE_WITH_A_LABEL = 0.1
+_STALE = 0.05  # in a row that stands out anyway, a statistic may be cut short or out of date
+_LEAST_IN_ORDER = 4  # values that show a column to be sorted; by chance, 1 in 12 would be
+_ROUNDING = 1e-9  # of the arithmetic in floats, here and in the spreadsheet
+_DIGIT, _WORD = re.compile(r"\d"), re.compile(r"^\D+$|[^\W\d_]{3}")
+_LETTER = re.compile(r"^[^\W\d_]|[^\W\d_]{2}")  # 7b is one more id
+
+
+class Suspect(NamedTuple):
+    line: int
+    reason: str
+    is_sure: bool
+
+
+def _follows(values: Array) -> bool:
+    """Whether the last value repeats the one before it, or keeps up an even step or ratio."""
+    if len(values) > 1 and values[-1] == values[-2]:
+        return True
+    last = values[np.append(np.diff(values) != 0, True)][-4:]
+    changes = np.diff(last), last[1:] / last[:-1]
+    return len(last) > 2 and any(np.allclose(each, each[0], _ROUNDING, 0) for each in changes)
+
+
+def _breaks_order(values: Array) -> bool:
+    """Whether the last value steps back in a column that is sorted above it."""
+    steps = np.sign(np.diff(values))
+    others = steps[:-1][steps[:-1] != 0]
+    return len(others) + 1 >= _LEAST_IN_ORDER and bool((others == -steps[-1]).all())
+
+
+def _decimals(text: str) -> int:
+    return -int(Decimal(text).as_tuple().exponent)
+
+
+def _is_name(cell: str) -> bool:
+    return bool(_WORD.search(cell)) and not is_missing(cell)
+
+
+def _is_alone(cell: str, cells: Array) -> bool:
+    return int(np.count_nonzero(cells == cell)) == 1
+
+
+@dataclass(frozen=True)
+class Rows:
+    numbers: Sequence[Array]  # the columns that are used, as decimal texts
+    left: Sequence[Array]  # the cells of some other columns, where a row's label may stand
+    right: Sequence[Array]  # and of some beyond the first used one, where notes stand too
+    lines: Array
+
+    @cached_property
+    def _values(self) -> Array:
+        return np.array([np.fromiter(map(float, column), float) for column in self.numbers])
+
+    def _half_units(self, row: int) -> Array:
+        """Of the last written digit of each of a row's numbers."""
+        return np.asarray(0.1 ** np.array([_decimals(c[row]) for c in self.numbers], float) / 2)
+
+    def _is_out_of_order(self, row: int) -> bool:
+        """A row that repeats an earlier one is a check of it, and stands anywhere."""
+        if (self._values[:, row] == self._values[:, :row].T).all(axis=1).any():
+            return False
+        return row >= _LEAST_IN_ORDER and any(_breaks_order(c[: row + 1]) for c in self._values)
+
+    def _is_far(self, row: int) -> Array:
+        """For each column, whether the row more than doubles the values above, as few series do."""
+        return np.asarray(abs(self._values[:, row]) > 2 * abs(self._values[:, :row]).max(axis=1))
+
+    def _stands_out(self, row: int) -> bool:
+        """By its place, its size or its decimals."""
+        above = slice(max(0, row - _LOOKED_BACK), row)
+        is_finer = (_decimals(c[row]) > max(map(_decimals, c[above])) for c in self.numbers)
+        return self._is_out_of_order(row) or any(self._is_far(row)) or any(is_finer)
+
+    def _goes_on(self, row: int) -> list[bool]:
+        """For each column, whether the values above lead to this row's, as 0, 1, 2 lead to 3."""
+        return [_follows(column[max(0, row - _LOOKED_BACK) : row + 1]) for column in self._values]
+
+    def _statistic(self, row: int, others: slice, has_label: bool) -> str | None:
+        """The name of the statistic of some other rows that a row holds in every column."""
+        values, body = self._values[:, row], self._values[:, others]
+        if body.shape[1] < 2:
+            return None
+        spread = body.std(axis=1, ddof=1)
+        if np.count_nonzero(spread) < 2 - has_label:
+            return None
+        is_marked = row >= self._named[0] or (others.stop or row) < row  # or below a summary
+        is_marked = is_marked or (has_label and self._is_out_of_order(row))
+        close = spread * (_CLOSE_WITH_A_LABEL if has_label else _CLOSE)
+        tolerance = np.minimum(self._half_units(row), close) + _ROUNDING * abs(values)
+        lenient = np.maximum(tolerance, _STALE * np.minimum(spread, abs(values)) * is_marked)
+        for name, statistic in (_TELLING | _WITH_A_LABEL if has_label else _TELLING).items():
+            # On a line, every measurement near the middle comes close to the mean.
+            allowed = lenient if name in _TELLING and name != "mean" else tolerance
+            if (abs(statistic(body) - values) <= allowed).all():
+                return name
+        return None
+
+    def _holds_a_total(self, row: int) -> bool:
+        """One column's sum is proof enough if it has 3 digits, and lies far beyond the values."""
+        values, body = self._values[:, row], self._values[:, :row]
+        digits = np.array(
+            [len(Decimal(c[row]).normalize().as_tuple().digits) for c in self.numbers]
+        )
+        is_sum = abs(body.sum(axis=1) - values) <= self._half_units(row) + _ROUNDING * abs(values)
+        return bool((is_sum & self._is_far(row) & (digits >= 3)).any())
+
+    def _has_label(self, row: int) -> bool:
+        """Whether it starts with a text without digits, which no other row has."""
+        return any(
+            cells[row] and not _DIGIT.search(cells[row]) and _is_alone(cells[row], cells)
+            for cells in self.left
+        )
+
+    @cached_property
+    def _named(self) -> tuple[int, str]:
+        """The first of the last rows and its name, if only these rows have names of their own."""
+        for cells in self.left:
+            first, least = len(cells), max(2, len(cells) - _MOST_IN_A_BLOCK)
+            while first > least and _is_name(cell := cells[first - 1]) and _is_alone(cell, cells):
+                first -= 1
+            counts = Counter(cells[:first].tolist()) if first < len(cells) else None
+            if counts and not any(_is_name(cell) for cell, n in counts.items() if n == 1):
+                return first, cells[first]
+            # Below ids that are plain numbers, a name may have digits too, as Q1 and "95% CI" do.
+            last = range(least, len(cells))
+            first = next((row for row in last if _LETTER.search(cells[row])), len(cells))
+            has_ids = first < len(cells) and truths(str.isdecimal, cells[:first]).all()
+            if has_ids and not is_missing(cells[first]):
+                return first, cells[first]
+        return len(self.lines), ""
+
+    def _judged(self, row: int, statistic: str) -> Iterator[Suspect]:
+        """A row that holds a statistic may also continue a series, or repeat a measurement.
+
+        On a line, the row at 30 after 5, 10 and 15 holds the sum, and one in the middle the mean.
+        """
+        goes_on, is_named = self._goes_on(row), row >= self._named[0]
+        if is_named or not all(goes_on):
+            reason = f"it holds the {statistic} of the rows {'above' if row else 'below'} it"
+            is_likely = statistic in ("sum", "mean") and row and not self._has_label(row)
+            is_measured = any(goes_on) or (is_likely and not self._stands_out(row))
+            is_sure = is_named or (statistic in _TELLING and not is_measured)
+            yield Suspect(int(self.lines[row]), reason, is_sure)
+
+    def _at_the_end(self) -> Iterator[Suspect]:
+        """The last rows, if each holds a statistic of the rows above them all, or has a name."""
+        count = len(self.lines)
+        for first in range(max(2, count - _MOST_IN_A_BLOCK), count):
+            has_label = self._has_label(first) and first > 2
+            name = self._statistic(first, slice(first), has_label)
+            name = name or ("sum" if self._holds_a_total(first) else None)
+            is_hint = not name and self._is_out_of_order(first)  # which is weaker than a label
+            name = self._statistic(first, slice(first), True) if is_hint else name
+            rest = range(first + 1, count)
+            if name and all(
+                self._has_label(row) or self._statistic(row, slice(first), True) for row in rest
+            ):
+                for each in self._judged(first, name):
+                    yield each._replace(is_sure=each.is_sure and not is_hint)
+        # That may be a rare statistic, but also a measurement, such as that of a blank.
+        if (first := self._named[0]) < count:
+            reason = f"it is named {brief(self._named[1])}, unlike the rows above it"
+            yield Suspect(int(self.lines[first]), reason, False)
+
+    def _singled_out(self) -> Iterator[Suspect]:
+        """Rows anywhere whose text stands out, if they hold a statistic of their neighbours."""
+        # A subtotal covers the rows since the last line that was skipped or empty.
+        starts = np.append(0, np.flatnonzero(np.diff(self.lines) > 1) + 1)
+        for cells in (*self.left, *self.right):
+            differs = np.concatenate([[True], cells[1:] != cells[:-1], [True]])
+            rows = np.flatnonzero(differs[:-1] & differs[1:] & (cells != ""))
+            rows = rows[~truths(_DIGIT.search, cells[rows])].tolist()
+            if 2 * len(rows) > len(cells):
+                continue
+            for row in sorted({*rows[:_MOST_LABELS], *rows[-_MOST_LABELS:]}):
+                start = starts[np.searchsorted(starts, max(row - 1, 0), "right") - 1]
+                for others in [slice(k, row) for k in {0, start}] if row else [slice(1, None)]:
+                    name = self._statistic(row, others, True)
+                    if name and (name in _TELLING or _is_alone(cells[row], cells)):
+                        yield from self._judged(row, name)
+
+    def suspects(self) -> list[Suspect]:
+        with np.errstate(all="ignore"):
+            return [*self._at_the_end(), *self._singled_out()]
