@@ -1,4 +1,4 @@
-"""The `fpso-hp` command. Each subcommand is a module with `add_arguments` and `execute`."""
+"""The `fpso-hp` command: its subcommands, its messages and its exit status."""
 
 import os
 import signal
@@ -11,7 +11,7 @@ from contextlib import contextmanager
 import gmpy2
 
 import fpso_hp._startup as _startup
-from fpso_hp._cli import calibrate, compare, fit, hippso, paper, repeat, root, run, sweep
+from fpso_hp._cli import commands, fit
 from fpso_hp._cli.parsing import Parser, protect_values
 from fpso_hp._numbers import each_warning_once
 from fpso_hp._run import Interrupted
@@ -20,17 +20,17 @@ from fpso_hp._swarm import engines
 from fpso_hp._version import __version__
 
 COMMANDS = {
-    "run": run,
-    "root": root,
-    "fit": fit,
-    "repeat": repeat,
-    "sweep": sweep,
-    "calibrate": calibrate,
-    "paper": paper,
-    "compare": compare,
-    "hippso": hippso,
+    "run": (commands.run_flags, commands.run_command),
+    "root": (commands.root_flags, commands.root_command),
+    "fit": (fit.fit_flags, fit.fit_command),
+    "repeat": (commands.repeat_flags, commands.repeat_command),
+    "sweep": (commands.sweep_flags, commands.sweep_command),
+    "calibrate": (commands.calibrate_flags, commands.calibrate_command),
+    "paper": (commands.paper_flags, commands.paper_command),
+    "compare": (commands.compare_flags, commands.compare_command),
+    "hippso": (commands.hippso_flags, commands.hippso_command),
 }
-FAILED, BAD_INPUT, BROKEN_PIPE = 1, 2, 141
+FAILED, BAD_INPUT, BROKEN_PIPE = 1, 2, 141  # a shell gives 141 for death by SIGPIPE
 
 
 def _parser() -> Parser:
@@ -40,11 +40,10 @@ def _parser() -> Parser:
     )
     version = f"fpso-hp {__version__} (engine {engines()[0]}, {gmpy2.mpfr_version()})"
     parser.add_argument("--version", action="version", version=version)
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, module in COMMANDS.items():
-        module.add_arguments(
-            commands.add_parser(name, help=module.__doc__, description=module.__doc__)
-        )
+    parser.set_defaults(goal=None, constraint=None, jac=None)  # not every subcommand has these
+    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, (add_flags, command) in COMMANDS.items():
+        add_flags(subparsers.add_parser(name, help=command.__doc__, description=command.__doc__))
     return parser
 
 
@@ -59,7 +58,7 @@ def _report(kind: str, message: object) -> None:
 
 @contextmanager
 def _as_ctrl_c(received: list[int]) -> Iterator[None]:
-    """A batch system's SIGTERM and a terminal's SIGHUP end the run with its result so far too."""
+    """Treats a batch system's SIGTERM and a terminal's SIGHUP as Ctrl-C, and records them."""
 
     def interrupt(number: int, _: object) -> None:
         received.append(number)
@@ -84,10 +83,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         options = _parser().parse_args(protect_values(sys.argv[1:] if argv is None else argv))
         with warnings.catch_warnings(), each_warning_once(), _as_ctrl_c(received):
             warnings.showwarning = lambda message, *_, **__: _report("warning", message)
-            COMMANDS[options.command].execute(options)
+            COMMANDS[options.command][1](options)
         sys.stdout.flush()
     except KeyboardInterrupt as interrupt:
-        if not isinstance(interrupt, Interrupted):  # then the result has said so
+        if not isinstance(interrupt, Interrupted):  # its result has been printed, and says so
             print("fpso-hp: interrupted", file=sys.stderr)
         return 128 + received[0] if received else _startup.INTERRUPTED
     except BrokenPipeError:  # the reader has left; keep Python from trying again at exit

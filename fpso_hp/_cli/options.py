@@ -3,7 +3,7 @@
 import re
 import sys
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import MISSING, fields
 from pathlib import Path
@@ -11,22 +11,25 @@ from typing import TYPE_CHECKING, Any
 
 import fpso_hp.functions as functions
 import fpso_hp.stopping as stopping
-from fpso_hp._cli.parsing import given, integer, items, read_named_point, word
-from fpso_hp._numbers import new_figure, one_of, require, warn
+from fpso_hp._cli.parsing import (
+    bits,
+    count,
+    given,
+    grid,
+    integer,
+    items,
+    read_numbers,
+    read_point,
+    word,
+)
+from fpso_hp._numbers import new_figure, one_of, require
 from fpso_hp._parallel import Workers, checked_workers
 from fpso_hp._problem import SETTINGS, Spelling
+from fpso_hp._run import Interrupted
 from fpso_hp._storage import blaming, checked_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-def bits(text: str) -> int | str:
-    return "adaptive" if word(text) == "adaptive" else integer(text)
-
-
-def grid(text: str) -> str | tuple[int, ...]:
-    return tuple(map(integer, word(text).split("x"))) if "x" in word(text) else word(text)
 
 
 _SPELLINGS: dict[Spelling, dict[str, Any]] = {
@@ -38,54 +41,26 @@ _SPELLINGS: dict[Spelling, dict[str, Any]] = {
     "grid": {"type": grid, "metavar": "NAME|ROWSxCOLUMNS"},
     "bits": {"type": bits, "metavar": "BITS"},
 }
-_SHORT = {"particles": ["-N"]}
 
 
 def add_settings(parser: ArgumentParser, names: Iterable[str] = SETTINGS) -> None:
-    group = parser.add_argument_group("settings")
+    add = parser.add_argument_group("settings").add_argument
     for name in names:
-        flags = [*_SHORT.get(name, []), f"--{name.replace('_', '-')}"]
-        group.add_argument(*flags, help=SETTINGS[name].help, **_SPELLINGS[SETTINGS[name].spelling])
-
-
-def _numbers(text: str, name: str, dimensions: int, *, are_small: bool) -> list[str]:
-    """A comma between two digits parts two numbers, but may have been meant as a decimal comma."""
-    numbers = items(text)
-    if not re.search(r"(?<![\w.+-])-?[0-9]+,[0-9]", text):
-        return numbers
-    advice = "a comma separates numbers, so write a decimal point"
-    if len(numbers) != dimensions:
-        raise ValueError(
-            f"--{name} {text.strip()} is read as {len(numbers)} numbers, "
-            f"for {dimensions} dimension(s): {advice}"
-        )
-    is_mixed = re.search(r"[0-9] +-?[0-9]", text)
-    if are_small or is_mixed or re.search(r",0[0-9]", text):
-        warn(
-            f"--{name} {text.strip()} is read as {' and '.join(numbers)}: {advice}, or a space "
-            "after the comma if you mean these"
-        )
-    return numbers
+        flags = ["-N", "--particles"] if name == "particles" else [f"--{name.replace('_', '-')}"]
+        add(*flags, help=SETTINGS[name].help, **_SPELLINGS[SETTINGS[name].spelling])
 
 
 def given_settings(options: Namespace, dimensions: int) -> dict[str, Any]:
     chosen = given(options, *(name for name in SETTINGS if name in options))
     for name, value in chosen.items():
-        setting = SETTINGS[name]
-        if setting.spelling == "numbers":
-            numbers = _numbers(value, name, dimensions, are_small=True)
+        spelling, takes_a_word = SETTINGS[name].spelling, isinstance(SETTINGS[name].default, str)
+        if spelling == "numbers":
+            numbers = read_numbers(value, name, dimensions, are_small=True)
             chosen[name] = numbers[0] if len(numbers) == 1 else numbers
-        elif setting.spelling == "points":
-            is_name = isinstance(setting.default, str) and re.fullmatch(
-                r"[a-z-]{3,}", word(value[0])
-            )
-            points = (
-                read_named_point(text, f"--{name}")
-                if "=" in text
-                else _numbers(text, name, dimensions, are_small=False)
-                for text in value
-            )
-            chosen[name] = word(value[0]) if is_name else list(points)
+        elif spelling == "points" and takes_a_word and re.fullmatch("[a-z-]{3,}", word(value[0])):
+            chosen[name] = word(value[0])
+        elif spelling == "points":
+            chosen[name] = [read_point(text, name, dimensions) for text in value]
     return chosen
 
 
@@ -104,16 +79,11 @@ CRITERIA: dict[str, Any] = {
     "target": stopping.Target,
     "gene-matrix": stopping.GeneMatrix,
 }
-CRITERION_FLAGS = {field.name for kind in CRITERIA.values() for field in fields(kind)}
 _GOALS = {
     "maximize": "seek the largest value",
     "minimax": "FUNCTION gives residuals, with ; between texts; make the largest one least",
     "root": "FUNCTION gives equations, with ; between texts; seek where all hold",
 }
-
-
-def count(text: str) -> int | str:
-    return "auto" if word(text) == "auto" else integer(text)
 
 
 def add_run(parser: ArgumentParser, objectives: str = "a formula, or FILE.py:NAME") -> None:
@@ -182,18 +152,17 @@ def add_search(parser: ArgumentParser) -> None:
 
 
 def _criteria(options: Namespace) -> list[stopping.Criterion] | None:
-    values = given(options, *CRITERION_FLAGS)
+    """Builds the criteria of --stop. Each of their fields has a flag of the same name."""
+    values = given(options, *(field.name for kind in CRITERIA.values() for field in fields(kind)))
     unused, criteria = set(values), []
     for text in options.stop or []:
         name = word(text).removesuffix("stop").rstrip("-_")
         if one_of(name, "--stop", [*CRITERIA, "none"]) == "none":
             continue
-        wanted = {}
-        for field in fields(CRITERIA[name]):
-            if field.name in values:
-                wanted[field.name] = values[field.name]
-            elif field.default is MISSING:
-                raise ValueError(f"--stop {name} needs --{field.name}")
+        own = fields(CRITERIA[name])
+        if absent := [f.name for f in own if f.default is MISSING and f.name not in values]:
+            raise ValueError(f"--stop {name} needs --{absent[0]}")
+        wanted = given(options, *(field.name for field in own))
         criteria.append(CRITERIA[name](**wanted))
         unused -= set(wanted)
     if unused:
@@ -204,18 +173,21 @@ def _criteria(options: Namespace) -> list[stopping.Criterion] | None:
 
 
 def keywords(options: Namespace, dimensions: int) -> dict[str, Any]:
-    """The keyword arguments of `minimize`."""
+    """Returns the keyword arguments of `minimize` that `add_search` has flags for."""
     return {
         **given_settings(options, dimensions),
-        **given(options, "maxiter", "maxfev", "timeout", "polish", "digits", "restarts", "prove"),
-        **given(options, "local", "isolated"),
+        **given(options, "maxiter", "maxfev", "timeout"),
+        **given(options, "polish", "digits", "restarts", "prove", "local", "isolated"),
         "stop": _criteria(options),
         "progress": shows_progress(options),
     }
 
 
-def picture(name: str) -> Path:
-    path = checked_path(name, "--plot")
+def picture(options: Namespace) -> Path | None:
+    """Returns the file of --plot, after checking that Matplotlib can write it."""
+    if options.plot is None:
+        return None
+    path = checked_path(options.plot, "--plot")
     endings = new_figure(1, 1).canvas.get_supported_filetypes()
     one_of(path.suffix[1:].lower(), "the ending of --plot", endings)
     return path
@@ -243,3 +215,15 @@ def workers(options: Namespace) -> Iterator[Workers]:
         return
     with require("distributed", "dask").Client(options.scheduler, set_as_default=False) as client:
         yield client.get_executor(pure=False)
+
+
+def run_and_show(
+    options: Namespace, work: Callable[[Workers], Any], show: Callable[[Any], None]
+) -> None:
+    """Shows what `work` returns, or after Ctrl-C what it had found so far."""
+    try:
+        with workers(options) as pool:
+            show(work(pool))
+    except Interrupted as interrupt:
+        show(interrupt.result)
+        raise

@@ -3,12 +3,13 @@
 import argparse
 import re
 from collections.abc import Sequence
-from typing import Any, NoReturn, TypeAlias
+from typing import Any, NoReturn
 
-from fpso_hp._numbers import exact
+from fpso_hp._numbers import exact, warn
 from fpso_hp._objective import read_constant
 
-Pair: TypeAlias = tuple[str, str, str]  # a name or "", and the two ends
+_FLAG = re.compile(r"--.*|-h|-[DN](=?[0-9_]+)?")
+_NUMBERED_COLUMN = re.compile(r"[^\s=]+=[0-9]+,?")
 
 
 def _depth(text: str) -> int:
@@ -16,7 +17,7 @@ def _depth(text: str) -> int:
 
 
 def _split(text: str, separators: str) -> list[str]:
-    """At the separators that stand outside brackets."""
+    """Splits at the separators that stand outside brackets."""
     parts, depth = [""], 0
     for character in text:
         depth += _depth(character)
@@ -28,12 +29,9 @@ def _split(text: str, separators: str) -> list[str]:
 
 
 def _inside(text: str) -> str | None:
-    """What stands in the brackets, if they enclose all of the text."""
-    if text[:1] + text[-1:] in ("()", "[]") and all(
-        _depth(text[:end]) for end in range(1, len(text))
-    ):
-        return text[1:-1]
-    return None
+    """Returns what stands in the brackets, if they enclose all of the text."""
+    depths = (_depth(text[:end]) for end in range(1, len(text)))
+    return text[1:-1] if text[:1] + text[-1:] in ("()", "[]") and all(depths) else None
 
 
 def _items(text: str) -> list[str]:
@@ -41,7 +39,12 @@ def _items(text: str) -> list[str]:
     return [item for item in _split(tight, ",; \t\n") if item]
 
 
-def read_pairs(text: str) -> list[Pair]:
+def _comma_hint(text: str) -> str:
+    return "; write a decimal point, not a comma" if re.search(r"\d,\d", text) else ""
+
+
+def read_pairs(text: str) -> list[tuple[str, str, str]]:
+    """Reads --bounds, such as -pi:pi, y=0:1 or [-5, 5], as a name (or "") and two ends each."""
     pairs = []
     for item in _items(text):
         name, _, body = item.partition("=") if len(_split(item, "=")) == 2 else ("", "", item)
@@ -53,29 +56,53 @@ def read_pairs(text: str) -> list[Pair]:
                 pairs += [(name, *inner[0][1:])] if name and len(inner) == 1 else inner
                 continue
         if len(ends) != 2:
-            comma = "; write a decimal point, not a comma" if re.search(r"\d,\d", text) else ""
-            raise ValueError(
-                f"--bounds takes pairs such as -5:5, y=0:pi or [-5,5], got {item!r}{comma}"
-            )
+            got = f"{item!r}{_comma_hint(text)}"
+            raise ValueError(f"--bounds takes pairs such as -5:5, y=0:pi or [-5,5], got {got}")
         pairs.append((name, ends[0], ends[1]))
     return pairs
 
 
 def read_named_point(text: str, flag: str) -> dict[str, str]:
-    """Such as x=1,y=pi/2."""
+    """Reads a point such as x=1,y=pi/2."""
     point = {}
     for item in _items(text):
         name, _, value = item.partition("=")
         if not (name and value) or name in point:
-            comma = "; write a decimal point, not a comma" if re.search(r"\d,\d", text) else ""
+            got = f"{item!r}{_comma_hint(text)}"
             raise ValueError(
-                f"{flag} must name every number once, as in x=1,y=2, or none, got {item!r}{comma}"
+                f"--{flag} must name every number once, as in x=1,y=2, or none, got {got}"
             )
         point[name] = value
     return point
 
 
-def continues_bounds(before: str, argument: str) -> bool:
+def read_numbers(text: str, name: str, dimensions: int, *, are_small: bool) -> list[str]:
+    """Splits a list of numbers, and warns where a comma may have been meant as a decimal comma."""
+    numbers = items(text)
+    if not re.search(r"(?<![\w.+-])-?[0-9]+,[0-9]", text):
+        return numbers
+    advice = "a comma separates numbers, so write a decimal point"
+    if len(numbers) != dimensions:
+        raise ValueError(
+            f"--{name} {text.strip()} is read as {len(numbers)} numbers, "
+            f"for {dimensions} dimension(s): {advice}"
+        )
+    is_mixed = re.search(r"[0-9] +-?[0-9]", text)
+    if are_small or is_mixed or re.search(r",0[0-9]", text):
+        warn(
+            f"--{name} {text.strip()} is read as {' and '.join(numbers)}: {advice}, or a space "
+            "after the comma if you mean these"
+        )
+    return numbers
+
+
+def read_point(text: str, name: str, dimensions: int) -> dict[str, str] | list[str]:
+    if "=" in text:
+        return read_named_point(text, name)
+    return read_numbers(text, name, dimensions, are_small=False)
+
+
+def _continues_bounds(before: str, argument: str) -> bool:
     """Whether an argument that follows those of --bounds is one of them, and not the function."""
     if _depth(before) > 0 or (_depth(argument) > 0 and "," in argument):  # the shell split [0, 1]
         return True
@@ -83,10 +110,6 @@ def continues_bounds(before: str, argument: str) -> bool:
         return bool(read_pairs(argument)) and any(sign in argument for sign in ":,")
     except ValueError:
         return len(_split(argument, ":")) > 1
-
-
-_FLAG = re.compile(r"--.*|-h|-[DN](=?[0-9_]+)?")
-_NUMBERED_COLUMN = re.compile(r"[^\s=]+=[0-9]+,?")
 
 
 class Parser(argparse.ArgumentParser):
@@ -106,7 +129,7 @@ def _continues_point(before: str, argument: str) -> bool:
     return bool("=" in before and match and read_constant(match[1]))
 
 
-_CONTINUES = {"--bounds": continues_bounds, "--x0": _continues_point}
+_CONTINUES = {"--bounds": _continues_bounds, "--x0": _continues_point}
 
 
 def protect_values(arguments: Sequence[str]) -> list[str]:
@@ -126,7 +149,7 @@ def protect_values(arguments: Sequence[str]) -> list[str]:
 
 
 def integer(text: str) -> int:
-    """`50000`, `50_000` or `5e4`."""
+    """Reads `50000`, `50_000` or `5e4`."""
     number = exact(text, "the value")
     if number.denominator != 1:
         raise ValueError(text)
@@ -137,11 +160,23 @@ def word(text: str) -> str:
     return text.strip().lower()
 
 
+def bits(text: str) -> int | str:
+    return "adaptive" if word(text) == "adaptive" else integer(text)
+
+
+def grid(text: str) -> str | tuple[int, ...]:
+    return tuple(map(integer, word(text).split("x"))) if "x" in word(text) else word(text)
+
+
+def count(text: str) -> int | str:
+    return "auto" if word(text) == "auto" else integer(text)
+
+
 def items(text: str) -> list[str]:
-    """A list with commas or spaces between its items."""
+    """Splits a list with commas or spaces between its items."""
     return text.replace(",", " ").split()
 
 
 def given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
-    """The named options that the user set, so that the library's defaults serve for the rest."""
+    """Returns those of the options that the user set. The library's defaults serve for the rest."""
     return {name: getattr(options, name) for name in names if getattr(options, name) is not None}

@@ -34,11 +34,12 @@ _REFERENCE = re.compile(r"(.+\.py)(?:::?([\w.]*))?")
 
 
 def is_reference(text: str) -> bool:
+    """Whether the text names something in a Python file, as model.py:cost does."""
     return bool(_REFERENCE.fullmatch(text.strip()))
 
 
 def _load(path: Path) -> ModuleType:
-    """With its folder on the path, as a script has. Workers get its functions by value."""
+    """Imports a file with its folder on the path. Workers get its functions pickled by value."""
     import cloudpickle
 
     with blaming(path):
@@ -70,11 +71,10 @@ def referred_to(text: str) -> Any:
     try:
         return functools.reduce(getattr, name.split("."), module)
     except AttributeError:
-        own = [
-            n for n, v in vars(module).items() if getattr(v, "__module__", "") == module.__name__
-        ]
+        members = vars(module).items()
+        own = (n for n, v in members if getattr(v, "__module__", "") == module.__name__)
         raise ValueError(
-            f"name something that '{path}' defines, as in {path}:{own[0] if own else 'cost'}"
+            f"name something that '{path}' defines, as in {path}:{next(own, 'cost')}"
             + f"; it has no {name!r}" * bool(name)
         ) from None
 
@@ -83,7 +83,7 @@ OPEN = "-inf", "inf"
 
 
 def named_pairs(options: Namespace) -> tuple[list[str], list[tuple[str, str]]]:
-    """The names, if any, and the pairs of --bounds. Beside one pair or none, --x0 may name them."""
+    """Returns the names, if any, and the pairs of --bounds. The names may also come from --x0."""
     pairs = read_pairs(" ".join(options.bounds or []))
     names = [name for name, _, _ in pairs if name]
     if names and len(names) != len(pairs):
@@ -91,76 +91,62 @@ def named_pairs(options: Namespace) -> tuple[list[str], list[tuple[str, str]]]:
     if len(set(names)) < len(names):
         raise ValueError(f"--bounds must give distinct names, got {', '.join(names)}")
     if not names and len(pairs) <= 1 and options.x0 and "=" in options.x0[0]:
-        names = list(read_named_point(options.x0[0], "--x0"))
+        names = list(read_named_point(options.x0[0], "x0"))
         pairs *= len(names)
     return names, [(low, high) for _, low, high in pairs]
 
 
 def _in_order(fun: Formula, pairs: Sequence[tuple[str, str]], starts: Sequence[str]) -> Formula:
-    """Warns, in the command's terms, if the order of the variables may surprise."""
+    """Fixes the order of the variables, and warns if that order may surprise the user."""
     each = list(pairs or [OPEN]) * (len(fun.variables) if len(pairs) <= 1 else 1)
     points = [items(text) for text in starts if "=" not in text]
     columns = list(zip(each, *points, strict=False))
-    if doubt := misplaced(fun, columns, trusts_sequences=False):
+    if surprise := misplaced(fun, columns, trusts_sequences=False):
         flag, what = ("--bounds", "pairs") if pairs else ("--x0", "numbers")
         values = map(":".join, each) if pairs else points[0]
         named = " ".join(map("{}={}".format, fun.variables, values))
-        warn(f"{doubt}, as if by {flag} {named}. Name the {what} to choose")
+        warn(f"{surprise}, as if by {flag} {named}. Name the {what} to choose")
     return in_given_order(fun)
 
 
-def _read_texts(
-    given: Any, options: Namespace, names: list[str], pairs: Sequence[tuple[str, str]]
-) -> tuple[Function, Formula | None]:
-    """The function, and a formula that reads the same coordinates."""
-    others, starts = variables_of(_constraints(options)), options.x0 or []
-    if not _has_residuals(options):
-        fun: Any = as_function(formula(given, names or None), None, others)
-        fun = _in_order(fun, pairs, starts)
-        return fun, fun
-    equations = read_equations(given, names or None, others)
-    outline = equations.outline and _in_order(equations.outline, pairs, starts)
-    return replace(equations, outline=outline), outline
+def problem(text: str, options: Namespace) -> tuple[Function, list[str], list[Any]]:
+    """Returns the objective that FUNCTION's text stands for, its variables' names and its bounds.
 
-
-def _has_residuals(options: Namespace) -> bool:
-    return getattr(options, "goal", None) in ("root", "minimax")
-
-
-def _as_given(options: Namespace, names: Sequence[str]) -> Any:
-    """A function, a formula's text, or the texts of equations."""
-    text = options.function.strip()
-    if is_reference(text):
-        return referred_to(text)
-    if _has_residuals(options):
-        return [part for part in text.split(";") if part.strip()] or [""]
-    if word(text) in functions.__all__ or (
-        text.isascii() and text.isidentifier() and len(text) > 2 and not names
-    ):
-        return getattr(functions, one_of(word(text), "FUNCTION", functions.__all__))
-    return text
-
-
-def problem(options: Namespace) -> tuple[Function, list[Any]]:
-    """The objective, and a pair for each dimension. Without bounds, each is `OPEN`."""
-    names, pairs = named_pairs(options)
-    fun, is_from_file = _as_given(options, names), is_reference(options.function)
-    is_built_in, outline = callable(fun) and not is_from_file, None
-    if not callable(fun) and (_has_residuals(options) or not is_from_file):
-        fun, outline = _read_texts(fun, options, names, pairs)
-    if not (pairs or options.x0 or is_built_in):
+    There is a pair of bounds for each dimension. If the user gave none, each is `OPEN`.
+    """
+    text, (names, pairs), starts = text.strip(), named_pairs(options), options.x0 or []
+    is_from_file, has_residuals = is_reference(text), options.goal in ("root", "minimax")
+    is_a_word = text.isascii() and text.isidentifier() and len(text) > 2 and not names
+    fun: Any = text
+    if is_from_file:
+        fun = referred_to(text)
+    elif has_residuals:
+        fun = [part for part in text.split(";") if part.strip()] or [""]
+    elif is_a_word or word(text) in functions.__all__:
+        fun = getattr(functions, one_of(word(text), "FUNCTION", functions.__all__))
+    is_built_in = callable(fun) and not is_from_file
+    outline = None  # a formula that reads the same coordinates as the objective
+    if has_residuals and not callable(fun):
+        equations = read_equations(fun, names or None, variables_of(_constraints(options)))
+        outline = equations.outline and _in_order(equations.outline, pairs, starts)
+        fun = replace(equations, outline=outline)
+    elif not (is_from_file or is_built_in):
+        others = variables_of(_constraints(options))
+        fun = as_function(formula(text, names or None), None, others)
+        fun = outline = _in_order(fun, pairs, starts)
+    if not (pairs or starts or is_built_in):
         raise ValueError(
             "a function from a file needs its box, as in --bounds -5:5 -D 3, or a start --x0"
             if is_from_file
             else "a formula needs its box, as in --bounds -5:5, or a start --x0"
         )
-    dimensions = len(names or pairs)
+    dimensions, variables = len(names or pairs), getattr(fun, "variables", [])
     if options.dimensions is not None:
         dimensions = whole_number(options.dimensions, "-D", 1, MAX_DIMENSIONS)
     elif dimensions <= 1 and not names:
         dimensions = (
-            len(getattr(fun, "variables", ()))
-            or len(items(options.x0[0]) if options.x0 else ())
+            len(variables)
+            or len(items(starts[0]) if starts else ())
             or (least_dimensions(outline) if outline else dimensions)
         )
     if not dimensions:
@@ -168,33 +154,32 @@ def problem(options: Namespace) -> tuple[Function, list[Any]]:
     pairs = pairs or (fun.bounds(1) if is_built_in else [OPEN])
     if len(pairs) not in (1, dimensions):
         raise ValueError(f"--bounds must give 1 or {dimensions} pairs, got {len(pairs)}")
-    return fun, [*pairs] * min(dimensions // len(pairs), MAX_DIMENSIONS + 1)
+    pairs = [*pairs] * min(dimensions // len(pairs), MAX_DIMENSIONS + 1)
+    return fun, names or variables, pairs
 
 
 def _constraints(options: Namespace) -> list[Any]:
     found: list[Any] = []
-    for text in getattr(options, "constraint", None) or []:
+    for text in options.constraint or []:
         given = referred_to(text) if is_reference(text) else text.strip()
         found += given if isinstance(given, list | tuple) else [given]
     return found
 
 
-def _integrality(options: Namespace, names: Sequence[str], dimensions: int) -> list[bool] | None:
-    places = {
-        name: d for d in range(dimensions if options.integer else 0) for name in (str(d), f"x[{d}]")
-    }
+def _integrality(chosen: Sequence[str], names: Sequence[str], dimensions: int) -> list[bool]:
+    places = {name: d for d in range(dimensions) for name in (str(d), f"x[{d}]")}
     places |= {name: d for d, name in enumerate(names)}
     whole = set()
-    for name in options.integer or []:
+    for name in chosen:
         if name not in places and name != "all":
             known = ", ".join(names) or f"0 to {dimensions - 1}"
             raise ValueError(f"--integer takes {known}, or all, got {name!r}")
         whole |= {places[name]} if name in places else set(range(dimensions))
-    return [d in whole for d in range(dimensions)] if whole else None
+    return [d in whole for d in range(dimensions)]
 
 
 def _by_name(point: Any, names: Sequence[str], dimensions: int) -> Any:
-    """Without bounds, it is the start that tells the dimensions and their names."""
+    """Adds the names to a start, since without bounds nothing else tells them to the library."""
     if len(point) != dimensions:
         known = f", for {', '.join(names)}" * bool(names)
         raise ValueError(f"--x0 must give {dimensions} number(s){known}, got {len(point)}")
@@ -204,11 +189,12 @@ def _by_name(point: Any, names: Sequence[str], dimensions: int) -> Any:
 def call_arguments(
     options: Namespace, names: Sequence[str], pairs: Sequence[Any]
 ) -> tuple[Bounds | None, dict[str, Any]]:
-    """The bounds and the keywords of a call."""
+    """Returns the bounds and the keywords for a call such as `minimize`."""
     chosen = keywords(options, len(pairs))
     chosen["constraints"] = _constraints(options)
-    chosen["integrality"] = _integrality(options, names, len(pairs))
-    if jac := getattr(options, "jac", None):
+    if options.integer:
+        chosen["integrality"] = _integrality(options.integer, names, len(pairs))
+    if jac := options.jac:
         if not is_reference(jac):
             raise ValueError(f"--jac takes FILE.py:NAME, got {jac.strip()!r}")
         chosen["jac"] = referred_to(jac)
@@ -219,7 +205,6 @@ def call_arguments(
 
 
 def stated(options: Namespace) -> tuple[Function, Bounds | None, dict[str, Any]]:
-    """The function, the bounds and the keywords of a call."""
-    fun, pairs = problem(options)
-    names = named_pairs(options)[0] or getattr(fun, "variables", [])
+    """Returns the function, the bounds and the keywords for a call such as `minimize`."""
+    fun, names, pairs = problem(options.function, options)
     return fun, *call_arguments(options, names if len(names) == len(pairs) else [], pairs)

@@ -1,4 +1,7 @@
-"""Runs the configuration files of HiPPSO (alexander-rass/HiPPSO, commit 42334f1)."""
+"""Runs the configuration files of HiPPSO (alexander-rass/HiPPSO, commit 42334f1).
+
+The statistics are written under HiPPSO's file names, and in its format.
+"""
 
 import heapq
 import math
@@ -13,18 +16,16 @@ import gmpy2
 from gmpy2 import mpfr
 
 from fpso_hp._hippso.configuration import Configuration, read_configuration
-from fpso_hp._hippso.experiment import LIMB, Experiment, Moment, Updates
-from fpso_hp._numbers import warn, working
+from fpso_hp._hippso.experiment import Experiment, SwarmState
+from fpso_hp._hippso.language import LIMB
+from fpso_hp._numbers import to_text, warn, working
 from fpso_hp._storage import blaming, checked_path
-
-__all__ = ["Experiment", "read_configuration", "write_statistics"]
-
 
 _TRAILING_ZEROS = re.compile(r"(?<=[0-9])0+(?=e)")
 
 
 def _modified_dimensions(config: Configuration) -> str:
-    """Those with a start of their own, as in `_MD0.3..7.`."""
+    """Lists the dimensions that have a start of their own, as in `_MD0.3..7.`."""
     every = range(config.dimensions)
     chosen = {d for s in config.spreads if s.of == "position" for d in every[s.dimensions]}
     parts = []
@@ -35,7 +36,7 @@ def _modified_dimensions(config: Configuration) -> str:
 
 
 def _description(c: Configuration) -> str:
-    """The prefix of a file that names none."""
+    """Builds the prefix of the files' names, for a configuration that gives none."""
     digits = str(c.steps).rstrip("0")
     zeros = len(str(c.steps)) - len(digits)
     parts = [
@@ -57,7 +58,7 @@ def _description(c: Configuration) -> str:
 def _paths(config: Configuration, *, overwrite: bool) -> list[Path]:
     prefix = config.prefix or _description(config)
     prefix += time.strftime(".%Y-%m-%d_%H.%M.%S") * config.has_time
-    names = [f"{prefix}.STAT.{statistic.term.name}.txt" for statistic in config.statistics]
+    names = [f"{prefix}.STAT.{term.name}.txt" for _, term in config.statistics]
     paths = [checked_path(name, "a statistic's file") for name in names]
     for path in paths:
         if path.exists() and not overwrite:
@@ -72,46 +73,52 @@ def _shown_steps(config: Configuration) -> Iterator[int]:
 
 
 def _text(value: mpfr, digits: int) -> str:
-    """As C's %e, with so many digits after the point."""
+    """Formats a number as C's %e does, with so many digits after the point."""
     if not gmpy2.is_finite(value):
         return str(value)
     return format(value if value else abs(value), f".{digits}e")
 
 
-def _rows(swarm: Experiment, updates: Updates) -> list[str]:
-    moment, rows, digits = Moment(swarm, updates), [], swarm.config.digits
+def _rows(swarm: Experiment) -> list[str]:
+    state, rows, digits = SwarmState(swarm), [], swarm.config.digits
     if has_all := digits == -1:
         digits = int((swarm.precision - LIMB) * math.log10(2))
     with working(swarm.precision):
-        for line, term, _ in swarm.config.statistics:
+        for line, term in swarm.config.statistics:
             with line.blamed():
-                row = " ".join(_text(value, digits) for value in term.value(moment))
+                row = " ".join(_text(value, digits) for value in term.value(state))
             rows.append(f"{swarm.loop.nit} {_TRAILING_ZEROS.sub('', row) if has_all else row}\n")
     return rows
 
 
-def write_statistics(swarm: Experiment, *, overwrite: bool) -> list[Path]:
-    """Runs the swarm through all its steps. A run that is interrupted leaves its lines so far."""
-    config, updates = swarm.config, Updates(swarm)
-    _rows(swarm, updates)  # a statistic that does not fit the swarm fails before any file is made
+def _write_statistics(swarm: Experiment, *, overwrite: bool) -> list[Path]:
+    """Runs the swarm to the last step that is shown. An interrupted run leaves its lines so far."""
+    config = swarm.config
+    _rows(swarm)  # a statistic that does not fit the swarm fails before any file is made
     if not config.statistics or next(_shown_steps(config), None) is None:
         warn("nothing is written: that takes a showStatistic, and a step in showStatistics")
-        swarm.advance(config.steps)
         return []
-    read = set[str]().union(*(statistic.attributes for statistic in config.statistics))
-    if "precision" in read and config.is_adaptive:
+    words = {word for line, _ in config.statistics for word in line.chosen}
+    if "precision" in words and config.is_adaptive:
         warn("the statistic precision shows our adaptive precision, whose rule is not HiPPSO's")
-    paths, unseen = _paths(config, overwrite=overwrite), 0
+    paths = _paths(config, overwrite=overwrite)
     with ExitStack() as stack:
         files = [stack.enter_context(path.open("w", encoding="ascii")) for path in paths]
         for step in _shown_steps(config):
-            while unseen <= step and read & Updates.ATTRIBUTES:
-                swarm.advance(unseen)
-                updates.note()
-                unseen += 1
+            if words & {"localAttractorUpdates", "globalAttractorUpdates"}:
+                swarm.count_updates(step)
             swarm.advance(step)
-            for path, file, row in zip(paths, files, _rows(swarm, updates), strict=True):
+            for path, file, row in zip(paths, files, _rows(swarm), strict=True):
                 with blaming(path):
                     file.write(row)
-    swarm.advance(config.steps)
     return paths
+
+
+def run_configuration(text: str, max_precision: int, *, overwrite: bool) -> str:
+    """Runs a configuration, and returns a report of its best value and the files it wrote."""
+    swarm = Experiment(config := read_configuration(text), max_precision)
+    paths = _write_statistics(swarm, overwrite=overwrite)
+    swarm.advance(config.steps)
+    best = to_text(swarm.loop.best_value(), 10)
+    summary = f"{config.steps:,} steps on the {swarm.parts.engine_name} engine; best value {best}"
+    return "\n".join([summary, *map(str, paths)])

@@ -22,7 +22,7 @@ from fpso_hp._numbers import Array, brief, warn
 from fpso_hp._problem import MAX_DIMENSIONS, MAX_PARTICLES, MAX_PRECISION
 from fpso_hp._swarm import MAX_ITERATIONS
 
-# For HiPPSO's word: its name in a file's name, and our setting.
+# Each of HiPPSO's words has a short form for the names of files, and a value of our setting.
 _BOUNDARIES = {
     "noBounds": ("NoBounds", "none"), "nearest": ("Near", "nearest"), "reflect": ("Ref", "reflect"),
     "absorption": ("Absorb", "absorb"), "randomforth": ("RanForth", "random-forth"),
@@ -37,7 +37,6 @@ _MARKS = {
     "markAllOnBoundsAfterChange": "first",
     "markAllOnChange": "all",
 }
-_SPREADS = {"bounds": 2, "centerandrange": 2, "randomcenterandrange": 3, "scale": 1}  # numbers
 _WITHOUT_EFFECT = (
     "runcheck", "preservebackup", "debugswarm", "debugswarmXresolution", "debugswarmYresolution",
     "debugswarmShowGlobalAttractor", "debugswarmShowGlobalAttractorTrajectory",
@@ -46,7 +45,7 @@ _WITHOUT_EFFECT = (
 
 
 class Choice(NamedTuple):
-    name: str  # in a file's name
+    name: str  # for the names of files
     kind: str
     values: tuple[Any, ...] = ()
 
@@ -61,19 +60,13 @@ class Spread(NamedTuple):
     values: list[float]
 
 
-class Statistic(NamedTuple):
-    line: Line
-    term: Term
-    attributes: set[str]  # that it reads of a `Moment`
-
-
 _NO_BOUNDS, _NO_ADJUSTMENT = Choice(*_BOUNDARIES["noBounds"]), Choice(*_ADJUSTMENTS["none"])
 _GLOBAL, _CLASSICAL = Choice("gBest", "gBest"), Choice("Default", "default")
 
 
 @dataclass
 class Configuration:
-    """The defaults are HiPPSO's."""
+    """What a configuration file sets. The defaults are HiPPSO's."""
 
     particles: int = 2
     dimensions: int = 2
@@ -100,7 +93,7 @@ class Configuration:
     sides: list[tuple[slice, float, float]] = field(default_factory=list)
     spreads: list[Spread] = field(default_factory=list)
     schedule: list[range] = field(default_factory=list)
-    statistics: list[Statistic] = field(default_factory=list)
+    statistics: list[tuple[Line, Term]] = field(default_factory=list)
     lines: dict[str, Line] = field(default_factory=dict)  # the last that set each field
 
     @property
@@ -116,7 +109,7 @@ class Configuration:
         return bounds.T.astype(object)
 
     def objective(self) -> Term:
-        """The function, with its values outside the bounds."""
+        """Returns the function, with the values that it is to have outside the bounds."""
         function, (low, high) = self.function, self.bounds
 
         def value(x: Array) -> Any:
@@ -127,9 +120,8 @@ class Configuration:
             image = low + (x - low) % (hp.number(high) - low)
             return function.value(hp.where((x < low) | (x > high), image, x))
 
-        return (
-            function if self.outside == "normal" else replace(function, value=value, builtin=None)
-        )
+        is_normal = self.outside == "normal"
+        return function if is_normal else replace(function, value=value, builtin=None)
 
 
 def _span(line: Line) -> slice:
@@ -146,9 +138,10 @@ def _sides(line: Line) -> tuple[slice, float, float]:
 
 def _spread(line: Line) -> Spread:
     of, particles, dimensions = line.choice(("position", "velocity")), _span(line), _span(line)
-    if (kind := line.choice((*_SPREADS, "powerscale"))) == "powerscale":
+    counts = {"bounds": 2, "centerandrange": 2, "randomcenterandrange": 3, "scale": 1}
+    if (kind := line.choice((*counts, "powerscale"))) == "powerscale":
         return Spread(of, particles, dimensions, kind, [line.whole(-MAX_PRECISION, MAX_PRECISION)])
-    return Spread(of, particles, dimensions, kind, [line.real() for _ in range(_SPREADS[kind])])
+    return Spread(of, particles, dimensions, kind, [line.real() for _ in range(counts[kind])])
 
 
 def _boundary(line: Line) -> Choice:
@@ -206,7 +199,7 @@ def _one_of(*choices: str) -> Callable[[Line], str]:
     return lambda line: line.choice(choices)
 
 
-# For each key, the field that it sets or adds to, and what reads its value.
+# Each key has the field that it sets or adds to, and a function that reads its value.
 _KEYS: dict[str, tuple[str, Callable[[Line], Any]]] = {
     "particles": ("particles", lambda line: line.whole(1, MAX_PARTICLES)),
     "dimensions": ("dimensions", lambda line: line.whole(1, MAX_DIMENSIONS)),
@@ -256,22 +249,22 @@ def _lines(text: str) -> list[Line]:
     return lines
 
 
-def _require_end(line: Line) -> None:
+def _read_all(line: Line, read: Callable[[Line], Any]) -> Any:
+    with line.blamed():
+        value = read(line)
     if line.rest:
         line.fail(f"has words left over, from {brief(line.rest[-1])} on")
+    return value
 
 
 def _add_statistic(line: Line, config: Configuration) -> None:
     name = line.word("a name") if line.key == "showNamedStatistic" else None
-    expressions = Expressions(line, config.objective())
-    with line.blamed():
-        term = expressions.statistic()
-    _require_end(line)
+    term = _read_all(line, lambda _: Expressions(line, config.objective()).statistic())
     term = replace(term, name=name or term.name)
-    for other in config.statistics:
-        if other.term.name == term.name:
-            line.fail(f"has the name {brief(term.name)}, as line {other.line.number} has")
-    config.statistics.append(Statistic(line, term, expressions.attributes))
+    for earlier, other in config.statistics:
+        if other.name == term.name:
+            line.fail(f"has the name {brief(term.name)}, as line {earlier.number} has")
+    config.statistics.append((line, term))
 
 
 def _check_combinations(config: Configuration) -> None:
@@ -297,9 +290,7 @@ def read_configuration(text: str) -> Configuration:
     for line in lines:
         if line.key in _KEYS:
             name, read = _KEYS[line.key]
-            with line.blamed():
-                value = read(line)
-            _require_end(line)
+            value = _read_all(line, read)
             if isinstance(earlier := getattr(config, name), list):
                 earlier.append(value)
             else:

@@ -1,4 +1,4 @@
-"""A configuration as a swarm, with HiPPSO's start and its order of draws."""
+"""A configuration as a swarm with HiPPSO's start and order of draws, and what statistics read."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,7 +11,7 @@ from gmpy2 import mpfr
 
 import fpso_hp.math as hp
 from fpso_hp._hippso.configuration import Configuration
-from fpso_hp._hippso.language import Stream
+from fpso_hp._hippso.language import LIMB, Stream
 from fpso_hp._hippso.updaters import dimension_independent, orientation_change
 from fpso_hp._numbers import (
     Array,
@@ -26,12 +26,13 @@ from fpso_hp._objective import Objective, jit
 from fpso_hp._problem import Move, Problem, read_settings, resolve
 from fpso_hp._swarm import Core
 
-# GMP keeps up to one limb more than HiPPSO's precision, so the swarm gets that limb too.
-LIMB = 64
+# On a plateau, the search for a minimum takes ten steps that depend on ties. Each multiplies by a
+# float, so these bits keep them exact.
+_PLATEAU_BITS = 11 * 53
 
 
-def listeners(config: Configuration) -> list[list[int]]:
-    """The guides that learn of each particle's L. One that is listed twice is updated twice."""
+def _listeners(config: Configuration) -> list[list[int]]:
+    """Lists the guides that learn of each particle's L. One listed twice is updated twice."""
     count, (_, kind, sizes) = config.particles, config.neighbourhood
     if kind == "gBest":
         return [[0]] * count
@@ -46,7 +47,7 @@ def listeners(config: Configuration) -> list[list[int]]:
 
 
 def _regions(config: Configuration, of: str, stream: Stream) -> tuple[Array, Array]:
-    """The lower ends and the widths, for each particle and dimension, of its start."""
+    """Returns the lower ends and the widths of the start, for each particle and dimension."""
     low, high = hp.number(config.bounds)
     ones = hp.number(np.ones((config.particles, config.dimensions), dtype=int))
     centres, radii = ones * ((low + high) / 2 if of == "position" else 0), ones * (high - low) / 2
@@ -64,7 +65,7 @@ def _regions(config: Configuration, of: str, stream: Stream) -> tuple[Array, Arr
 
 
 def _start(config: Configuration, stream: Stream) -> tuple[Array, Array]:
-    """Positions and velocities. Each particle draws both before the next one draws."""
+    """Draws positions and velocities. Each particle draws both before the next one draws."""
     (low, width), (least, span) = (_regions(config, of, stream) for of in ("position", "velocity"))
     rounds = 1 if config.first_velocity == "zero" else 2
     draws = stream.take(rounds * low.size).reshape(config.particles, rounds, -1)
@@ -78,7 +79,7 @@ def _variant(config: Configuration, stream: Stream) -> dict[str, Any]:
     _, kind, values = config.updater
     if kind == "orientationChange":
         turning, memory = orientation_change(*values), dict[Any, Any]()
-        # The swarm would copy its own memory before each move, for checkpoints.
+        # With a memory of its own, the rule spares the swarm a copy of it before each move.
         return {"variant": lambda move: turning(replace(move, memory=memory))}
     if kind == "dimensionindependent":
         low, high = hp.number(config.bounds)
@@ -96,8 +97,8 @@ def _variant(config: Configuration, stream: Stream) -> dict[str, Any]:
 def _settings(config: Configuration, stream: Stream) -> dict[str, Any]:
     settings = {name: getattr(config, name) for name in ("particles", "chi", "c1", "c2")}
     settings["updating"] = "immediate" if config.updating == "eachParticle" else "deferred"
-    if config.neighbourhood.kind != "gBest":  # knowing is mutual in all of them
-        settings["topology"] = dict(enumerate(listeners(config)))
+    if config.neighbourhood.kind != "gBest":  # its listeners are also a particle's neighbours
+        settings["topology"] = dict(enumerate(_listeners(config)))
     settings["boundary"] = config.boundary.kind
     settings.update(zip(["marked"], config.boundary.values, strict=False))
     if config.boundary.kind not in ("none", "hyperbolic", "torus"):  # those adjust no velocity
@@ -107,7 +108,7 @@ def _settings(config: Configuration, stream: Stream) -> dict[str, Any]:
 
 
 def _problem(config: Configuration, settings: dict[str, Any]) -> Problem:
-    with warnings_to(lambda _: None):  # of the default δ, which is not used
+    with warnings_to(lambda _: None):  # they concern the default δ, which is not used
         return resolve(list(map(tuple, config.bounds.T)), read_settings({**settings, "seed": 0}))
 
 
@@ -136,8 +137,12 @@ class Experiment(Core):
                 delta = hp.number(config.updater.values[0])
                 problem = replace(problem, delta=(delta,) * config.dimensions)
         self.forced = np.zeros(x.shape, dtype=np.int64)  # by particle and dimension
+        # These count how often each particle has replaced its own attractor, and a guide.
+        self.local_updates, self.guide_updates = [0] * len(x), [0] * len(x)
+        self._listeners, self._counted = _listeners(config), -1
+        self._guides: dict[int, tuple[list[mpfr], mpfr]] = {}  # a point and its value
         super().__init__(Objective(function), problem)
-        # Placing the swarm has used a stream of its own. A rise hands the loop ours.
+        # The swarm was placed with its own random stream. `rise` gives the loop HiPPSO's instead.
         self.stream.draws = stream.draws
         self.rise(precision)
         self.advance(0)
@@ -167,44 +172,30 @@ class Experiment(Core):
                 PrecisionWarning,
             )
 
-
-# On a plateau the search takes ten steps, which hang on ties. These bits keep them exact.
-_PLATEAU_BITS = 11 * 53
-
-
-class Updates:
-    """Counts how often each particle has replaced its own attractor, and a guide.
-
-    The kernel does not count these, so `note` must see the swarm after every iteration.
-    """
-
-    ATTRIBUTES = frozenset({"local_updates", "guide_updates"})
-
-    def __init__(self, swarm: Experiment) -> None:
-        self._swarm, self._listeners = swarm, listeners(swarm.config)
-        self.local, self.guide = [0] * len(self._listeners), [0] * len(self._listeners)
-        self._guides: dict[int, tuple[list[mpfr], mpfr]] = {}  # a point and its value
-
-    def note(self) -> None:
-        swarm, engine = self._swarm, self._swarm.parts.engine
-        for guide, (point, value) in self._guides.items():
-            if value.precision != swarm.precision:
-                self._guides[guide] = point, swarm.parts.objective.value(point)
-        rows = zip(engine.positions(), engine.local_attractors(), strict=True)
-        for n, ((x, local), value) in enumerate(zip(rows, swarm.loop.local_values(), strict=True)):
-            if x == local:
-                self.local[n] += 1
-                for guide in self._listeners[n]:
-                    if guide not in self._guides or value <= self._guides[guide][1]:
-                        self._guides[guide] = x, value
-                        self.guide[n] += 1
+    def count_updates(self, until: int) -> None:
+        """Advances one iteration at a time, to count the updates, which the kernel does not do."""
+        while self._counted < until:
+            self._counted += 1
+            self.advance(self._counted)
+            engine, guides, values = self.parts.engine, self._guides, self.loop.local_values()
+            for guide, (point, value) in guides.items():
+                if value.precision != self.precision:
+                    guides[guide] = point, self.parts.objective.value(point)
+            rows = zip(engine.positions(), engine.local_attractors(), values, strict=True)
+            for n, (x, local, value) in enumerate(rows):
+                if x == local:
+                    self.local_updates[n] += 1
+                    for guide in self._listeners[n]:
+                        if guide not in guides or value <= guides[guide][1]:
+                            guides[guide] = x, value
+                            self.guide_updates[n] += 1
 
 
-class Moment:
+class SwarmState:
     """The swarm after an iteration. Each attribute is a row or a table, made when first read."""
 
-    def __init__(self, swarm: Experiment, updates: Updates) -> None:
-        self._swarm, self._engine, self._updates = swarm, swarm.parts.engine, updates
+    def __init__(self, swarm: Experiment) -> None:
+        self.swarm, self._engine = swarm, swarm.parts.engine
 
     @cached_property
     def x(self) -> Array:
@@ -220,8 +211,8 @@ class Moment:
 
     @cached_property
     def _leaders(self) -> list[int]:
-        """Whose L each guide is."""
-        counters = self._swarm.loop.counters()
+        """For each guide, the particle whose L it is."""
+        counters = self.swarm.loop.counters()
         return list(counters.get("leaders", [counters["leader"]]))
 
     @property
@@ -230,36 +221,16 @@ class Moment:
 
     @property
     def best(self) -> Array:
-        """The best guide, and the last of equals."""
-        if self._swarm.config.neighbourhood.kind == "gBest":
-            return object_array(self._swarm.loop.global_attractor())
-        values = self._swarm.loop.local_values()
+        """The best guide, or the last of several equal ones."""
+        if self.swarm.config.neighbourhood.kind == "gBest":
+            return object_array(self.swarm.loop.global_attractor())
+        values = self.swarm.loop.local_values()
         return object_array(self.local[min(self._leaders[::-1], key=values.__getitem__)])
-
-    @property
-    def best_value(self) -> Array:
-        return object_array([self._swarm.loop.best_value()])
-
-    @property
-    def precision(self) -> Any:
-        return hp.number([self._swarm.precision - LIMB])
-
-    @property
-    def forced(self) -> Any:
-        return hp.number(self._swarm.forced)
-
-    @property
-    def local_updates(self) -> Any:
-        return hp.number(self._updates.local)
-
-    @property
-    def guide_updates(self) -> Any:
-        return hp.number(self._updates.guide)
 
     @cached_property
     def function_differences(self) -> Array:
         """How much f changes if one coordinate alone moves on by its velocity."""
-        function, rows = self._swarm.config.objective().value, []
+        function, rows = self.swarm.config.objective().value, []
         for x, v in zip(self.x, self.v, strict=True):
             value = function(x)
             rows.append([abs(function(x + step) - value) for step in np.diag(v)])
@@ -267,11 +238,11 @@ class Moment:
 
     @cached_property
     def distances(self) -> Any:
-        """From the best point to the nearest minimum along each axis."""
-        config, best = self._swarm.config, self.best
+        """The distances from the best point to the nearest minimum along each axis."""
+        config, best = self.swarm.config, self.best
         if config.function.offsets:
             return abs(config.function.offsets(best))
-        point, value, bits = list(best), self._swarm.parts.objective.value, self._swarm.precision
+        point, value, bits = list(best), self.swarm.parts.objective.value, self.swarm.precision
 
         def distance(d: int, low: float, high: float) -> Any:
             if not low <= point[d] <= high:

@@ -5,20 +5,22 @@ It has four kinds of expression, which share their operations and differ in thei
     kind          takes        gives
     function      a point      a number
     elementwise   a point      a number for each coordinate
-    statistic     a `Moment`   a row of numbers
-    table         a `Moment`   a number for each particle and dimension
+    statistic     a state      a row of numbers
+    table         a state      a number for each particle and dimension
+
+A state is a `SwarmState`. Functions take vectors of any length, and `jit` can trace them.
 """
 
 import difflib
 import functools
 import math
-import operator
 import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import islice
 from math import inf, nan
+from operator import add, attrgetter, mul, sub
 from typing import Any, NoReturn
 
 import gmpy2
@@ -34,22 +36,31 @@ from fpso_hp._problem import MAX_DIMENSIONS
 
 _WHOLE = re.compile(r"[+-]?[0-9]{1,30}")
 _REAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_LARGEST = 2**64 - 1  # HiPPSO's seeds and constants have 64 bits
+_MOST_SQUARINGS = 20  # 100^(2^20) still fits MPFR's exponents
+# GMP keeps up to one limb more than HiPPSO's precision, so the swarm gets that limb too.
+LIMB = 64
 
 
 class Line:
-    """HiPPSO reads as much of a word as makes a number, so 1e6 steps are one. That is an error."""
+    """One line of a configuration file, read word by word.
+
+    HiPPSO reads only as much of a word as makes a number, so it takes 1e6 steps for 1. Here such a
+    word is an error.
+    """
 
     def __init__(self, number: int, text: str) -> None:
         self.number = number
         self.key, *words = text.split()
         self.rest = words[::-1]  # the next word is the last
+        self.chosen = set[str]()  # the keywords that were read
 
     def fail(self, fault: str) -> NoReturn:
         raise ValueError(f"line {self.number}: {self.key[:60]} {fault}") from None
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
-        """For the faults of an expression that show only when it is used."""
+        """Names the line in the faults of an expression that show only when it is used."""
         try:
             yield
         except RecursionError:
@@ -67,6 +78,7 @@ class Line:
         for choice in choices:
             if self.rest and self.rest[-1].lower() == choice.lower():
                 self.rest.pop()
+                self.chosen.add(choice)
                 return choice
         return None
 
@@ -85,7 +97,7 @@ class Line:
         return int(word)
 
     def real(self, least: float = -math.inf) -> float:
-        """In binary64, as HiPPSO reads it."""
+        """Reads a number in binary64, as HiPPSO does."""
         if not _REAL.fullmatch(word := self.word("a number")) or math.isinf(float(word)):
             self.fail(f"needs a number such as 0.5 or 1e-7, got {brief(word)}")
         if float(word) < least:
@@ -99,15 +111,12 @@ def suggestion(word: str, choices: Collection[str]) -> str:
     return f" (did you mean {spelt[near[0]]}?)" if near else ""
 
 
-_LARGEST = 2**64 - 1
-
-
 @dataclass(frozen=True)
 class Generator:
-    """state ← multiplier·state + increment modulo `modulus`. A draw is state / modulus."""
+    """A linear congruential generator. A draw is its state divided by `modulus`."""
 
     seed: int = 0
-    multiplier: int = 1571204578482947281  # these are the constants of its `standard` generator
+    multiplier: int = 1571204578482947281  # the defaults are HiPPSO's `standard` generator
     increment: int = 12345678901234567
     modulus: int = 2**63
     name: str = "FLCRNG_2P63"
@@ -129,7 +138,7 @@ class Stream:
         self.draws.word = generator.seed * scale % 2**64
 
     def take(self, count: int) -> Array:
-        """They are exact at a precision of 64 bits or more."""
+        """Returns the next draws, which are exact at a precision of 64 bits or more."""
         words = []
         for _ in range(count):
             self.draws.word = (self.draws.word * self._times + self._plus) % 2**64
@@ -145,7 +154,7 @@ class Stream:
 
 
 def read_generator(line: Line, *, for_draws: bool) -> Generator:
-    """Some functions use only a generator's states, and then any generator will do."""
+    """Reads a generator. Unless it is `for_draws`, only its states are used, and any will do."""
     if not line.accept("linearCongruenceRNG"):
         return Generator(line.whole(0, _LARGEST))
     seed, kind = line.whole(0, _LARGEST), line.choice(("standard", "mod2p63", "specific"))
@@ -163,16 +172,13 @@ def read_generator(line: Line, *, for_draws: bool) -> Generator:
     return generator
 
 
-_MOST_SQUARINGS = 20  # 100^(2^20) still fits MPFR's exponents
-
-
 @dataclass(frozen=True)
 class Term:
     """A part of an expression: its name in a file's name, and what computes it."""
 
     name: str
     value: Callable[[Any], Any]
-    # Of a function: the way from x to the minimum along each axis, if a formula gives it.
+    # For a function, this gives the way from x to the minimum along each axis, where it is known.
     offsets: Callable[[Array], Any] | None = None
     bounds: tuple[float, float] = (-100, 100)
     builtin: functions.Benchmark | None = None  # the same function, compiled
@@ -333,9 +339,9 @@ _OPERATIONS = {
     "arccos": hp.acos, "arctan": hp.atan,
 }  # fmt: skip
 _COMBINATIONS: dict[str, tuple[str, Callable[[Any, Any], Any]]] = {
-    "+": ("Add", operator.add),
-    "-": ("Sub", operator.sub),
-    "*": ("Mul", operator.mul),
+    "+": ("Add", add),
+    "-": ("Sub", sub),
+    "*": ("Mul", mul),
     "/": ("Div", lambda a, b: hp.where(b == 0, nan, a / b)),
     "min": ("Min", hp.minimum),
     "max": ("Max", hp.maximum),
@@ -354,22 +360,23 @@ _REDUCTIONS = {
     "maximum": Term("Max", np.max),
     "minimum": Term("Min", np.min),
 }
-# The name in a file's name, and the attribute of a `Moment`.
 _ROWS = {
-    "globalBestPosition": ("GlBest", "best"),
-    "globalBestPositionDistanceTo1DOptimum": ("GlBestDistTo1DOpt", "distances"),
-    "globalBestPositionFunctionEvaluation": ("GlBestFuncValue", "best_value"),
-    "localAttractorUpdates": ("LocAttUpd", "local_updates"),
-    "globalAttractorUpdates": ("GloAttUpd", "guide_updates"),
-    "precision": ("Prec", "precision"),
+    "globalBestPosition": Term("GlBest", attrgetter("best")),
+    "globalBestPositionDistanceTo1DOptimum": Term("GlBestDistTo1DOpt", attrgetter("distances")),
+    "globalBestPositionFunctionEvaluation": Term(
+        "GlBestFuncValue", lambda state: object_array([state.swarm.loop.best_value()])
+    ),
+    "localAttractorUpdates": Term("LocAttUpd", lambda state: hp.number(state.swarm.local_updates)),
+    "globalAttractorUpdates": Term("GloAttUpd", lambda state: hp.number(state.swarm.guide_updates)),
+    "precision": Term("Prec", lambda state: hp.number([state.swarm.precision - LIMB])),
 }
 _TABLES = {
-    "position": ("Pos", "x"),
-    "velocity": ("Vel", "v"),
-    "localAttractor": ("LocAt", "local"),
-    "globalAttractor": ("GloAt", "guides"),
-    "functionDifference": ("FD", "function_differences"),
-    "deltaUpdateCounters": ("DeltaCnt", "forced"),
+    "position": Term("Pos", attrgetter("x")),
+    "velocity": Term("Vel", attrgetter("v")),
+    "localAttractor": Term("LocAt", attrgetter("local")),
+    "globalAttractor": Term("GloAt", attrgetter("guides")),
+    "functionDifference": Term("FD", attrgetter("function_differences")),
+    "deltaUpdateCounters": Term("DeltaCnt", lambda state: hp.number(state.swarm.forced)),
 }
 _POTENTIAL = "absVelocityPlusDistToGlobalAttractor"
 _ROOT_POTENTIAL = "sqrtAbsVelocityPlusSqrtDistToGlobalAttractor"
@@ -383,12 +390,16 @@ def _element(values: Any, index: int) -> Any:
 
 
 def _in_order(values: Array, last: int) -> list[Any]:
-    """Sorted up to the index `last`, by Knuth's selection network, which `jit` can trace."""
+    """Sorts up to the index `last`, by Knuth's selection network, which `jit` can trace."""
     items = list(values)
     for i in range(min(last + 1, len(items))):
         for k in range(i + 1, len(items)):
             items[i], items[k] = hp.minimum(items[i], items[k]), hp.maximum(items[i], items[k])
     return items
+
+
+def _filled(shape: tuple[int, ...], value: Any) -> Any:
+    return np.full(shape, value, object) if shape else value
 
 
 def _combined(how: Callable[[Any, Any], Any], first: Any, second: Any) -> Any:
@@ -402,7 +413,6 @@ class Expressions:
 
     def __init__(self, line: Line, objective: Term | None = None) -> None:
         self._line, self._objective = line, objective
-        self.attributes = set[str]()  # that they read of a `Moment`
 
     def function(self) -> Term:
         match word := self._line.choice(("standard", "reduce", "merge", *_SHARED), "a function"):
@@ -422,14 +432,14 @@ class Expressions:
     def statistic(self) -> Term:
         word = self._line.choice((*_ROWS, "reduce", "merge", *_SHARED), "a statistic")
         if word in _ROWS:
-            return self._attribute(*_ROWS[word])
+            return _ROWS[word]
         if word in ("reduce", "merge"):
             axis = self._line.choice(("particle", "dimension"))
             outer, inner = self._reduction(), self._table()
             turn = np.transpose if axis == "particle" else np.asarray
             return Term(
                 axis[0].upper() + outer.name + inner.name,
-                lambda now: hp.number([outer.value(row) for row in turn(inner.value(now))]),
+                lambda state: hp.number([outer.value(row) for row in turn(inner.value(state))]),
             )
         length = self._line.whole(1, MAX_DIMENSIONS) if word == "constant" else 0
         return self._shared(word, self.statistic, lambda _: (length,))
@@ -438,24 +448,23 @@ class Expressions:
         choices = (*_TABLES, _POTENTIAL, _ROOT_POTENTIAL, *_SHARED)
         word = self._line.choice(choices, "a value of each particle, such as position")
         if word in _TABLES:
-            return self._attribute(*_TABLES[word])
+            return _TABLES[word]
         if word in _SHARED:
-            return self._shared(word, self._table, lambda now: now.x.shape)
+            return self._shared(word, self._table, lambda state: state.x.shape)
         scale = self._line.real()
         if word == _POTENTIAL:
-            return Term(f"VpG{scale:g}", lambda now: scale * abs(now.v) + abs(now.x - now.guides))
+            return Term(
+                f"VpG{scale:g}", lambda state: scale * abs(state.v) + abs(state.x - state.guides)
+            )
         return Term(
-            "SqVpSqP", lambda now: scale * hp.sqrt(abs(now.v)) + hp.sqrt(abs(now.x - now.guides))
+            "SqVpSqP",
+            lambda state: scale * hp.sqrt(abs(state.v)) + hp.sqrt(abs(state.x - state.guides)),
         )
-
-    def _attribute(self, name: str, attribute: str) -> Term:
-        self.attributes.add(attribute)
-        return Term(name, operator.attrgetter(attribute))
 
     def _shared(
         self, word: str, operand: Callable[[], Term], shape: Callable[[Any], tuple[int, ...]]
     ) -> Term:
-        """A constant of that shape, or an operation on expressions of the same kind."""
+        """Reads a constant of that shape, or an operation on expressions of the same kind."""
         if word == "constant":
             constant = self._constant()
             return Term(constant.name, lambda at: _filled(shape(at), constant.value(at)))
@@ -493,7 +502,3 @@ class Expressions:
                 self._line.fail("cannot refer to itself")
             return Term(f"ObFunc{self._objective.name}", self._objective.value)
         return _REDUCTIONS[word]
-
-
-def _filled(shape: tuple[int, ...], value: Any) -> Any:
-    return object_array([value] * int(np.prod(shape))).reshape(shape) if shape else value

@@ -37,7 +37,7 @@ def orientation_change(log2_limit: float) -> Rule:
 
 
 def gaussian(draw: Callable[[int], Array]) -> Any:
-    """A radius from one draw, and an angle from a point in the unit disc."""
+    """Draws a normal number, with its radius from one draw and its angle from the unit disc."""
     while not (u := draw(1)[0]):
         pass
     while not 0 < (square := (point := draw(2) * 2 - 1) @ point) <= 1:

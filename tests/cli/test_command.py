@@ -172,3 +172,8 @@ def test_ctrl_c_while_the_plot_is_drawn(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(fpso_hp.plots, "overview", interrupted)
     assert main(["run", "sphere", "-D", "2", "--plot", str(tmp_path / "a.png")]) == 130
     assert (tmp_path / "a.png").exists()
+
+
+@pytest.mark.parametrize("flag", ["--csv", "--plot"])
+def test_an_empty_name_for_a_file_is_refused(flag, cli_error):
+    assert f"{flag} must be a file" in cli_error(f"repeat sphere -D 2 --runs 1 {flag} ''")

@@ -38,9 +38,9 @@ def read_with_account(content, chosen=None, sheet=None, **options):
 
 
 def read(content, **options):
-    """The columns of a file that raises no doubt."""
+    """The columns of a file that raises no warning."""
     columns, account = read_with_account(content, **options)
-    assert not account.doubts
+    assert not account.warnings
     return columns
 
 
@@ -172,14 +172,14 @@ def test_columns_by_number(header, row):
     [("0,1,2", "{n},{t},{y}"), (",0,1", "{n},{t},{y}"), ("id,0,1", "s{n},{t},{y}"),
      ("nm,450,600", "{n},{t},{y}")],
 )  # fmt: skip
-def test_numbers_as_labels_raise_a_doubt(header, row):
+def test_numbers_as_labels_raise_a_warning(header, row):
     content, chosen = rewritten(header, row), {"t": 2, "y": 3}
-    assert "line 1 is read as a row" in read_with_account(content, chosen)[1].doubts[0]
+    assert "line 1 is read as a row" in read_with_account(content, chosen)[1].warnings[0]
     assert len(read(content, chosen=chosen, kept=[1])["y"]) == 6
 
 
 @pytest.mark.parametrize("gap", "\t ")
-def test_three_decimals_in_every_row_raise_no_doubt(gap):
+def test_three_decimals_in_every_row_raise_no_warning(gap):
     content = "t y\n1 6.012\n2 3.701\n".replace(" ", gap)
     assert read(content)["y"] == [mpq(6012, 1000), mpq(3701, 1000)]
 
@@ -203,7 +203,7 @@ def test_times():
 
 
 @pytest.mark.parametrize(
-    ("content", "rows", "doubt"),
+    ("content", "rows", "warning"),
     [
         ("t,y\n23:59:00,1\n0:01:00,2\n", 2, "line 3: t steps back"),
         (rewritten("id,t,y", "{n},{t},{y}") + "#6,2.5,7\n", 6, "line 7: the first cell is read as"),
@@ -218,10 +218,10 @@ def test_times():
     ],
     ids=range(10),
 )
-def test_a_choice_between_two_readings_raises_a_doubt(content, rows, doubt):
+def test_a_choice_between_two_readings_raises_a_warning(content, rows, warning):
     columns, account = read_with_account(content)
     assert len(columns["y"]) == rows
-    assert [doubt in each for each in account.doubts] == [True]
+    assert [warning in each for each in account.warnings] == [True]
 
 
 def measurements(choose):
@@ -264,7 +264,7 @@ DECAY = "t,y\n0,10.1\n1,6.0\n2,3.7\n3,2.2\n4,1.4\n5,0.8\n"
 
 @pytest.mark.parametrize("row", ["1.87,3.52", "1.9,3.5", "1.87,3.55", "0.76,1.44"])
 def test_a_rough_statistic_out_of_order(row):
-    assert "line 8 is fitted, but may be" in read_with_account(DECAY + row)[1].doubts[0]
+    assert "line 8 is fitted, but may be" in read_with_account(DECAY + row)[1].warnings[0]
     ids = ["id", "oak", "ash", "elm", "fir", "yew", "box", "SD"]
     with pytest.raises(ValueError, match="line 8: this is a summary"):
         read("\n".join(map(",".join, zip(ids, (DECAY + row).split(), strict=True))))
@@ -281,10 +281,10 @@ def test_a_rough_statistic_out_of_order(row):
     ],
     ids=["median", "extremes", "Q1", "CI", "2SD", "standards", "a centre point"],
 )
-def test_a_row_that_may_be_either_is_fitted_with_a_doubt(content):
+def test_a_row_that_may_be_either_is_fitted_with_a_warning(content):
     columns, account = read_with_account(content)
     assert len(columns["y"]) == content.count("\n") - 1
-    assert ["may be a summary" in doubt for doubt in account.doubts] == [True]
+    assert ["may be a summary" in warning for warning in account.warnings] == [True]
 
 
 @pytest.mark.parametrize("row", ["0,10.1", "0,10.0", "2.5,2.84", "1.5,4.7"])

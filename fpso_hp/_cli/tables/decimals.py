@@ -1,13 +1,13 @@
 """Cells as exact decimal texts: with a decimal point or a decimal comma, or as times."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection
 from itertools import repeat
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
-from fpso_hp._cli.tables.lines import MAX_NUMBER_LENGTH, Account, fail, how_to_skip, truths
+from fpso_hp._cli.tables.lines import MAX_NUMBER_LENGTH, Account, fail, how_to_skip, mask
 from fpso_hp._numbers import Array, brief, exact, object_array
 
 _PLAIN = str.maketrans("−–－．０１２３４５６７８９\t\xa0\u2007\u2009\u202f", "---.0123456789     ")
@@ -20,7 +20,7 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 _LONG_POWER = re.compile(r"[eE][+-]?[0-9]{5}")  # only this can take a number out of range
-_HALF_A_DAY = 12 * 3600
+_HALF_A_DAY = 12 * 3600  # a clock that steps back by more seconds may have passed midnight
 
 
 def _style(mark: str, other: str) -> re.Pattern[str]:
@@ -36,15 +36,28 @@ is_missing = _MISSING.fullmatch
 
 
 def is_number(cell: str) -> bool:
-    """With either decimal mark, or as a time."""
+    """Whether the cell is a number with either decimal mark, or a time."""
     text = cell[:MAX_NUMBER_LENGTH].translate(_PLAIN)
     return any(pattern.fullmatch(text) for pattern in (*_STYLES.values(), _TIME))
 
 
-class Column(NamedTuple):
-    name: str
-    cells: Array
-    lines: Array
+class Column:
+    """A column's cells. `read` turns them into `numbers`, which are texts such as "-1234.5e3"."""
+
+    numbers: Array  # with "" where a cell is no number
+
+    def __init__(self, name: str, cells: Array, lines: Array) -> None:
+        self.name, self.cells, self.lines = name, cells, lines
+        texts = np.where(np.fromiter(map(len, cells), int) > MAX_NUMBER_LENGTH, "", cells)
+        unusual = ~mask(str.isascii, texts)
+        texts[unusual] = object_array(map(str.translate, texts[unusual], repeat(_PLAIN)))
+        # The patterns tell only 0 from the other digits, so a long column has few shapes to match.
+        shapes = "\n".join(texts).translate(_AS_ONES).split("\n")
+        distinct, self._texts = set(shapes), texts
+        self.fits = {  # for each decimal mark, the cells that are numbers with it
+            mark: mask(set(filter(style.fullmatch, distinct)).__contains__, shapes)
+            for mark, style in _STYLES.items()
+        }
 
     def show(self, row: int | np.integer[Any]) -> str:
         return f"line {self.lines[row]}: {self.name} = {brief(self.cells[row])}"
@@ -52,6 +65,11 @@ class Column(NamedTuple):
     def refuse(self, row: int, mark: str | None) -> NoReturn:
         """Says why a cell gave no number. `mark` is the one that the user gave."""
         cell, line = self.cells[row], self.lines[row]
+        if len(self.cells) > 1 and cell and not any(map(is_number, self.cells)):
+            raise ValueError(
+                f"{self.show(row)} is no number, nor is any cell below it: choose another "
+                "column, or save this one as plain numbers"
+            )
         if len(cell) > MAX_NUMBER_LENGTH:
             fail(line, f"a number must have at most {MAX_NUMBER_LENGTH:,} characters")
         if not cell:
@@ -63,23 +81,53 @@ class Column(NamedTuple):
         cure = "give --skip-missing" if is_missing(cell) else how_to_skip(line)
         raise ValueError(f"{self.show(row)} is no number: mend it, or {cure}")
 
+    def read(self, mark: str, account: Account) -> None:
+        """Reads the cells as decimals, or as times if more of them are times."""
+        fits = self.fits[mark]
+        if np.count_nonzero(mask(_TIME.fullmatch, self._texts[~fits])) > fits.sum():
+            self.numbers = self._times(account)
+            return
+        joined = "\n".join(self._texts[fits])
+        for sign in _OTHER_MARK[mark] + _GROUPING:
+            joined = joined.replace(sign, "")
+        joined = joined.replace(",", ".").replace("d", "e").replace("D", "e")
+        self.numbers = np.full(len(fits), "", object)
+        self.numbers[fits] = object_array(joined.splitlines())
+        if _LONG_POWER.search(joined):
+            for row in np.flatnonzero(mask(_LONG_POWER.search, self.numbers)):
+                try:
+                    exact(self.numbers[row], "it")
+                except ValueError as error:
+                    raise ValueError(f"{self.show(row)}: {error}") from None
 
-def _in_ascii(cells: Array) -> Array:
-    """The cells in ordinary signs, with an empty one for any that is too long for a number."""
-    texts = np.where(np.fromiter(map(len, cells), int) > MAX_NUMBER_LENGTH, "", cells)
-    unusual = ~truths(str.isascii, texts)
-    texts[unusual] = object_array(map(str.translate, texts[unusual], repeat(_PLAIN)))
-    return texts
+    def _times(self, account: Account) -> Array:
+        """Counts in the unit of the last field. 1:30 beside 1:30:00 is unclear, and gives ""."""
+        times = list(map(_TIME.fullmatch, self._texts))
+        has_hours = any(time[2] for time in times if time)
+        numbers = object_array(
+            _seconds(time) if time and bool(time[2]) == has_hours else "" for time in times
+        )
+        unit = "seconds" if has_hours else "the unit of the last field, so 1:30 is 90"
+        account.notes.append(f"The times in {self.name} are read in {unit}.")
+        steps = np.diff(numbers[numbers != ""].astype(float)) * (1 if has_hours else 60)
+        if (steps < -_HALF_A_DAY).any():
+            line = self.lines[numbers != ""][1 + (steps < -_HALF_A_DAY).argmax()]
+            account.warnings.append(
+                f"line {line}: {self.name} steps back, and is read so; if that is the next day, "
+                "count the hours on from 24"
+            )
+        return numbers
 
 
-def _decimal_mark(
-    columns: list[Column], fits: list[Mapping[str, Array]], separator: str | None, account: Account
-) -> str:
-    """One number that can be read in only one way decides for all."""
+def decimal_mark(columns: Collection[Column], separator: str | None, account: Account) -> str:
+    """Finds the decimal mark. One number that can be read in only one way decides for all.
+
+    `separator` is None for a workbook, whose numbers have a decimal point.
+    """
     sure: dict[str, list[tuple[int, str]]] = {}
-    for column, fit in zip(columns, fits, strict=True):
+    for column in columns:
         for mark, other in _OTHER_MARK.items():
-            if (only := fit[mark] & ~fit[other]).any():
+            if (only := column.fits[mark] & ~column.fits[other]).any():
                 sure.setdefault(mark, []).append((row := int(only.argmax()), column.show(row)))
     if len(sure) > 1:
         comma, point = (min(sure[mark])[1] for mark in ",.")
@@ -88,8 +136,8 @@ def _decimal_mark(
         return next(iter(sure))
 
     def first_with(signs: str) -> str | None:
-        for column, fit in zip(columns, fits, strict=True):
-            if (is_open := fit["."] & truths(re.compile(signs).search, column.cells)).any():
+        for column in columns:
+            if (is_open := column.fits["."] & mask(re.compile(signs).search, column.cells)).any():
                 return column.show(is_open.argmax())
         return None
 
@@ -99,81 +147,15 @@ def _decimal_mark(
         raise ValueError(f"{cell} may have decimals or thousands: {cure}")
     if separator not in (",", " ", None) and (cell := first_with("[.]")):
         # Instruments write three decimals in every row. Thousands mostly have 950 beside 1.200.
-        points = (
-            truths(re.compile("[.]").search, column.cells[fit["."]])
-            for column, fit in zip(columns, fits, strict=True)
-        )
+        points = (mask(re.compile("[.]").search, c.cells[c.fits["."]]) for c in columns)
         if any(each.any() and not each.all() for each in points):
-            account.doubts.append(f"{cell} is read with decimals, but may have thousands: {cure}")
+            account.warnings.append(f"{cell} is read with decimals, but may have thousands: {cure}")
         else:
             account.notes.append("A point marks decimals; --decimal , makes it mark thousands.")
     return "."
-
-
-def _fits(texts: Array) -> dict[str, Array]:
-    """For each decimal mark, the cells that are numbers with it."""
-    # The patterns tell only 0 from the other digits, so a long column has few shapes to match.
-    shapes = "\n".join(texts).translate(_AS_ONES).split("\n")
-    distinct = set(shapes)
-    fitting = {mark: set(filter(style.fullmatch, distinct)) for mark, style in _STYLES.items()}
-    return {mark: truths(each.__contains__, shapes) for mark, each in fitting.items()}
-
-
-def _decimals(column: Column, texts: Array, is_valid: Array, mark: str) -> Array:
-    joined = "\n".join(texts[is_valid])
-    for sign in _OTHER_MARK[mark] + _GROUPING:
-        joined = joined.replace(sign, "")
-    joined = joined.replace(",", ".").replace("d", "e").replace("D", "e")
-    numbers = np.full(len(texts), "", object)
-    numbers[is_valid] = object_array(joined.splitlines())
-    if _LONG_POWER.search(joined):
-        for row in np.flatnonzero(truths(_LONG_POWER.search, numbers)):
-            try:
-                exact(numbers[row], "it")
-            except ValueError as error:
-                raise ValueError(f"{column.show(row)}: {error}") from None
-    return numbers
 
 
 def _seconds(time: re.Match[str]) -> str:
     sign, hours, minutes, seconds, fraction = time.groups("")
     whole = (int(hours or 0) * 60 + int(minutes)) * 60 + int(seconds)
     return f"{sign}{whole}.{fraction}" if fraction else f"{sign}{whole}"
-
-
-def _times(column: Column, texts: Array, account: Account) -> Array:
-    """In the unit of their last field. 1:30 beside 1:30:00 could be either, and is left out."""
-    times = list(map(_TIME.fullmatch, texts))
-    has_hours = any(time[2] for time in times if time)
-    numbers = object_array(
-        _seconds(time) if time and bool(time[2]) == has_hours else "" for time in times
-    )
-    unit = "seconds" if has_hours else "the unit of the last field, so 1:30 is 90"
-    account.notes.append(f"The times in {column.name} are read in {unit}.")
-    steps = np.diff(numbers[numbers != ""].astype(float)) * (1 if has_hours else 60)
-    if (steps < -_HALF_A_DAY).any():
-        line = column.lines[numbers != ""][1 + (steps < -_HALF_A_DAY).argmax()]
-        account.doubts.append(
-            f"line {line}: {column.name} steps back, and is read so; if that is the next day, "
-            "count the hours on from 24"
-        )
-    return numbers
-
-
-def read_decimals(
-    columns: list[Column], mark: str | None, separator: str | None, account: Account
-) -> list[Array]:
-    """Each column as texts such as "-1234.5e3", with "" where a cell is no number.
-
-    `separator` is None for a workbook, whose numbers have a decimal point.
-    """
-    texts = [_in_ascii(column.cells) for column in columns]
-    fits: list[Mapping[str, Array]] = list(map(_fits, texts))
-    mark = mark or _decimal_mark(columns, fits, separator, account)
-    numbers = []
-    for column, each, fit in zip(columns, texts, fits, strict=True):
-        if np.count_nonzero(truths(_TIME.fullmatch, each[~fit[mark]])) > fit[mark].sum():
-            numbers.append(_times(column, each, account))
-        else:
-            numbers.append(_decimals(column, each, fit[mark], mark))
-    return numbers

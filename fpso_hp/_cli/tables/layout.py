@@ -14,28 +14,44 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from fpso_hp._cli.tables.decimals import is_number
-from fpso_hp._cli.tables.lines import MAX_HEADER_LINE, MAX_LINE_BYTES, Account, Lines, fail
+from fpso_hp._cli.tables.lines import MAX_HEADER_LINE, MAX_LINE_BYTES, Lines, fail
 from fpso_hp._numbers import brief
 
-SEPARATORS = ("\t", ";", ",", "|", " ")  # the last stands for any run of spaces and tabs
-
+_SEPARATORS = ("\t", ";", ",", "|", " ")  # the last stands for any run of spaces and tabs
 _WRAPPED = re.compile(r'\s*"([^"]*(?:""[^"]*)*)"[\s,;]*')
+_LEAD = re.compile(r"\s*(?:[#%]+|//|Data:)\s*")  # before a header
+_UNIT = re.compile(r"[(\[/]")
+_LABEL_AND_UNIT = re.compile(r'"[^"]*"|\S+(?: ?(?:\([^()]*\)|\[[^][]*\])| / ?\S+)*')
+_WIDE_GAP = re.compile(r"\s\s+|\t")
+_PRIMES = str.maketrans("′’", "''")
+_REMARK = re.compile(r"\s*#\s")
+
 _BATCH = 20_000  # characters; the cells of a small batch are freed before they slow the collector
+_SEARCHED = 10 * MAX_LINE_BYTES  # the header is sought in so many characters at the top
+_TRIED = 2 * MAX_LINE_BYTES  # and only so many of those are tried, which bounds the time
+_COST_OF_A_LINE = 500  # what trying a short line costs, in such characters
+_LOOK_AHEAD = 200  # lines below a good header, in which a better one is sought
+_TEXT_BELOW = 20  # lines of units or notes, which may stand between a header and its numbers
+_FIRST_ROWS = 3  # rows that score a header; one would not do, since it may have a gap
+_SAMPLE = 30  # rows that show the shape of all
+_LABELS_SHOWN = 12  # a longer list of labels is cut short in a message
 
 
-def unwrapped(text: str) -> str:
+def _unwrapped(text: str) -> str:
     """A spreadsheet that holds a whole line in one cell saves it in one pair of quotes."""
     match = _WRAPPED.fullmatch(text)
     return match[1].replace('""', '"') if match else text
 
 
 class Dialect(NamedTuple):
+    """A way to cut lines into cells."""
+
     separator: str
     is_wrapped: bool = False  # whether a whole line may stand in quotes
 
     def _split(self, texts: Sequence[str]) -> list[list[str]]:
         if self.is_wrapped:
-            texts = list(map(unwrapped, texts))
+            texts = list(map(_unwrapped, texts))
         if self.separator == " ":
             texts = list(map(str.replace, map(str.strip, texts), repeat("\t"), repeat(" ")))
         with suppress(csv.Error):
@@ -51,18 +67,11 @@ class Dialect(NamedTuple):
         return list(map(str.strip, self._split([text])[0]))
 
     def batches(self, texts: Sequence[str]) -> Iterator[tuple[int, list[list[str]]]]:
-        """The cells of a few lines at a time, with the index of the first."""
+        """Yields the cells of a few lines at a time, with the index of the first of those lines."""
         sizes = np.cumsum(np.fromiter(map(len, texts), int, len(texts)))
         starts = np.unique(sizes // _BATCH, return_index=True)[1].tolist()
         for start, end in zip(starts, [*starts[1:], len(texts)], strict=False):
             yield start, self._split(texts[start:end])
-
-
-_LEAD = re.compile(r"\s*(?:[#%]+|//|Data:)\s*")  # before a header
-_UNIT = re.compile(r"[(\[/]")
-_LABEL_AND_UNIT = re.compile(r'"[^"]*"|\S+(?: ?(?:\([^()]*\)|\[[^][]*\])| / ?\S+)*')
-_WIDE_GAP = re.compile(r"\s\s+|\t")
-_PRIMES = str.maketrans("′’", "''")
 
 
 def _plain(text: str) -> str:
@@ -70,7 +79,7 @@ def _plain(text: str) -> str:
 
 
 def _stem(label: str) -> str:
-    """The name in a label such as "decay time (s)", which is decay_time."""
+    """Returns the name in a label: decay_time for "decay time (s)"."""
     return _UNIT.split(label, maxsplit=1)[0].rstrip().replace(" ", "_")
 
 
@@ -79,11 +88,11 @@ def _unquoted(cell: str) -> str:
     return cell[1:-1].strip() if is_quoted else cell
 
 
-def spellings(line: str) -> Iterator[tuple[Dialect, list[str]]]:
-    """Each way to read a line as a header."""
+def _header_readings(line: str) -> Iterator[tuple[Dialect, list[str]]]:
+    """Yields each way to cut a line into labels."""
     line = line[lead.end() :] if (lead := _LEAD.match(line)) else line
-    for text in dict.fromkeys([line, unwrapped(line)]):
-        for separator in SEPARATORS:
+    for text in dict.fromkeys([line, _unwrapped(line)]):
+        for separator in _SEPARATORS:
             ways = [Dialect(separator).cells(text)]
             if separator == " " and len(ways[0]) > 1:
                 ways += [_LABEL_AND_UNIT.findall(text), _WIDE_GAP.split(text.strip())]
@@ -102,7 +111,7 @@ class Request:
 
     @cached_property
     def numbered(self) -> dict[str, int]:
-        """The place from 0 of each name that was given a number."""
+        """The column's index from 0, for each name that was given a number."""
         return {name: k - 1 for name, k in self.chosen.items() if isinstance(k, int)}
 
     @cached_property
@@ -118,11 +127,11 @@ class Request:
         return re.compile(rf"(?<!\w)(?:{either})(?!\w)")
 
     def is_mentioned(self, text: str) -> bool:
-        """A quick test, which any line or label with one of the names passes."""
+        """Tests quickly whether a line or a label has one of the names as a word."""
         text = text if text.isascii() else _plain(text)
         return bool(self.labelled and self._words.search(text.casefold()))
 
-    def is_exact(self, name: str, label: str) -> bool:
+    def is_whole_label(self, name: str, label: str) -> bool:
         return _plain(label) == self.labelled[name]
 
     def has_same_case(self, name: str, label: str) -> bool:
@@ -130,7 +139,7 @@ class Request:
         return self.labelled[name] in (_plain(label), _stem(_plain(label)))
 
     def matches(self, labels: Sequence[str]) -> dict[str, list[int]]:
-        """The places of the columns that each name may mean.
+        """Returns the indices of the columns that each name may mean.
 
         A label that is the name comes first, then one with a unit, then one in another case.
         """
@@ -150,17 +159,6 @@ class Request:
         return found
 
 
-_REMARK = re.compile(r"\s*#\s")
-_SEARCHED = 10 * MAX_LINE_BYTES  # characters at the top of the file
-_TRIED = 2 * MAX_LINE_BYTES  # characters of lines that are tried as the header
-_COST_OF_A_LINE = 500  # what trying a short line costs, in such characters
-_RIVALS = 200  # lines below a good header, in which a better one is sought
-_TEXT_BELOW = 20  # lines of units or notes, which may stand between a header and its numbers
-_FIRST_ROWS = 3  # that speak for a header; the very first may have a gap
-_SAMPLE = 30  # rows that show the shape of all
-_LABELS_SHOWN = 12
-
-
 @dataclass(frozen=True)
 class Layout:
     dialect: Dialect
@@ -170,33 +168,36 @@ class Layout:
     matches: dict[str, list[int]]  # the places from 0 of the columns that each name may mean
 
     def describe(self, places: Sequence[int] | None = None) -> str:
-        """Some columns or all, with their numbers."""
+        """Lists some columns or all, with their numbers and labels."""
         places = range(len(self.labels)) if places is None else places
         shown = ", ".join(f"{k + 1} {brief(self.labels[k])}" for k in places[:_LABELS_SHOWN])
         return shown + ", ..." * (len(places) > _LABELS_SHOWN)
 
 
 def numbers_at(cells: Sequence[str], places: Collection[int]) -> int:
-    """How many of these cells are numbers."""
+    """Counts the numbers among the cells at these indices."""
     return sum(k < len(cells) and is_number(cells[k]) for k in places)
 
 
 def _leading(texts: Sequence[str], characters: int) -> Sequence[str]:
-    """The first lines, up to about so many characters."""
+    """Returns the first lines, up to about so many characters."""
     sizes = np.cumsum(np.fromiter(map(len, texts), int))
     return texts[: int(np.searchsorted(sizes, characters)) + 1]
 
 
 class _Search:
-    """Weighs lines as the header. A title may have the names too, but has no numbers below it."""
+    """Scores lines as the header. A title may have the names too, but has no numbers below it."""
 
     def __init__(self, texts: Sequence[str], request: Request) -> None:
         self._texts, self._request = texts, request
         self._numeric = set(request.needed).difference(request.textual)
-        self._cells = lru_cache(_TEXT_BELOW * len(SEPARATORS) * 2)(Dialect.cells)
+        self._cells = lru_cache(_TEXT_BELOW * len(_SEPARATORS) * 2)(Dialect.cells)
 
-    def _merit(self, layout: Layout) -> tuple[int, ...]:
-        """Larger is better. Of two lines above the same numbers, the nearer one is the header."""
+    def _score(self, layout: Layout) -> tuple[int, ...]:
+        """Scores a header by its names and the rows below it. Larger is better.
+
+        Of two lines above the same numbers, the nearer one is the header.
+        """
         matches, width = layout.matches, len(layout.labels)
         places = {at[0] for at in matches.values()}
         numeric = {at[0] for name, at in matches.items() if name in self._numeric}
@@ -219,10 +220,10 @@ class _Search:
         return has_all, *shape[:2], len(matches), shape[2], -first, nearness
 
     def _readings(self, index: int) -> Iterator[Layout]:
-        """Of a line as the header. Where tabs part it and the next line alike, spaces do not."""
+        """Yields the layouts with this line as the header. Tabs that fit win over spaces."""
         text, *below = self._texts[index : index + 2]
         tabbed: Collection[str] = ()
-        for dialect, labels in spellings(text):
+        for dialect, labels in _header_readings(text):
             matches = self._request.matches(labels)
             if dialect.separator == "\t" and len(labels) > 1 and all(labels) and below:
                 cells = dialect.cells(below[0])
@@ -233,7 +234,7 @@ class _Search:
                 yield Layout(dialect, index, index + 1, labels, matches)
 
     def best(self, end: int) -> Layout | None:
-        """Among the lines before `end`."""
+        """Returns the layout with the best header among the lines before `end`."""
         best: tuple[int, ...] = (False,)
         layout, spent = None, 0
         for index, text in enumerate(_leading(self._texts[:end], _SEARCHED)):
@@ -243,10 +244,10 @@ class _Search:
                 continue
             spent += len(text) + _COST_OF_A_LINE
             for each in self._readings(index):
-                if (merit := self._merit(each)) > best:
-                    best, layout = merit, each
+                if (score := self._score(each)) > best:
+                    best, layout = score, each
             if all(best[:3]):
-                end = min(end, index + _RIVALS)
+                end = min(end, index + _LOOK_AHEAD)
         return layout
 
 
@@ -256,12 +257,12 @@ def _by_numbers(texts: Sequence[str], request: Request) -> Layout | None:
     sample = _leading(texts[:: -max(1, len(texts) // _SAMPLE)], MAX_LINE_BYTES)
 
     def widths(dialect: Dialect) -> list[int]:
-        """Of the lines that fit. In "1,5 200,5", the cell "5 200" would pass for a number."""
+        """Lists the widths of the rows that fit. "5 200" in "1,5 200,5" is not a cell."""
         rows = [row for row in map(dialect.cells, sample) if numbers_at(row, places) == len(places)]
         is_comma = dialect.separator == ","
         return [len(row) for row in rows if not (is_comma and any(" " in row[k] for k in places))]
 
-    dialects = [Dialect(separator, wraps) for wraps in (False, True) for separator in SEPARATORS]
+    dialects = [Dialect(separator, wraps) for wraps in (False, True) for separator in _SEPARATORS]
     dialect = max(dialects, key=lambda each: len(widths(each)))
     if not places or not (counts := Counter(widths(dialect))):
         return None
@@ -276,11 +277,11 @@ def _by_numbers(texts: Sequence[str], request: Request) -> Layout | None:
 
 
 def _with_labels(layout: Layout, texts: Sequence[str]) -> Layout:
-    """The topmost of the lines of the table's width above it gives the labels."""
+    """Takes the labels from the topmost of the lines above the table that have its width."""
     for index in range(layout.start - 1, -1, -1)[:_TEXT_BELOW]:
         fitting = [
             labels
-            for dialect, labels in spellings(texts[index])
+            for dialect, labels in _header_readings(texts[index])
             if (dialect.separator, len(labels)) == (layout.dialect.separator, len(layout.labels))
         ]
         if not fitting:
@@ -289,8 +290,8 @@ def _with_labels(layout: Layout, texts: Sequence[str]) -> Layout:
     return layout
 
 
-def _with_row_names(layout: Layout, lines: Lines, request: Request, account: Account) -> Layout:
-    """R and pandas start each row with a name, for which the header has no label.
+def _with_row_names(layout: Layout, lines: Lines, request: Request) -> Layout:
+    """Shifts the labels if each row starts with a name that has no label, as in R and pandas.
 
     Decimal commas, or a last column without a label, also make the rows wider than the header.
     """
@@ -318,11 +319,11 @@ def _with_row_names(layout: Layout, lines: Lines, request: Request, account: Acc
     if not (gains or (is_rising and (is_quoted or is_indented))):
         if not (is_quoted or (counts == [*range(1, len(rows) + 1)] and not may_be_commas)):
             return layout
-        account.doubts.append(
+        lines.account.warnings.append(
             "the rows have one cell more than the header, and the first is taken for the row's "
             "name; if it is the last that has no label, choose the columns with --column"
         )
-    account.notes.append("Column 1 holds the names of the rows, and has no label.")
+    lines.account.notes.append("Column 1 holds the names of the rows, and has no label.")
     labels = ["", *layout.labels]
     return replace(layout, labels=labels, matches=request.matches(labels))
 
@@ -344,7 +345,7 @@ def _refuse_without_header(lines: Lines, request: Request) -> NoReturn:
     )
 
 
-def find_layout(lines: Lines, request: Request, account: Account) -> Layout:
+def find_layout(lines: Lines, request: Request) -> Layout:
     if not lines.texts:
         raise ValueError("there is no table: the file is empty")
     end, layout = int(np.searchsorted(lines.numbers, MAX_HEADER_LINE, "right")), None
@@ -353,7 +354,7 @@ def find_layout(lines: Lines, request: Request, account: Account) -> Layout:
         end = layout.start if layout else end
     named = _Search(lines.texts, request).best(end)
     if named and (not layout or len(named.labels) == len(layout.labels)):
-        layout = _with_row_names(named, lines, request, account)
+        layout = _with_row_names(named, lines, request)
     elif layout:
         layout = _with_labels(layout, lines.texts)
     else:

@@ -6,7 +6,7 @@ import re
 import sys
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
 from itertools import compress, repeat
@@ -14,24 +14,47 @@ from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fpso_hp._numbers import Array, brief, require
 from fpso_hp._storage import blaming
 
+# These limits of a data file keep the reader within 2 GB of memory.
 MAX_BYTES = 200_000_000
 MAX_LINES = 2**20  # the height of a spreadsheet: a million rows, with room for other lines
 MAX_LINE_BYTES = 1_000_000  # room for 20,000 columns of long numbers
 MAX_COLUMNS = 50_000  # three times the width of a spreadsheet
 MAX_NUMBER_LENGTH = 20_000  # as long as a formula
-MAX_HEADER_LINE = 10_000
+MAX_HEADER_LINE = 10_000  # the header is sought down to this line
+
+_RANGES_SHOWN = 8  # a longer list of lines is cut short in a message
+
+# A small workbook can swell to any size, so it has limits of its own.
+_MAX_PARTS = 10_000
+_MAX_CELLS = 10_000_000  # with the empty ones to the left of each value
+_MAX_RATIO = 100  # sheets shrink up to about 30 times when packed, and zip bombs 1,000 times
+_SMALL_PART = 1_000_000  # in bytes; it may have any ratio
+# openpyxl streams sheets row by row, but builds a tree for a row, and for any other part.
+_MAX_TREE_TAGS = 1_000_000
+_CHUNK = 2**20  # bytes that are unpacked at a time
+_NO_BREAKS = str.maketrans("\t\r\n", "   ")
+
+_MARKS = {  # UTF-32's little-endian mark starts as UTF-16's does
+    codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
+}  # fmt: skip
+# Without a byte order mark, the zeros among the first four bytes tell the encoding.
+_UNMARKED = {"0001": "utf-32-be", "1000": "utf-32-le", "0101": "utf-16-be", "1010": "utf-16-le"}
+_ZIP = b"PK\x03\x04"
+_NO_TEXT = (b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"PAR1", b"%PDF")  # xls, gzip, Parquet and PDF
+# The count of doubled quotes is bounded because the matcher keeps a record for each.
+_QUOTED = re.compile(rb'(?<![^,;\t|\n]) *"([^"]*(?:""[^"]*){0,100000})"(?= *(?![^,;\t|\n]))')
+_FIGURES = re.compile(rb"(?:^|[,;\t|\n])[-+. ]*\d[-+.\deE ]*(?![^,;\t|\n])")
 
 
-def require_at_most(count: int, limit: int, what: str) -> None:
+def _require_at_most(count: int, limit: int, what: str) -> None:
     if count > limit:
         raise ValueError(f"it must have at most {limit:,} {what}")
-
-
-_RANGES_SHOWN = 8
 
 
 def fail(line: int, cause: str) -> NoReturn:
@@ -43,14 +66,14 @@ def how_to_skip(line: int) -> str:
 
 
 def _ranges(lines: Array) -> list[list[int]]:
-    """The first and last of each run of consecutive numbers."""
+    """Returns the first and the last of each run of consecutive numbers."""
     breaks = np.flatnonzero(np.diff(lines) != 1)
     ends = lines[np.append(0, breaks + 1)], lines[np.append(breaks, -1)]
     return list(np.column_stack(ends).tolist())
 
 
 def spell_lines(lines: Array) -> str:
-    """As in "lines 2-4, 9"."""
+    """Writes line numbers as in "lines 2-4, 9"."""
     ranges = _ranges(lines)
     text = ", ".join(f"{a}-{b}" if a < b else str(a) for a, b in ranges[:_RANGES_SHOWN])
     more = f", ... ({len(lines):,} in all)" if len(ranges) > _RANGES_SHOWN else ""
@@ -59,15 +82,18 @@ def spell_lines(lines: Array) -> str:
 
 @dataclass
 class Account:
+    """What was read from a file, what was left out, and what the user should check."""
+
     columns: dict[str, tuple[int, str]] = field(default_factory=dict)  # number from 1, and label
     rows: Array = field(default_factory=lambda: np.empty(0, int))  # their line numbers
     skipped: dict[str, Array] = field(default_factory=dict)  # line numbers, by reason
     notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)  # choices that deserve a warning
+    warnings: list[str] = field(default_factory=list)  # of choices between two readings
 
-    def skip(self, reason: str, lines: Iterable[int]) -> None:
-        if len(numbers := np.array([*self.skipped.get(reason, ()), *lines], int)):
-            self.skipped[reason] = np.sort(numbers)
+    def skip(self, reason: str, lines: ArrayLike) -> None:
+        if np.size(lines):
+            earlier = self.skipped.get(reason, np.empty(0, int))
+            self.skipped[reason] = np.sort(np.append(earlier, lines))
 
     def to_plain(self) -> dict[str, Any]:
         return {
@@ -87,17 +113,26 @@ class Account:
         return "\n  ".join([*lines, *self.notes])
 
 
-_MAX_PARTS = 10_000
-_MAX_CELLS = 10_000_000  # with the empty ones to the left of each value
-_MAX_RATIO = 100  # sheets shrink up to about 30 times when packed, and zip bombs 1,000 times
-_SMALL_PART = 1_000_000  # in bytes; it may have any ratio
-# openpyxl streams sheets row by row, but builds a tree for a row, and for any other part.
-_MAX_TREE_TAGS = 1_000_000
-_CHUNK = 2**20
-_NO_BREAKS = str.maketrans("\t\r\n", "   ")
+def mask(test: Callable[[str], object], texts: Sequence[str] | Array) -> Array:
+    """Applies `test` to each text. It is quick if the test is in C, as a pattern's `match` is."""
+    return np.fromiter(map(bool, map(test, texts)), bool, len(texts))
 
 
-def _require_modest_part(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> None:
+class Lines(NamedTuple):
+    texts: list[str]
+    numbers: Array  # from 1, as an editor counts
+    account: Account
+    is_sheet: bool = False
+
+    def without(self, unwanted: Array, reason: str) -> "Lines":
+        if not unwanted.any():
+            return self
+        self.account.skip(reason, self.numbers[unwanted])
+        texts = list(compress(self.texts, (~unwanted).tolist()))
+        return self._replace(texts=texts, numbers=self.numbers[~unwanted])
+
+
+def _check_part(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> None:
     rows = tags = 0
     with archive.open(part) as file:
         while chunk := file.read(_CHUNK):
@@ -106,28 +141,28 @@ def _require_modest_part(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> Non
             rows += (found := chunk.count(b"<row ") + chunk.count(b"<row>"))
             is_streamed = found or b"row>" in chunk or b"si>" in chunk  # si is a shared text
             tags = 0 if is_streamed else tags + chunk.count(b"<")
-            require_at_most(rows, MAX_LINES, "rows in a sheet")
-            require_at_most(tags, _MAX_TREE_TAGS, "XML tags in a row or outside the rows")
+            _require_at_most(rows, MAX_LINES, "rows in a sheet")
+            _require_at_most(tags, _MAX_TREE_TAGS, "XML tags in a row or outside the rows")
 
 
-def _require_modest(data: bytes) -> None:
+def _check_archive(data: bytes) -> None:
     """Refuses what would swell in memory. zipfile unpacks no more than a part's stated size."""
-    require_at_most(data.count(b"PK\x01\x02"), _MAX_PARTS, "parts")  # each part's entry starts so
+    _require_at_most(data.count(b"PK\x01\x02"), _MAX_PARTS, "parts")  # each part's entry starts so
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         parts = archive.infolist()
-        require_at_most(sum(part.file_size for part in parts), MAX_BYTES, "bytes when unpacked")
+        _require_at_most(sum(part.file_size for part in parts), MAX_BYTES, "bytes when unpacked")
         for part in parts:
-            is_markup = part.filename.endswith((".xml", ".rels"))
-            if is_markup and part.file_size > max(_SMALL_PART, _MAX_RATIO * part.compress_size):
+            if not part.filename.endswith((".xml", ".rels")):
+                continue
+            if part.file_size > max(_SMALL_PART, _MAX_RATIO * part.compress_size):
                 raise ValueError(
                     f"its part {brief(part.filename)} must unpack to at most {_MAX_RATIO} times "
                     "its size: save the sheet as CSV"
                 )
-            if is_markup:
-                _require_modest_part(archive, part)
+            _check_part(archive, part)
 
 
-def _text(value: object) -> str:
+def _cell_text(value: object) -> str:
     """A number in a workbook is a binary64, and its shortest spelling is what was typed."""
     if isinstance(value, timedelta):
         minutes, rest = divmod(abs(value), timedelta(minutes=1))
@@ -140,17 +175,19 @@ def _text(value: object) -> str:
     return str(value)
 
 
-def _sheet_texts(rows: Iterable[Sequence[object]]) -> list[str]:
+def _sheet_lines(sheet: Any) -> Lines:
+    """Turns each row into a line, with tabs between the cells."""
+    sheet.reset_dimensions()  # some programs state too small a size, which would cut the sheet
     lines, cells, size = [], 0, 0
-    for number, row in enumerate(rows, 1):
-        require_at_most(number, MAX_LINES, "rows in a sheet")
-        require_at_most(cells := cells + len(row), _MAX_CELLS, "cells in a sheet")
+    for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+        _require_at_most(number, MAX_LINES, "rows in a sheet")
+        _require_at_most(cells := cells + len(row), _MAX_CELLS, "cells in a sheet")
         length = sum([len(value) for value in row if type(value) is str])
         if length > MAX_LINE_BYTES:
             fail(number, f"a row must have at most {MAX_LINE_BYTES:,} characters")
-        require_at_most(size := size + length, MAX_BYTES, "characters in a sheet")
-        lines.append("\t".join(["" if value is None else _text(value) for value in row]))
-    return lines
+        _require_at_most(size := size + length, MAX_BYTES, "characters in a sheet")
+        lines.append("\t".join(["" if value is None else _cell_text(value) for value in row]))
+    return Lines(lines, np.arange(1, len(lines) + 1), Account(), is_sheet=True)
 
 
 def _candidates(book: Any, wanted: str | None) -> list[Any]:
@@ -165,74 +202,22 @@ def _candidates(book: Any, wanted: str | None) -> list[Any]:
     return named[:1]
 
 
-def _read(
-    data: bytes, wanted: str | None, has_table: Callable[[list[str]], bool], account: Account
-) -> list[str]:
-    _require_modest(data)
-    openpyxl = require("openpyxl", "xlsx")
-    book = openpyxl.load_workbook(
-        io.BytesIO(data), read_only=True, data_only=True, keep_links=False
-    )
-    title, chosen = None, []
+def _read_workbook(data: bytes, wanted: str | None, has_table: Callable[[Lines], bool]) -> Lines:
+    """Reads the sheet with this title or number, or the first visible one that has the table."""
+    _check_archive(data)
+    load = require("openpyxl", "xlsx").load_workbook
+    book = load(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+    title, chosen = None, Lines([], np.empty(0, int), Account())
     for sheet in _candidates(book, wanted):
-        sheet.reset_dimensions()  # some programs state too small a size, which would cut the sheet
-        lines = _sheet_texts(sheet.iter_rows(values_only=True))
-        if has_table(lines):
+        if has_table(lines := _sheet_lines(sheet)):
             title, chosen = sheet.title, lines
             break
-        if title is None and any(map(str.strip, lines)):  # its faults are told if none has a table
-            title, chosen = sheet.title, lines
+        if title is None and any(map(str.strip, lines.texts)):
+            title, chosen = sheet.title, lines  # its faults are reported if no sheet has a table
     if title is not None and (count := len(book.worksheets)) > 1:
         note = f"The sheet is {brief(title)}, one of {count}; --sheet chooses another."
-        account.notes.append(note)
+        chosen.account.notes.append(note)
     return chosen
-
-
-def sheet_lines(
-    data: bytes, wanted: str | None, has_table: Callable[[list[str]], bool], account: Account
-) -> list[str]:
-    """Of the sheet with this title or number, or of the first visible one that has the table."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # they speak of styles that saving would lose
-            return _read(data, wanted, has_table, account)
-    except Exception as error:  # a damaged workbook raises a dozen kinds, from zlib to the XML
-        if isinstance(error, ImportError | MemoryError) or type(error) is ValueError:
-            raise
-        raise ValueError(
-            f"it is no xlsx workbook, or a damaged one ({brief(error)}): save the sheet as CSV"
-        ) from None
-
-
-_MARKS = {  # UTF-32's little-endian mark starts as UTF-16's does
-    codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8",
-    codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
-}  # fmt: skip
-_UNMARKED = {"0001": "utf-32-be", "1000": "utf-32-le", "0101": "utf-16-be", "1010": "utf-16-le"}
-_ZIP = b"PK\x03\x04"
-_NO_TEXT = (b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"PAR1", b"%PDF")  # xls, gzip, Parquet and PDF
-# The count of doubled quotes is bounded because the matcher keeps a record for each.
-_QUOTED = re.compile(rb'(?<![^,;\t|\n]) *"([^"]*(?:""[^"]*){0,100000})"(?= *(?![^,;\t|\n]))')
-_FIGURES = re.compile(rb"(?:^|[,;\t|\n])[-+. ]*\d[-+.\deE ]*(?![^,;\t|\n])")
-
-
-def truths(test: Callable[[str], object], texts: Sequence[str] | Array) -> Array:
-    """Where `test` holds. With a test in C, such as a pattern's `match`, no Python runs."""
-    return np.fromiter(map(bool, map(test, texts)), bool, len(texts))
-
-
-class Lines(NamedTuple):
-    texts: list[str]
-    numbers: Array  # from 1, as an editor counts
-    is_sheet: bool = False
-
-    def where(self, chosen: Array) -> "Lines":
-        texts = list(compress(self.texts, chosen.tolist()))
-        return Lines(texts, self.numbers[chosen], self.is_sheet)
-
-    def without(self, unwanted: Array, reason: str, account: Account) -> "Lines":
-        account.skip(reason, self.numbers[unwanted].tolist())
-        return self.where(~unwanted)
 
 
 def as_utf8(data: bytes) -> bytes:
@@ -245,7 +230,7 @@ def as_utf8(data: bytes) -> bytes:
         raise ValueError(f"it starts as {encoding}, but byte {error.start} is not") from None
 
 
-def _require_short(lines: Sequence[bytes], numbers: Array) -> None:
+def _check_lengths(lines: Sequence[bytes], numbers: Array) -> None:
     lengths = np.fromiter(map(len, lines), int, len(lines))
     for index in np.flatnonzero(lengths >= MAX_COLUMNS).tolist():
         if len(line := lines[index]) > MAX_LINE_BYTES:
@@ -257,7 +242,10 @@ def _require_short(lines: Sequence[bytes], numbers: Array) -> None:
 
 
 def _unbroken(cell: re.Match[bytes]) -> bytes:
-    """A quoted cell with CR for its line breaks. Two ditto marks look like one around a row."""
+    """Turns the line breaks in a quoted cell into CR.
+
+    Two ditto marks (") in different rows look like such a cell, so one with numbers is refused.
+    """
     if b"\n" in cell[1] and _FIGURES.search(cell[1]):
         fail(
             cell.string.count(b"\n", 0, cell.start()) + 1,
@@ -267,43 +255,38 @@ def _unbroken(cell: re.Match[bytes]) -> bytes:
 
 
 def _split(data: bytes) -> tuple[list[bytes], Array]:
-    """The lines and their numbers. A line break within a quoted cell becomes a space."""
+    """Returns the lines and their numbers. A line break within a quoted cell becomes a space."""
     breaks = max(data.count(b"\n"), data.count(b"\r"))
-    require_at_most(breaks, MAX_LINES, "lines")  # before they take up memory
+    _require_at_most(breaks, MAX_LINES, "lines")  # before they take up memory
     lines = data.splitlines()
-    require_at_most(len(lines), MAX_LINES, "lines")
+    _require_at_most(len(lines), MAX_LINES, "lines")
     numbers = np.arange(1, len(lines) + 1)
-    _require_short(lines, numbers)
+    _check_lengths(lines, numbers)
     if b'"' in data and any(count % 2 for count in set(map(bytes.count, lines, repeat(b'"')))):
         lines = _QUOTED.sub(_unbroken, b"\n".join(lines)).split(b"\n")
         heights = 1 + np.fromiter(map(bytes.count, lines, repeat(b"\r")), int)
         numbers = 1 + np.cumsum(heights) - heights
-        _require_short(lines, numbers)
+        _check_lengths(lines, numbers)
         lines = list(map(bytes.replace, lines, repeat(b"\r"), repeat(b" ")))
     return lines, numbers
 
 
-def _decode(lines: list[bytes]) -> list[str]:
-    """Numbers are ASCII, so a wrong guess at a code page can only cost a column's name."""
-    try:
-        return list(map(bytes.decode, lines))
-    except UnicodeDecodeError:
-        return list(map(bytes.decode, lines, repeat("cp1252"), repeat("replace")))
-
-
-def _of_a_sheet(texts: list[str]) -> Lines:
-    return Lines(texts, np.arange(1, len(texts) + 1), is_sheet=True)
-
-
-def read_lines(
-    path: str, sheet: str | None, has_table: Callable[[Lines], bool], account: Account
-) -> Lines:
-    """`-` is standard input. Without `sheet`, `has_table` chooses among those of a workbook."""
+def read_lines(path: str, sheet: str | None, has_table: Callable[[Lines], bool]) -> Lines:
+    """`-` is standard input. Without `sheet`, `has_table` chooses among a workbook's sheets."""
     with blaming(Path(path)), sys.stdin.buffer if path == "-" else open(path, "rb") as file:
         data = file.read(MAX_BYTES + 1)
-    require_at_most(len(data), MAX_BYTES, "bytes")
+    _require_at_most(len(data), MAX_BYTES, "bytes")
     if data.startswith(_ZIP):
-        return _of_a_sheet(sheet_lines(data, sheet, lambda t: has_table(_of_a_sheet(t)), account))
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # they speak of styles that saving would lose
+                return _read_workbook(data, sheet, has_table)
+        except Exception as error:  # a damaged workbook raises a dozen kinds, from zlib to the XML
+            if isinstance(error, ImportError | MemoryError) or type(error) is ValueError:
+                raise
+            raise ValueError(
+                f"it is no xlsx workbook, or a damaged one ({brief(error)}): save the sheet as CSV"
+            ) from None
     if data.startswith(_NO_TEXT):
         raise ValueError("it is neither text nor xlsx: unpack it, or save the sheet as CSV")
     if sheet is not None:
@@ -312,8 +295,11 @@ def read_lines(
     lines, numbers = _split(data)
     has_marks = not data.isascii()
     del data
-    texts = _decode(lines)
+    try:
+        texts = list(map(bytes.decode, lines))
+    except UnicodeDecodeError:  # numbers are ASCII, so a wrong guess can only cost a column's name
+        texts = list(map(bytes.decode, lines, repeat("cp1252"), repeat("replace")))
     if has_marks:  # files that were joined have a byte order mark each
         for mark in ("\ufeff", codecs.BOM_UTF8.decode("cp1252")):
             texts = list(map(str.replace, texts, repeat(mark), repeat("")))
-    return Lines(texts, numbers)
+    return Lines(texts, numbers, Account())

@@ -13,31 +13,21 @@ import numpy as np
 
 from fpso_hp._cli.tables.decimals import is_missing, is_number
 from fpso_hp._cli.tables.layout import Layout, numbers_at
-from fpso_hp._cli.tables.lines import (
-    MAX_HEADER_LINE,
-    Account,
-    Lines,
-    fail,
-    how_to_skip,
-    spell_lines,
-    truths,
-)
+from fpso_hp._cli.tables.lines import MAX_HEADER_LINE, Lines, fail, how_to_skip, mask, spell_lines
 from fpso_hp._numbers import Array, brief, object_array
 
 _MARKED = re.compile(r"\s*(?:#|%|//)")
 _RULE = re.compile(r"\s*```|[-=:|+\s]+$")
 _ID = re.compile(r"(?:#|%|//)(?![0-9]*[-+.,:/][0-9])\S")  # #3 or #ff00aa; no #0.5, #2024-01-05
 _COUNTED = re.compile(r"#[0-9]+")
-_GLIMPSE = itemgetter(slice(40))  # enough to tell labels apart; long notes would double the memory
+_START = itemgetter(slice(40))  # enough to tell labels apart; long notes would double the memory
 _FIRST_LINES = 5  # enough to show that a column holds numbers
 _MEASURED = re.compile(r"\W?(?!1/|10\^)[0-9]")  # as in "5 s"; 1/s and 10^3 are units
 
 
-def _without_comments(
-    lines: Lines, layout: Layout, places: Collection[int], kept: Array, account: Account
-) -> Lines:
-    """A line that starts with # is a row if it has a row's cells, and the # is part of an id."""
-    marked = np.flatnonzero(truths(_MARKED.match, lines.texts) & ~np.isin(lines.numbers, kept))
+def _without_comments(lines: Lines, layout: Layout, places: Collection[int], kept: Array) -> Lines:
+    """Drops the comments. A line with a row's cells stays if its # is part of an id, as in #7."""
+    marked = np.flatnonzero(mask(_MARKED.match, lines.texts) & ~np.isin(lines.numbers, kept))
     is_comment, is_rowlike, is_id, is_counted = np.zeros((4, len(lines.texts)), bool)
     is_comment[marked] = True
     for start, rows in layout.dialect.batches([lines.texts[index] for index in marked.tolist()]):
@@ -49,7 +39,7 @@ def _without_comments(
                 is_rowlike[index] = any(numbers_at(cells, [k]) for k in places)
                 is_id[index] = is_rowlike[index] and bool(_ID.match(cells[0]))
                 is_counted[index] = is_id[index] and bool(_COUNTED.fullmatch(cells[0]))
-    is_usual = is_rowlike.sum() >= np.count_nonzero(~is_comment)
+    account, is_usual = lines.account, is_rowlike.sum() >= np.count_nonzero(~is_comment)
     # Among rows without the sign, #7 is an id, but #s7 is more likely a row that was struck out.
     is_row = (is_rowlike if is_comment.all() else is_id) if is_usual else is_counted
     if is_row.any():
@@ -57,19 +47,19 @@ def _without_comments(
         if is_usual:
             account.notes.append(f"On {said}, and as no comment.")
         else:
-            account.doubts.append(f"{said}; if it is a comment, leave it out with --skip-lines")
-    if (doubtful := is_rowlike & ~is_row).any():
-        account.doubts.append(
-            f"{spell_lines(lines.numbers[doubtful])}: skipped as a comment; if it is a row, read "
+            account.warnings.append(f"{said}; if it is a comment, leave it out with --skip-lines")
+    if (unclear := is_rowlike & ~is_row).any():
+        account.warnings.append(
+            f"{spell_lines(lines.numbers[unclear])}: skipped as a comment; if it is a row, read "
             "it with --keep-lines"
         )
-    return lines.without(is_comment & ~is_row, "a comment", account)
+    return lines.without(is_comment & ~is_row, "a comment")
 
 
 def _text_at_the_edge(
     texts: Sequence[str], layout: Layout, places: Collection[int], is_top: bool
 ) -> int:
-    """How many of the first lines hold no measurement.
+    """Counts the lines that hold no measurement, from the top or from the bottom.
 
     Below the table, a line of the table's width is a row that has lost its values.
     """
@@ -87,7 +77,7 @@ def _text_at_the_edge(
 
 
 def _may_be_labels(texts: Sequence[str], layout: Layout) -> bool:
-    """Of the first line: whether it counts the columns as pandas does, or is as "nm,450,600"."""
+    """Whether the first line counts the columns as pandas does, or is like "nm,450,600"."""
     first, *rows = map(layout.dialect.cells, texts)
     counts = [str(k) for k in range(len(first))]
     return len(rows) > 1 and (
@@ -99,37 +89,32 @@ def _may_be_labels(texts: Sequence[str], layout: Layout) -> bool:
     )
 
 
-def body(
-    lines: Lines, layout: Layout, places: Collection[int], kept: Array, account: Account
-) -> Lines:
-    """The rows. `places` are the columns that hold numbers, and `kept` lines are rows anyway."""
-    indices = np.arange(len(lines.texts))
-    is_above = (indices < layout.start) & ~np.isin(lines.numbers, kept)
-    if layout.header is not None:
-        account.skip("the header", [lines.numbers[layout.header]])
-        lines, is_above = lines.where(indices != layout.header), is_above[indices != layout.header]
-    lines = lines.without(is_above, "text above the rows", account)
-    lines = lines.without(truths(_RULE.match, lines.texts), "a rule", account)
-    lines = _without_comments(lines, layout, places, kept, account)
+def body(lines: Lines, layout: Layout, places: Collection[int], kept: Array) -> Lines:
+    """Returns the rows. `places` are the columns of numbers, and `kept` lines are rows anyway."""
+    header = -1 if layout.header is None else layout.header
+    above = np.setdiff1d(lines.numbers[: layout.start], kept)
+    lines = lines.without(np.arange(len(lines.texts)) == header, "the header")
+    lines = lines.without(np.isin(lines.numbers, above), "text above the rows")
+    lines = lines.without(mask(_RULE.match, lines.texts), "a rule")
+    lines = _without_comments(lines, layout, places, kept)
     top = _text_at_the_edge(lines.texts[:MAX_HEADER_LINE], layout, places, True)
     bottom = _text_at_the_edge(lines.texts[:-MAX_HEADER_LINE:-1], layout, places, False)
-    indices, is_free = np.arange(len(lines.texts)), ~np.isin(lines.numbers, kept)
-    is_top, is_bottom = (indices < top) & is_free, (indices >= len(indices) - bottom) & is_free
-    account.skip("text above the rows", lines.numbers[is_top].tolist())
-    account.skip("text below the rows", lines.numbers[is_bottom].tolist())
-    lines = lines.where(~(is_top | is_bottom))
+    edges = {"above": lines.numbers[:top], "below": lines.numbers[::-1][:bottom]}
+    for side, edge in edges.items():
+        is_text = np.isin(lines.numbers, np.setdiff1d(edge, kept))
+        lines = lines.without(is_text, f"text {side} the rows")
     is_open = layout.header is None and lines.texts and lines.numbers[0] not in kept
     if is_open and _may_be_labels(lines.texts[:_FIRST_LINES], layout):
         line = lines.numbers[0]
-        account.doubts.append(
+        lines.account.warnings.append(
             f"line {line} is read as a row, but may be the header: {how_to_skip(line)}, or confirm "
             f"it with --keep-lines {line}"
         )
     return lines
 
 
-def _require_harmless(row: list[str], line: int, text: str, layout: Layout) -> None:
-    """Of a row of another width. With spaces, one cannot tell which of its cells is missing."""
+def _check_width(row: list[str], line: int, text: str, layout: Layout) -> None:
+    """Refuses a row with cells to spare, or a short one if spaces hide which cell is missing."""
     separator, width = layout.dialect.separator, len(layout.labels)
     if separator == " " or "".join(row[width:]).strip():
         is_commas = separator == "," and re.search(r"\d,\d", text)
@@ -141,25 +126,25 @@ def _require_harmless(row: list[str], line: int, text: str, layout: Layout) -> N
 
 
 def cells_of(
-    lines: Lines, layout: Layout, whole: Collection[int], glimpsed: Collection[int]
+    lines: Lines, layout: Layout, whole: Collection[int], truncated: Collection[int]
 ) -> dict[int, Array]:
-    """The cells of some columns, and their starts in others. They are empty where a row ends."""
-    columns: dict[int, list[str]] = {k: [] for k in (*whole, *glimpsed)}
+    """Cuts the rows into columns. A short row gives empty cells, and `truncated` keep a start."""
+    columns: dict[int, list[str]] = {k: [] for k in (*whole, *truncated)}
     width = len(layout.labels)
     for start, rows in layout.dialect.batches(lines.texts):
         if {*map(len, rows)} != {width}:
             for index, row in enumerate(rows, start):
                 if len(row) != width:
-                    _require_harmless(row, lines.numbers[index], lines.texts[index], layout)
+                    _check_width(row, lines.numbers[index], lines.texts[index], layout)
         is_ragged = min(map(len, rows)) <= max(columns)
         for k, column in columns.items():
             raw = ("".join(r[k : k + 1]) for r in rows) if is_ragged else map(itemgetter(k), rows)
             cells = map(str.strip, raw)
-            column += cells if k in whole else map(_GLIMPSE, cells)
+            column += cells if k in whole else map(_START, cells)
     return {k: object_array(column) for k, column in columns.items()}
 
 
-_TELLING: dict[str, Callable[[Array], Any]] = {
+_STATISTICS: dict[str, Callable[[Array], Any]] = {
     "sum": partial(np.sum, axis=1),
     "mean": partial(np.mean, axis=1),
     "standard deviation": partial(np.std, axis=1, ddof=1),
@@ -182,14 +167,15 @@ _WITH_A_LABEL: dict[str, Callable[[Array], Any]] = {
 }
 _MOST_IN_A_BLOCK = 10  # rows of statistics at the end of a table
 _LOOKED_BACK = 30  # rows that show a series, with room for three steps of ten replicates
-_MOST_LABELS = 6  # that are tested from each end of a column
+_MOST_LABELS = 6  # so many labelled rows are tested from each end of a column
 # A statistic is rounded as it is written, but a coarse one would match ordinary rows by chance.
 # Within this share of a column's standard deviation, under 1 in 100 of its values match a number.
 _CLOSE = 0.012
 _CLOSE_WITH_A_LABEL = 0.1
 _STALE = 0.05  # in a row that stands out anyway, a statistic may be cut short or out of date
 _LEAST_IN_ORDER = 4  # values that show a column to be sorted; by chance, 1 in 12 would be
-_ROUNDING = 1e-9  # of the arithmetic in floats, here and in the spreadsheet
+_ROUNDING = 1e-9  # the relative error allowed for sums in floats, here and in the spreadsheet
+_LEAST_DIGITS = 3  # a shorter number equals a column's sum by chance too often
 _DIGIT, _WORD = re.compile(r"\d"), re.compile(r"^\D+$|[^\W\d_]{3}")
 _LETTER = re.compile(r"^[^\W\d_]|[^\W\d_]{2}")  # 7b is one more id
 
@@ -229,7 +215,9 @@ def _is_alone(cell: str, cells: Array) -> bool:
 
 
 @dataclass(frozen=True)
-class Rows:
+class Summaries:
+    """Finds rows that sum up other rows, by their place and their arithmetic, and not by name."""
+
     numbers: Sequence[Array]  # the columns that are used, as decimal texts
     left: Sequence[Array]  # the cells of some other columns, where a row's label may stand
     right: Sequence[Array]  # and of some beyond the first used one, where notes stand too
@@ -240,11 +228,11 @@ class Rows:
         return np.array([np.fromiter(map(float, column), float) for column in self.numbers])
 
     def _half_units(self, row: int) -> Array:
-        """Of the last written digit of each of a row's numbers."""
+        """Returns half a unit of the last written digit, for each of a row's numbers."""
         return np.asarray(0.1 ** np.array([_decimals(c[row]) for c in self.numbers], float) / 2)
 
     def _is_out_of_order(self, row: int) -> bool:
-        """A row that repeats an earlier one is a check of it, and stands anywhere."""
+        """Whether the row breaks a column's order. One that repeats an earlier row never does."""
         if (self._values[:, row] == self._values[:, :row].T).all(axis=1).any():
             return False
         return row >= _LEAST_IN_ORDER and any(_breaks_order(c[: row + 1]) for c in self._values)
@@ -254,17 +242,17 @@ class Rows:
         return np.asarray(abs(self._values[:, row]) > 2 * abs(self._values[:, :row]).max(axis=1))
 
     def _stands_out(self, row: int) -> bool:
-        """By its place, its size or its decimals."""
+        """Whether the row is out of order, far larger than those above, or has more decimals."""
         above = slice(max(0, row - _LOOKED_BACK), row)
         is_finer = (_decimals(c[row]) > max(map(_decimals, c[above])) for c in self.numbers)
         return self._is_out_of_order(row) or any(self._is_far(row)) or any(is_finer)
 
-    def _goes_on(self, row: int) -> list[bool]:
+    def _continues(self, row: int) -> list[bool]:
         """For each column, whether the values above lead to this row's, as 0, 1, 2 lead to 3."""
         return [_follows(column[max(0, row - _LOOKED_BACK) : row + 1]) for column in self._values]
 
     def _statistic(self, row: int, others: slice, has_label: bool) -> str | None:
-        """The name of the statistic of some other rows that a row holds in every column."""
+        """Names the statistic of some other rows that a row holds in every column, if any."""
         values, body = self._values[:, row], self._values[:, others]
         if body.shape[1] < 2:
             return None
@@ -276,24 +264,23 @@ class Rows:
         close = spread * (_CLOSE_WITH_A_LABEL if has_label else _CLOSE)
         tolerance = np.minimum(self._half_units(row), close) + _ROUNDING * abs(values)
         lenient = np.maximum(tolerance, _STALE * np.minimum(spread, abs(values)) * is_marked)
-        for name, statistic in (_TELLING | _WITH_A_LABEL if has_label else _TELLING).items():
+        for name, statistic in (_STATISTICS | _WITH_A_LABEL if has_label else _STATISTICS).items():
             # On a line, every measurement near the middle comes close to the mean.
-            allowed = lenient if name in _TELLING and name != "mean" else tolerance
+            allowed = lenient if name in _STATISTICS and name != "mean" else tolerance
             if (abs(statistic(body) - values) <= allowed).all():
                 return name
         return None
 
     def _holds_a_total(self, row: int) -> bool:
-        """One column's sum is proof enough if it has 3 digits, and lies far beyond the values."""
+        """Whether one column holds the sum, with several digits and far beyond the values."""
         values, body = self._values[:, row], self._values[:, :row]
-        digits = np.array(
-            [len(Decimal(c[row]).normalize().as_tuple().digits) for c in self.numbers]
-        )
+        decimals = (Decimal(column[row]).normalize() for column in self.numbers)
+        digits = np.array([len(each.as_tuple().digits) for each in decimals])
         is_sum = abs(body.sum(axis=1) - values) <= self._half_units(row) + _ROUNDING * abs(values)
-        return bool((is_sum & self._is_far(row) & (digits >= 3)).any())
+        return bool((is_sum & self._is_far(row) & (digits >= _LEAST_DIGITS)).any())
 
     def _has_label(self, row: int) -> bool:
-        """Whether it starts with a text without digits, which no other row has."""
+        """Whether the row starts with a text without digits, which no other row has."""
         return any(
             cells[row] and not _DIGIT.search(cells[row]) and _is_alone(cells[row], cells)
             for cells in self.left
@@ -301,7 +288,7 @@ class Rows:
 
     @cached_property
     def _named(self) -> tuple[int, str]:
-        """The first of the last rows and its name, if only these rows have names of their own."""
+        """Where the last rows with names of their own start, and the first name, if any."""
         for cells in self.left:
             first, least = len(cells), max(2, len(cells) - _MOST_IN_A_BLOCK)
             while first > least and _is_name(cell := cells[first - 1]) and _is_alone(cell, cells):
@@ -312,7 +299,7 @@ class Rows:
             # Below ids that are plain numbers, a name may have digits too, as Q1 and "95% CI" do.
             last = range(least, len(cells))
             first = next((row for row in last if _LETTER.search(cells[row])), len(cells))
-            has_ids = first < len(cells) and truths(str.isdecimal, cells[:first]).all()
+            has_ids = first < len(cells) and mask(str.isdecimal, cells[:first]).all()
             if has_ids and not is_missing(cells[first]):
                 return first, cells[first]
         return len(self.lines), ""
@@ -322,16 +309,16 @@ class Rows:
 
         On a line, the row at 30 after 5, 10 and 15 holds the sum, and one in the middle the mean.
         """
-        goes_on, is_named = self._goes_on(row), row >= self._named[0]
-        if is_named or not all(goes_on):
+        continues, is_named = self._continues(row), row >= self._named[0]
+        if is_named or not all(continues):
             reason = f"it holds the {statistic} of the rows {'above' if row else 'below'} it"
             is_likely = statistic in ("sum", "mean") and row and not self._has_label(row)
-            is_measured = any(goes_on) or (is_likely and not self._stands_out(row))
-            is_sure = is_named or (statistic in _TELLING and not is_measured)
+            is_measured = any(continues) or (is_likely and not self._stands_out(row))
+            is_sure = is_named or (statistic in _STATISTICS and not is_measured)
             yield Suspect(int(self.lines[row]), reason, is_sure)
 
     def _at_the_end(self) -> Iterator[Suspect]:
-        """The last rows, if each holds a statistic of the rows above them all, or has a name."""
+        """Suspects the last rows, if each holds a statistic of the rows above or has a name."""
         count = len(self.lines)
         for first in range(max(2, count - _MOST_IN_A_BLOCK), count):
             has_label = self._has_label(first) and first > 2
@@ -351,20 +338,20 @@ class Rows:
             yield Suspect(int(self.lines[first]), reason, False)
 
     def _singled_out(self) -> Iterator[Suspect]:
-        """Rows anywhere whose text stands out, if they hold a statistic of their neighbours."""
+        """Suspects any row whose text stands out, if it holds a statistic of its neighbours."""
         # A subtotal covers the rows since the last line that was skipped or empty.
         starts = np.append(0, np.flatnonzero(np.diff(self.lines) > 1) + 1)
         for cells in (*self.left, *self.right):
             differs = np.concatenate([[True], cells[1:] != cells[:-1], [True]])
             rows = np.flatnonzero(differs[:-1] & differs[1:] & (cells != ""))
-            rows = rows[~truths(_DIGIT.search, cells[rows])].tolist()
+            rows = rows[~mask(_DIGIT.search, cells[rows])].tolist()
             if 2 * len(rows) > len(cells):
                 continue
             for row in sorted({*rows[:_MOST_LABELS], *rows[-_MOST_LABELS:]}):
                 start = starts[np.searchsorted(starts, max(row - 1, 0), "right") - 1]
                 for others in [slice(k, row) for k in {0, start}] if row else [slice(1, None)]:
                     name = self._statistic(row, others, True)
-                    if name and (name in _TELLING or _is_alone(cells[row], cells)):
+                    if name and (name in _STATISTICS or _is_alone(cells[row], cells)):
                         yield from self._judged(row, name)
 
     def suspects(self) -> list[Suspect]:
