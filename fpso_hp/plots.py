@@ -43,28 +43,37 @@ if TYPE_CHECKING:
 
 __all__ = ["animation", "convergence", "fit", "forcing", "overview", "potential"]
 
-_LEGEND_SHARE = 0.35  # of the width that the axes share with their legend
+_LEGEND_SHARE = 0.35  # a legend may take this share of the width that it has with its axes
 # In units of the font's size: a character's mean width in DejaVu Sans, a legend's sample line with
 # the space around it, and the heights of a line of text and of the gap between two entries.
 _CHARACTER, _HANDLE, _LINE, _GAP = 0.58, 4, 1.2, 0.5
 _MARGINS = 6  # in the same units: the title above the axes, and the labels below them
-_MOST_LINES = 8  # of one entry
-_LEAST_CHARACTERS = 12  # of a line, below which a label cannot be read
+_MOST_LINES = 8  # a legend's entry is cut after so many lines
+_LEAST_CHARACTERS = 12  # a label in shorter lines cannot be read
+_COLOURS = 10  # Matplotlib's default cycle has so many
+_MOST_POINTS = 2000  # a line is thinned to these, which are more than a picture has pixels across
+_FLOAT_POWERS = 100  # points beyond 10^±100 are rescaled before they become floats
+_DASHES: Final = ("-", "--", ":", "-.")  # the next one is taken when the colours repeat
+_CURVE_POINTS = 400  # enough for a fitted curve to look smooth
+_MOST_BARS = 2000  # more points are drawn as small dots, since their bars would merge
+_STEP = 2.0**-10  # a central difference's step in standard errors; its error is about the square
+_NEGLIGIBLE = 2.0**-100  # a share of a variance that is only what rounding has left of it
 
 _named = WeakSet["Line2D"]()  # Matplotlib itself lists no line whose label starts with "_"
 
 
-def _pyplot() -> Any:
-    return require("matplotlib.pyplot", "plot")
+def _figure(size: tuple[float, float] | None = None) -> "Figure":
+    figure: Figure = require("matplotlib.pyplot", "plot").figure(figsize=size, layout="constrained")
+    return figure
 
 
 def _literal(text: object) -> str:
-    """A user's text, such that Matplotlib shows it as written and not as mathematics."""
+    """Escapes a user's text, so that Matplotlib does not take it for mathematics."""
     return str(text).replace("$", r"\$")
 
 
 def _name_line(line: "Line2D", text: str) -> None:
-    """Gives the line a user's text as its entry in `legend`."""
+    """Gives the line a user's text as its entry in `_legend`."""
     line.set_label(_literal(text))
     _named.add(line)
 
@@ -77,7 +86,7 @@ def _wrapped(label: str, width: int) -> str:
 
 
 def _room(axes: "Axes", font_size: float) -> tuple[float, float]:
-    """The width and height that a legend may take, in units of the font's size."""
+    """Returns the width and height that a legend may take, in units of the font's size."""
     figure, (across, up) = cast(Any, axes.figure), axes.get_position().size
     if spec := axes.get_subplotspec():  # a layout will move the axes, but not their cell
         rows, columns = spec.get_gridspec().get_geometry()
@@ -87,7 +96,7 @@ def _room(axes: "Axes", font_size: float) -> tuple[float, float]:
 
 
 def _legend(axes: "Axes") -> None:
-    """Beside the axes, where it hides nothing. It counts the entries for which it has no room."""
+    """Draws the legend beside the axes. Entries for which it has no room are only counted."""
     listed = dict.fromkeys(axes.get_legend_handles_labels()[0])
     lines = [line for line in axes.lines if line in _named or line in listed]
     handles = list(dict.fromkeys([*lines, *listed]))
@@ -115,14 +124,10 @@ def _legend(axes: "Axes") -> None:
         text.set_text(label)  # only here, since Matplotlib 3.8 drops entries that start with "_"
 
 
-_COLOURS, _MOST_POINTS = 10, 2000
-_DASHES: Final = ("-", "--", ":", "-.")  # the next one is taken when the colours repeat
-
-
 def _axes(trace: Trace, axes: "Axes | None", label: str) -> "Axes":
     if not len(trace):
         raise ValueError("the trace holds no samples: pass it to minimize first")
-    axes = axes or _pyplot().subplots(layout="constrained")[1]
+    axes = axes or _figure().subplots()
     axes.set(xlabel="iteration", ylabel=label)
     axes.xaxis.set_major_formatter(require("matplotlib.ticker", "plot").EngFormatter(sep=""))
     axes.grid(alpha=0.3)
@@ -130,7 +135,7 @@ def _axes(trace: Trace, axes: "Axes | None", label: str) -> "Axes":
 
 
 def _logarithms(values: Iterable[Value]) -> Array:
-    """NaN, which is not drawn, where there is none."""
+    """A value that has no logarithm gives NaN, which is not drawn."""
     with working(53):
         logs = np.array([float(gmpy2.log10(unrounded(value))) for value in values])
     return np.where(np.isfinite(logs), logs, np.nan)
@@ -150,19 +155,15 @@ class _Titled(Protocol):
     def items(self) -> Iterable[tuple[object, "Trace | _Traced"]]: ...
 
 
-def _groups(
-    runs: Trace | _Traced | _Titled | Iterable[Trace | _Traced],
-) -> list[tuple[str, Sequence[Trace]]]:
-    pairs: Any = [("", runs)] if isinstance(runs, Trace) or hasattr(runs, "traces") else runs
-    pairs = list(pairs.items() if hasattr(pairs, "items") else pairs)
-    pairs = [
-        pair if isinstance(pair, tuple) else (f"study {k}", pair) for k, pair in enumerate(pairs)
-    ]
-    groups = [
-        (str(title), [each] if isinstance(each, Trace) else each.traces)
-        for title, each in pairs
-        if len(each)
-    ]
+def _groups(runs: Any) -> list[tuple[str, Sequence[Trace]]]:
+    """Returns a title and the traces for each line that `convergence` draws."""
+    if isinstance(runs, Trace) or hasattr(runs, "traces"):
+        runs = {"": runs}
+    groups = []
+    for k, item in enumerate(runs.items() if hasattr(runs, "items") else runs):
+        title, each = item if isinstance(item, tuple) else (f"study {k}", item)
+        if len(each):
+            groups.append((str(title), [each] if isinstance(each, Trace) else each.traces))
     if not groups or not all(traces and all(map(len, traces)) for _, traces in groups):
         raise ValueError(
             "there are no samples: pass trace=Trace() to minimize, repeat or sweep first"
@@ -171,23 +172,21 @@ def _groups(
 
 
 def _floor(traces: Sequence[Trace], sign: int) -> mpfr | None:
-    """The best value of all, unless f itself shows the progress, as on its way to 0."""
-    values = [
-        v for trace in traces for s in trace if gmpy2.is_finite(v := sign * unrounded(s.best_value))
-    ]
+    """Returns the best value of all, or None if the values are on their way to 0."""
+    every = (sign * unrounded(sample.best_value) for trace in traces for sample in trace)
+    values = list(filter(gmpy2.is_finite, every))
     best, worst = min(values, default=mpfr(0)), max(values, default=mpfr(0))
-    levels_off = best > 0 and (
-        best > worst / 1000 or any(0 < v - best < best / 1000 for v in values)
-    )
-    return best if sign < 0 or best < 0 or levels_off else None
+    # They level off if they fell by under three powers of ten, or ever by under a thousandth.
+    levels_off = best > worst / 1000 or any(0 < v - best < best / 1000 for v in values)
+    return best if sign < 0 or best < 0 or (best > 0 and levels_off) else None
 
 
-def _quartiles(traces: Sequence[Trace], nit: Sequence[int], gap: Callable[[Value], mpfr]) -> Array:
-    """As logarithms. A run that has ended keeps its last value, and −∞ stands for no gap."""
+def _quartiles(traces: Sequence[Trace], nit: Sequence[int], sign: int, floor: Value) -> Array:
+    """Returns the logarithms of the gaps' quartiles. A run that has ended keeps its last value."""
     rows = []
     for trace in traces:
         latest = np.searchsorted([sample.nit for sample in trace], nit, "right") - 1
-        gaps = [gap(sample.best_value) for sample in trace]
+        gaps = [sign * unrounded(sample.best_value) - floor for sample in trace]
         logs = np.array([float(gmpy2.log10(max(g, 0))) if g == g else np.inf for g in gaps])
         rows.append(logs[np.maximum(latest, 0)])
     quartiles = np.quantile(rows, [0.25, 0.5, 0.75], axis=0, method="nearest")
@@ -234,17 +233,14 @@ def convergence(
     sign = -1 if every[0]._view.is_negated else 1
     with working(max(each[-1].precision for each in every)):
         floor = _floor(every, sign) if optimum is None else sign * mpfr(exact(optimum, "optimum"))
-        other = (
-            "optimum" if optimum is not None else "last f(G)" if len(every) == 1 else "best f(G)"
-        )
+        reached = "last f(G)" if len(every) == 1 else "best f(G)"
+        other = reached if optimum is None else "optimum"
         label = "f(G)" if floor is None else f"f(G) − {other}" if sign > 0 else f"{other} − f(G)"
         axes = _axes(every[0], axes, label)
         for k, (title, traces) in enumerate(groups):
             nit = sorted({sample.nit for each in traces for sample in each})
             nit = [*nit[: -1 : 1 + len(nit) // _MOST_POINTS], nit[-1]]
-            low, median, high = _quartiles(
-                traces, nit, lambda v: sign * unrounded(v) - (floor or 0)
-            )
+            low, median, high = _quartiles(traces, nit, sign, floor or 0)
             name = title or ("median and quartiles" if len(traces) > 1 else "best value")
             (line,) = axes.plot(nit, median, **style)
             if k >= _COLOURS and not style.keys() & {"linestyle", "ls", "dashes"}:
@@ -360,7 +356,7 @@ def overview(trace: Trace, figure: "Figure | None" = None) -> "Figure":
     >>> [axes.get_ylabel() for axes in plots.overview(trace).axes]
     ['f(G)', 'forced updates', 'potential Φ']
     """
-    figure = figure or _pyplot().figure(figsize=(8, 9), layout="constrained")
+    figure = figure or _figure((8, 9))
     for draw, axes in zip((convergence, forcing, potential), figure.subplots(3), strict=True):
         draw(trace, axes)
     return figure
@@ -390,7 +386,7 @@ def animation(trace: Trace, figure: "Figure | None" = None) -> "FuncAnimation":
     """
     if not len(trace) or trace[0].positions is None or len(trace[0].global_attractor) != 2:
         raise ValueError("an animation needs Trace(particles=True) of a run in two dimensions")
-    figure = figure or _pyplot().figure(figsize=(9, 4.6), layout="constrained")
+    figure = figure or _figure((9, 4.6))
     whole, near = figure.subplots(1, 2)
     across, up = map(_literal, trace.variables or ("x[0]", "x[1]"))
     precise = np.frompyfunc(unrounded, 1, 1)
@@ -422,22 +418,16 @@ def animation(trace: Trace, figure: "Figure | None" = None) -> "FuncAnimation":
 
 
 def _in_range(points: Array, *, always: bool = False) -> tuple[Array, str]:
-    """The points as floats, divided by a power of ten if they need it, and a label for that."""
+    """Converts points to floats, divided by a power of ten if need be, and labels that power."""
     size = abs(points).max()
     power = int(gmpy2.floor(gmpy2.log10(size))) if size else 0
-    if not always and abs(power) < 100:
+    if not always and abs(power) < _FLOAT_POWERS:
         return points.astype(float), ""
     return (points / gmpy2.exp10(power)).astype(float), f" / $10^{{{power}}}$"
 
 
-_CURVE_POINTS = 400
-_MOST_BARS = 2000  # more points are drawn as small dots, since their bars would merge
-_STEP = 2.0**-10  # of a central difference, in standard errors; its error is about the square
-_NEGLIGIBLE = 2.0**-100  # of a variance, when the other parameters have explained the rest
-
-
 def _numbers(values: Any) -> Array:
-    """As mpfr, with the digits of texts and of exact numbers, and NaN where one is masked."""
+    """Converts to mpfr, keeping the digits of texts and exact numbers. Masked ones become NaN."""
     array: Array = np.ma.filled(np.ma.asarray(values, dtype=object), np.nan)
     read = np.frompyfunc(lambda v: gmpy2.mpfr(v) if isinstance(v, str) else unrounded(v, 256), 1, 1)
     return np.asarray(read(array), object)
@@ -471,7 +461,7 @@ class _Model:
 
 
 def _coverage_factor(confidence: float, dof: int | None) -> float:
-    """The half-width of an interval in standard errors: Student's, or the normal one for None."""
+    """Returns an interval's half-width in standard errors: Student's, or the normal for None."""
     if dof is None:
         return NormalDist().inv_cdf((1 + confidence) / 2)
     # With t = √dof·tan θ, the density of θ is proportional to cos(θ)^(dof − 1). It is below e⁻⁵⁰
@@ -482,7 +472,7 @@ def _coverage_factor(confidence: float, dof: int | None) -> float:
 
 
 def _standard_errors(model: _Model, p: Array, covariance: Array, t: Array) -> Array:
-    """Of the curve, by the delta method: the root of gᵀ·C·g, where g is its gradient in p.
+    """Returns the curve's errors by the delta method: √(gᵀ·C·g), for its gradient g in p.
 
     With Cholesky's C = L·Lᵀ, that is a sum of squares of derivatives along the columns of L. So
     nothing cancels, however strongly the parameters are correlated.
@@ -498,7 +488,7 @@ def _standard_errors(model: _Model, p: Array, covariance: Array, t: Array) -> Ar
 
 
 def _data(t: ArrayLike, y: ArrayLike, sigma: ArrayLike | None) -> tuple[Array, Array, Array | None]:
-    """Without the points at which any of them is masked or NaN."""
+    """Checks the data, and leaves out the points at which t, y or sigma is masked or NaN."""
     inputs, values = _numbers(t), _numbers(y)
     if values.ndim != 1 or inputs.ndim > 2 or inputs.shape[-1:] != values.shape:
         raise ValueError(
@@ -613,7 +603,7 @@ def fit(
             factor = _coverage_factor(confidence, None if absolute_sigma else result.dof or None)
             width = factor * _standard_errors(call, p, covariance, grid)
 
-    figure = figure or _pyplot().figure(figsize=(7, 6), layout="constrained")
+    figure = figure or _figure((7, 6))
     upper, lower = figure.subplots(2, sharex=True, height_ratios=[3, 1])
     legend = {"data": _points(upper, across, values.astype(float), errors)}
     legend["fit"] = upper.plot(along, curve, color="C1")[0]
@@ -624,9 +614,8 @@ def fit(
         band = upper.fill_between(along, curve - width, curve + width, **style)
         legend[f"{100 * confidence:g}% confidence band"] = band
         lower.fill_between(along, -width, width, **style)
-    upper.legend(
-        legend.values(), legend, loc="best" if len(across) <= _MOST_BARS else "upper right"
-    )
+    place = "best" if len(across) <= _MOST_BARS else "upper right"  # "best" looks at every point
+    upper.legend(legend.values(), legend, loc=place)
     upper.set(ylabel=_literal(ylabel), title=_literal(title))
     default = "t" if inputs.ndim == 1 else "fitted value" if against is None else f"t[{against}]"
     lower.set(xlabel=_literal(xlabel or default), ylabel="residual")

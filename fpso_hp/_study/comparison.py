@@ -43,37 +43,33 @@ Quality = Callable[[Result], Real]
 
 DEFAULT_ITERATIONS = 100_000  # some criteria never fire
 
-_FORCING: dict[str, stopping.Criterion] = {
-    "Settled": stopping.Settled(),
-    "FullStop": stopping.FullStop(),
-}
-_RIVALS: dict[str, stopping.Criterion] = {
-    "Diameter": stopping.Diameter(),
-    "MaxDistance": stopping.MaxDistance(),
-    "MaxDistance, quick": stopping.MaxDistance(share=0.4),
-    "PositionSpread": stopping.PositionSpread(),
-    "ValueDifference": stopping.ValueDifference(),
-    "BestImprovement": stopping.BestImprovement(),
-    "BestMovement": stopping.BestMovement(),
-    "SignTest": stopping.SignTest(),
-    "Target": stopping.Target("1e-12"),
-    "GeneMatrix": stopping.GeneMatrix(),
-}
-
 
 def _usual_criteria(call: Call) -> dict[str, stopping.Criterion]:
-    problem = call.plan.problem
-    partial = stopping.PartialStop(max(1, 8 * len(problem.free) / 15), 5000)
-    criteria = {**_FORCING, "PartialStop": partial} if problem.settings.forces else {}
-    criteria["Diameter, 10 δ"] = stopping.Diameter(10 * exact(max(problem.delta), "δ"))
-    criteria |= _RIVALS
+    problem, criteria = call.plan.problem, dict[str, stopping.Criterion]()
+    if problem.settings.forces:
+        kappa = max(1, 8 * len(problem.free) / 15)  # the paper has κ = 8 in 15 dimensions
+        criteria["Settled"], criteria["FullStop"] = stopping.Settled(), stopping.FullStop()
+        criteria["PartialStop"] = stopping.PartialStop(kappa, 5000)
+    criteria |= {
+        "Diameter, 10 δ": stopping.Diameter(10 * exact(max(problem.delta), "δ")),
+        "Diameter": stopping.Diameter(),
+        "MaxDistance": stopping.MaxDistance(),
+        "MaxDistance, quick": stopping.MaxDistance(share=0.4),
+        "PositionSpread": stopping.PositionSpread(),
+        "ValueDifference": stopping.ValueDifference(),
+        "BestImprovement": stopping.BestImprovement(),
+        "BestMovement": stopping.BestMovement(),
+        "SignTest": stopping.SignTest(),
+        "Target": stopping.Target("1e-12"),
+        "GeneMatrix": stopping.GeneMatrix(),
+    }
     if not isinstance(call.plan.objective.fun, functions.Benchmark):
         del criteria["Target"]  # it needs the least value, which only a built-in is known to have
     return criteria
 
 
 def _names(criteria: Sequence[stopping.Criterion]) -> list[str]:
-    """That of its class, or where several share one, each with its place among them."""
+    """Names each criterion by its class, with a number where several share one."""
     kinds = [type(criterion).__name__ for criterion in criteria]
     return [
         kind if kinds.count(kind) == 1 else f"{kind} {kinds[: i + 1].count(kind)}"
@@ -82,7 +78,7 @@ def _names(criteria: Sequence[stopping.Criterion]) -> list[str]:
 
 
 def _gradient_norm(model: Model) -> Quality | None:
-    """Where ∇f is exact, and no constraint or integer keeps it from vanishing at a minimum."""
+    """Returns the measure ‖∇f‖, if ∇f is exact and no constraint or integer keeps it from 0."""
     size, kind = len(model.problem.low), model.problem.settings.numbers
     if model.constraints or model.view.integers:
         return None
@@ -98,9 +94,8 @@ def _gradient_norm(model: Model) -> Quality | None:
         with working(result.precision):
             return gmpy2.sqrt(gmpy2.fsum(slope * slope for slope in slopes))
 
-    return (
-        norm if model.objective.is_traceable(kind) and gradient(model.problem.precision) else None
-    )
+    is_known = model.objective.is_traceable(kind) and gradient(model.problem.precision)
+    return norm if is_known else None
 
 
 @dataclass(frozen=True, repr=False)
@@ -225,7 +220,7 @@ def compare(
         given["maxiter"] = DEFAULT_ITERATIONS
     given.setdefault("local", False)
     if criteria is None:
-        with warnings_to(lambda _: None):  # the second reading gives them
+        with warnings_to(lambda _: None):  # the call is read again below, and warns then
             criteria = _usual_criteria(read_study_call(fun, bounds, runs, given))
     watch: Any = criteria.values() if isinstance(criteria, Mapping) else criteria
     watch = list(watch) if isinstance(watch, Iterable) and not isinstance(watch, str) else [watch]
@@ -253,7 +248,7 @@ def compare(
 
 
 def _shown(rows: Sequence[Row]) -> tuple[str, str, str]:
-    """The column that stands for quality, its label, and its format."""
+    """Returns the column that stands for quality, its label, and its format."""
     if "quality" in rows[0]:
         return "quality", "quality", ".3g"
     return ("gradient", "‖∇f‖", ".1e") if "gradient" in rows[0] else ("value", "f", ".15g")
@@ -268,17 +263,17 @@ def comparison_table(rows: Sequence[Row]) -> str:
         figures = f": {row['evaluations']:,.0f}; {row[column]:{style}}" if row["fired"] else ""
         return f"{row['fired']}/{row['runs']}{figures}"
 
-    names = list({row["function"]: 0 for row in rows})
+    names = list(dict.fromkeys(row["function"] for row in rows))
     body = [
         [criterion, *(cell(row) for row in rows if row["criterion"] == criterion)]
-        for criterion in {row["criterion"]: 0 for row in rows}
+        for criterion in dict.fromkeys(row["criterion"] for row in rows)
     ]
     text = tabulate(body, ["criterion", *names], "github", disable_numparse=True)
     return f"Runs in which it fired: median evaluations; median {label}\n\n{text}"
 
 
 def _label_evaluations(axes: "Axes") -> None:
-    """At most six labels on the logarithmic axis, however much it spans."""
+    """Puts at most six labels on the logarithmic axis, however much it spans."""
     ticker = require("matplotlib.ticker", "plot")
     low, high = axes.get_xlim()
     if high < 5 * low:
@@ -292,7 +287,7 @@ def _label_evaluations(axes: "Axes") -> None:
 
 
 def comparison_plot(rows: Sequence[Row]) -> "Figure":
-    names = list({row["function"]: 0 for row in rows})
+    names = list(dict.fromkeys(row["function"] for row in rows))
     column, label, _ = _shown(rows)
     columns = min(3, len(names))
     figure = new_figure(4 * columns + 2, 3.4 * ceil(len(names) / columns) + 0.6)

@@ -35,7 +35,7 @@ def _one_line(value: object) -> str:
 
 
 def stored_label(value: object) -> str:
-    """A value as files name it. Stored sweeps are found by it, so it must never change."""
+    """Writes a value as files name it. Stored sweeps are found by it, so it must never change."""
     if is_plain(value):
         return f"{value}"
     text = _one_line(value) if (name := _name(value)) is None else name
@@ -64,7 +64,7 @@ class _Form(NamedTuple):
 
 
 def _parsed(text: str) -> tuple[_Form, list[str]] | None:
-    """The form and the items of a call, a list or a dict. None for any other text."""
+    """Splits a call, a list or a dict into its form and its items. Other texts give None."""
     if not (match := _BRACKETED.fullmatch(text)):
         return None
     items, depth = [list[str]()], 0
@@ -100,7 +100,7 @@ def _written(form: _Form, items: Sequence[str], differs: Sequence[bool]) -> str:
 
 
 def _differences(texts: Iterable[str], depth: int = _DEEPEST) -> dict[str, str]:
-    """Each text without the fields that it shares with all the others of its form."""
+    """Maps each text to itself without the fields that all others of its form share."""
     labels, groups = {text: text for text in texts}, defaultdict[_Form, dict[str, list[str]]](dict)
     for text in labels:
         if depth and (parsed := _parsed(text)):
@@ -141,14 +141,14 @@ def _numbered(labels: Sequence[str]) -> list[str]:
 
 
 def shortened(texts: Sequence[str]) -> list[str]:
-    """A distinct label for each of these reprs, which shows what sets it apart from the others."""
+    """Gives each of these reprs a distinct label, which shows how it differs from the others."""
     texts = [re.sub(r"[\w.<>]+\.<locals>\.", "", text) for text in texts]
     labels = _differences(texts)
     return _numbered(_cut_to_length([labels[text] for text in texts]))
 
 
 def labels_of(values: Sequence[object], *, for_file: bool = False) -> list[object]:
-    """A table's column. Plain values stay as they are, and other objects get distinct labels.
+    """Labels a table's column. Plain values stay as they are, and other objects get distinct texts.
 
     A file gets each object's whole text, unless one of them is too long for that.
     """
@@ -164,7 +164,7 @@ def labels_of(values: Sequence[object], *, for_file: bool = False) -> list[objec
 
 
 def texts_of(values: Sequence[object]) -> list[str]:
-    """The labels for people to read: long texts, such as formulas, and floats are cut too."""
+    """Labels values for people to read, so floats and long texts such as formulas are cut too."""
     floats = {value for value in values if isinstance(value, float)}
     enough = (n for n in range(_DIGITS, 17) if len({f"{v:.{n}g}" for v in floats}) == len(floats))
     digits = next(enough, 17)

@@ -2,18 +2,20 @@
 
 import functools
 import json
+import os
 import resource
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from itertools import islice
 from math import log2
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from typing_extensions import Unpack
 
-from fpso_hp._model import ConstraintsLike, EquationsLike, Goal, Integrality, Model, Sigma
+from fpso_hp._model import ConstraintsLike, EquationsLike, Goal, Integrality, Sigma
 from fpso_hp._numbers import flag, rounded, warn, whole_number, working
 from fpso_hp._objective import Function, digests, fingerprint, has_value, require_same_objective
 from fpso_hp._parallel import MAX_RUNS, Groups, Workers, checked_workers, run_many
@@ -35,7 +37,6 @@ from fpso_hp._run import (
     Callback,
     Criteria,
     Interrupted,
-    Result,
     Scope,
     Stop,
     Trace,
@@ -50,31 +51,11 @@ from fpso_hp._swarm import lists_settings
 _MOST_BYTES = 16 * 10**9  # a workstation's memory
 # Fitted to the resident memory of 2,000 results in 2 and in 100 dimensions, on CPython 3.11.
 _BYTES_OF_A_RESULT, _BYTES_BESIDE_A_MANTISSA = 1500, 150
-
-
-def _bytes_of_a_run(call: Call) -> float:
-    """A result holds x and δ, and so does that of each criterion in `watch`."""
-    plan, problem = call.plan, call.plan.problem
-    results, dimensions = 1 + len(plan.watch), len(problem.low)
-    numbers = results * 2 * dimensions
-    if plan.trace is not None:
-        numbers += numbers_kept(plan.trace, problem.settings.particles, dimensions)
-    bits = max(problem.precision, (call.digits or 0) * log2(10))
-    return results * _BYTES_OF_A_RESULT + numbers * (_BYTES_BESIDE_A_MANTISSA + bits / 8)
-
-
-def require_room(call: Call, runs: int, cells: int = 1) -> None:
-    """Refuses so many cells of so many runs like `call`, if their results could not be held."""
-    allowed = resource.getrlimit(resource.RLIMIT_AS)[0]
-    is_capped = 0 <= allowed < _MOST_BYTES
-    limit, each = allowed if is_capped else _MOST_BYTES, _bytes_of_a_run(call)
-    if cells * runs * each > limit:
-        what = f"{runs:,} runs" if cells == 1 else f"{cells:,} cells × {runs:,} runs"
-        raise ValueError(
-            f"the results of {what} would take about {cells * runs * each / 1e9:,.1f} GB, and the "
-            f"limit {'of this process ' * is_capped}is {limit / 1e9:.3g} GB: ask for at most "
-            f"{int(limit / each):,} such runs in all"
-        )
+_RUNS_CHECKED = 3  # so many stored values are computed again, to notice a changed objective
+_GOALS: dict[str, Goal] = {
+    "least_squares": "fit", "root": "root", "minimax": "minimax", "maximize": "maximum",
+}  # fmt: skip
+_Results = TypeVar("_Results", bound=Sequence[Any])
 
 
 class RepeatOptions(SharedOptions, total=False):
@@ -105,75 +86,38 @@ class RepeatOptions(SharedOptions, total=False):
     vectorized: bool
 
 
-_GOALS: dict[str, Goal] = {
-    "least_squares": "fit", "root": "root", "minimax": "minimax", "maximize": "maximum",
-}  # fmt: skip
-
-
 @dataclass(frozen=True)
 class _Task:
-    """Processes that fill one folder share its runs. None stands for a run that another is at."""
+    """Does a run, by its number. It returns None if another process is doing that run."""
 
     call: Call
     parent: np.random.SeedSequence
     folder: Folder | None = None
-    waits: bool = False
+    waits: bool = False  # whether to wait for such a process
 
     def __call__(self, index: int) -> Run | None:
-        if not self.folder:
-            return self._run(index)
-        with self.folder.turn(index, wait=self.waits) as is_ours:
-            return (
-                (self.folder.stored(index, self.call.plan.trace) or self._run(index))
-                if is_ours
-                else None
-            )
-
-    def _run(self, index: int) -> Run:
-        start, call = time.thread_time(), self.call.reseeded(child(self.parent, index))
-        trace = None if call.plan.trace is None else blank_like(call.plan.trace)
-        result = solve(replace(call, plan=replace(call.plan, trace=trace)))
-        return Run(result, time.thread_time() - start, trace)
+        folder, like = self.folder, self.call.plan.trace
+        with folder.lock(index, wait=self.waits) if folder else nullcontext(True) as is_ours:
+            if not is_ours:
+                return None
+            if folder and (stored := folder.stored(index, like)):
+                return stored
+            start, call = time.thread_time(), self.call.reseeded(child(self.parent, index))
+            trace = None if like is None else blank_like(like)
+            result = solve(replace(call, plan=replace(call.plan, trace=trace)))
+            return Run(result, time.thread_time() - start, trace)
 
 
 def fingerprint_of(call: Call) -> Document:
-    """A largest residual hides the others, and so may a sum. So each of them counts by itself.
+    """Identifies the objective by its values at some points.
 
-    Not so in a fit, whose stored studies are known by their sums alone.
+    A maximum or a sum can hide a changed residual, so each residual counts too. A fit is the
+    exception, since stored studies of fits hold only their sums.
     """
     known, model = fingerprint(call.plan.objective, call.plan.problem), call.model
     if model.residuals and model.goal != "fit":
         known["values"] += digests(model.residuals, call.plan.problem)
     return known
-
-
-def _in_folder(task: _Task, folder: Folder, seed_is_given: bool) -> _Task:
-    """The task with the folder's seed and δ, if the folder is new or holds the same study."""
-    plan, what = task.call.plan, f"the study in '{folder.path}'"
-
-    @functools.cache
-    def objective() -> Document:
-        with plan.start_budget().enforced():
-            return fingerprint_of(task.call)
-        return plan.objective.describe()
-
-    stored = folder.description() or folder.claim(_identity(task), objective())
-    call = replace(
-        task.call, plan=replace(plan, problem=with_stored_delta(plan.problem, stored["identity"]))
-    )
-    task = replace(task, call=call, folder=Folder(folder.path.absolute()))  # for workers elsewhere
-    if not seed_is_given:
-        seed = checked_seed(seed_from_plain(stored["identity"]["seed"]))
-        task = replace(task, parent=parent_sequence(seed))
-    require_same(stored["identity"], _identity(task), what)
-    if known := stored.get("objective"):  # version 0.1.0 stored none
-        require_same_objective(known, objective(), what)
-    return task
-
-
-def _identity(task: _Task) -> Document:
-    seed = json.loads(json.dumps(seed_to_plain(task.parent), default=int))
-    return describe_call(task.call) | {"seed": seed}
 
 
 def describe_call(call: Call) -> Document:
@@ -285,31 +229,92 @@ def read_study_call(
             "for a swarm in each"
         )
     if call.plan.trace is not None:
-        blank_like(call.plan.trace)
+        blank_like(call.plan.trace)  # refuses a trace that streams to a CSV file
     return call
 
 
+def require_room(call: Call, runs: int, cells: int = 1) -> None:
+    """Refuses so many cells of so many runs like `call`, if their results could not be held."""
+    plan, problem = call.plan, call.plan.problem
+    results, dimensions = 1 + len(plan.watch), len(problem.low)
+    numbers = results * 2 * dimensions  # each result holds x and δ
+    if plan.trace is not None:
+        numbers += numbers_kept(plan.trace, problem.settings.particles, dimensions)
+    bits = max(problem.precision, (call.digits or 0) * log2(10))
+    each = results * _BYTES_OF_A_RESULT + numbers * (_BYTES_BESIDE_A_MANTISSA + bits / 8)
+    allowed = resource.getrlimit(resource.RLIMIT_AS)[0]
+    is_capped = 0 <= allowed < _MOST_BYTES
+    limit = allowed if is_capped else _MOST_BYTES
+    if cells * runs * each > limit:
+        what = f"{runs:,} runs" if cells == 1 else f"{cells:,} cells × {runs:,} runs"
+        raise ValueError(
+            f"the results of {what} would take about {cells * runs * each / 1e9:,.1f} GB, and the "
+            f"limit {'of this process ' * is_capped}is {limit / 1e9:.3g} GB: ask for at most "
+            f"{int(limit / each):,} such runs in all"
+        )
+
+
 def require_a_swarm(call: Call) -> None:
-    """What no swarm can do is refused once, before anything is stored."""
+    """Refuses a call that no swarm can run, once and before anything is stored."""
     with call.plan.start_budget().enforced():
         call.plan.place()
 
 
 class Repetition:
-    """One call's runs: those that its folder holds, and those done since."""
+    """The runs of one call: those that its folder holds, and those done since."""
 
     def __init__(self, call: Call, runs: int, seed: Seed | None, out: PathLike | None) -> None:
         self._runs, self._folder = runs, None if out is None else read_folder(out)
         self.task = _Task(call, parent_sequence(checked_seed(seed)))
         self._done: dict[int, Run] = {}
         self.errors: dict[int, Exception] = {}
-        if folder := self._folder:
-            self.task = _in_folder(self.task, folder, seed is not None)
-            self._done = {k: run for k in range(runs) if (run := folder.stored(k, call.plan.trace))}
-            for result in islice((run.result for run in self._done.values() if run.result.nfev), 3):
-                _require_same_value(call.model, result, folder)
-            if self.missing:
-                folder.require_writable()
+        if self._folder:
+            self._adopt(self._folder, seed is not None)
+            self._load(self._folder, call)
+
+    def _adopt(self, folder: Folder, is_seed_given: bool) -> None:
+        """Takes the folder's seed and δ, and checks that it is new or holds the same study."""
+        call, parent, plan = self.task.call, self.task.parent, self.task.call.plan
+        what = f"the study in '{folder.path}'"
+
+        def identity(call: Call, parent: np.random.SeedSequence) -> Document:
+            seed = json.loads(json.dumps(seed_to_plain(parent), default=int))
+            return describe_call(call) | {"seed": seed}
+
+        @functools.cache
+        def objective() -> Document:
+            with plan.start_budget().enforced():
+                return fingerprint_of(call)
+            return plan.objective.describe()  # the timeout came first
+
+        stored = folder.description() or folder.claim(identity(call, parent), objective())
+        problem = with_stored_delta(plan.problem, stored["identity"])
+        if not is_seed_given:
+            parent = parent_sequence(checked_seed(seed_from_plain(stored["identity"]["seed"])))
+        call = replace(call, plan=replace(plan, problem=problem))
+        require_same(stored["identity"], identity(call, parent), what)
+        if known := stored.get("objective"):  # version 0.1.0 stored none
+            require_same_objective(known, objective(), what)
+        self.task = _Task(call, parent, Folder(folder.path.absolute()))  # workers may be elsewhere
+
+    def _load(self, folder: Folder, call: Call) -> None:
+        model, trace = call.model, call.plan.trace
+        self._done = {k: run for k in range(self._runs) if (run := folder.stored(k, trace))}
+        evaluated = (run.result for run in self._done.values() if run.result.nfev)
+        for result in islice(evaluated, _RUNS_CHECKED):
+            if (model.needs_local_method or model.is_local) and not result.success:
+                continue  # a local method that was cut short may hold another kind of value
+            with working(bits := result.precision):
+                value = rounded(result.fun, bits) * (-1 if model.view.is_negated else 1)
+            if not has_value(model.objective, result.numbers, bits, result.x, value):
+                raise ValueError(
+                    f"the study in '{folder.path}' was made with another objective, or other args: "
+                    "its value at a stored point differs"
+                )
+        if self.missing and not os.access(folder.path, os.W_OK):
+            raise ValueError(
+                f"out must be a folder that can be written, got the read-only '{folder.path}'"
+            )
 
     @property
     def missing(self) -> list[int]:
@@ -331,19 +336,33 @@ class Repetition:
 
 
 def complete(
-    repetitions: Sequence[Repetition], runs: int, workers: Workers, progress: bool
-) -> None:
-    """Does the missing runs of all, on one pool."""
+    repetitions: Sequence[Repetition],
+    runs: int,
+    workers: Workers,
+    progress: bool,
+    collect: Callable[[list[Study]], _Results],
+) -> _Results:
+    """Does all missing runs on one pool. `collect` builds the result, also for an exception."""
 
     def take(index: int, outcome: Run | Exception | None) -> None:
         repetitions[index // runs].take(index % runs, outcome)
 
-    waits = False
-    while missing := [i * runs + k for i, each in enumerate(repetitions) for k in each.missing]:
-        tasks = Groups(tuple(replace(each.task, waits=waits) for each in repetitions), runs)
-        done = runs * len(repetitions) - len(missing)
-        run_many(tasks, missing, workers, take, progress=progress, done_before=done, keep_bar=True)
-        waits = True
+    try:
+        waits = False  # runs that another process is doing are left for a second round
+        while missing := [i * runs + k for i, each in enumerate(repetitions) for k in each.missing]:
+            tasks = Groups(tuple(replace(each.task, waits=waits) for each in repetitions), runs)
+            done = runs * len(repetitions) - len(missing)
+            run_many(
+                tasks, missing, workers, take, progress=progress, done_before=done, keep_bar=True
+            )
+            waits = True
+    except KeyboardInterrupt as interrupt:
+        raise Interrupted(collect([each.study() for each in repetitions])) from interrupt
+    results = collect([each.study() for each in repetitions])
+    errors = {i * runs + k: e for i, each in enumerate(repetitions) for k, e in each.errors.items()}
+    if errors:
+        raise RunsFailed(results, dict(sorted(errors.items()))) from errors[min(errors)]
+    return results
 
 
 def repeat_call(
@@ -352,22 +371,4 @@ def repeat_call(
     require_room(call, runs)
     require_a_swarm(call)
     repetition = Repetition(call, runs, seed, out)
-    try:
-        complete([repetition], runs, workers, progress)
-    except KeyboardInterrupt as interrupt:
-        raise Interrupted(repetition.study()) from interrupt
-    if errors := repetition.errors:
-        raise RunsFailed(repetition.study(), dict(sorted(errors.items()))) from errors[min(errors)]
-    return repetition.study()
-
-
-def _require_same_value(model: Model, result: Result, folder: Folder) -> None:
-    if (model.needs_local_method or model.is_local) and not result.success:
-        return  # it may have been cut short where the value was had in another way
-    with working(result.precision):
-        value = rounded(result.fun, result.precision) * (-1 if model.view.is_negated else 1)
-    if not has_value(model.objective, result.numbers, result.precision, result.x, value):
-        raise ValueError(
-            f"the study in '{folder.path}' was made with another objective, or other args: "
-            "its value at a stored point differs"
-        )
+    return complete([repetition], runs, workers, progress, lambda studies: studies[0])

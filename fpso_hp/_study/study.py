@@ -58,8 +58,13 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _FORMAT, _VERSION = "fpso-hp study", 1
-
 _TRACE_FORMAT = "fpso-hp trace"
+_FIELDS = (  # those of a result that a data frame shows
+    "success", "stopped_by", "fun", "nit", "nfev", "digits", "fun_digits", "restarts", "hits",
+    "maxcv", "precision", "engine",
+)  # fmt: skip
+MEASURES = ("fun", "nit", "nfev")
+_HEADERS = ("", "median", "standard deviation", "geometric mean")
 
 
 class Run(NamedTuple):
@@ -70,17 +75,19 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True)
 class Folder:
+    """A study's output folder. It holds `study.json`, and a file for each finished run."""
+
     path: Path
 
     @property
     def _index(self) -> Path:
         return self.path / "study.json"
 
-    def _file(self, index: int) -> Path:
-        return self.path / f"run-{index:06}.json"
+    def _file(self, index: int, kind: str = "run") -> Path:
+        return self.path / f"{kind}-{index:06}.json"
 
     def description(self) -> Document | None:
-        """The study's `identity` and `objective`, or None if the folder is new."""
+        """Returns the study's `identity` and `objective`, or None if the folder is new."""
         has_runs = any(self.path.glob("run-*.json"))  # first: another process may be starting
         if not self._index.exists():
             if has_runs:
@@ -99,29 +106,15 @@ class Folder:
         with blaming(self.path):
             self.path.mkdir(parents=True, exist_ok=True)
         with locked(self._index, wait=True):
-            if document := self.description():
-                return document
-            document = {
-                "format": _FORMAT,
-                "version": _VERSION,
-                "identity": identity,
-                "objective": objective,
-            }
-            write_atomically(self._index, json.dumps(document))
+            if not (document := self.description()):
+                document = {"format": _FORMAT, "version": _VERSION}
+                document |= {"identity": identity, "objective": objective}
+                write_atomically(self._index, json.dumps(document))
             return document
 
-    def require_writable(self) -> None:
-        if not os.access(self.path, os.W_OK):
-            raise ValueError(
-                f"out must be a folder that can be written, got the read-only '{self.path}'"
-            )
-
-    def turn(self, index: int, *, wait: bool) -> AbstractContextManager[bool]:
-        """Whether no other process is at this run. A worker on another machine cannot tell."""
+    def lock(self, index: int, *, wait: bool) -> AbstractContextManager[bool]:
+        """Locks a run, and says whether that worked. A worker on another machine cannot lock."""
         return locked(self._file(index), wait=wait) if self._index.exists() else nullcontext(True)
-
-    def _trace_file(self, index: int) -> Path:
-        return self.path / f"trace-{index:06}.json"
 
     def indices(self) -> list[int]:
         names = (file.stem.removeprefix("run-") for file in self.path.glob("run-*.json"))
@@ -130,16 +123,14 @@ class Folder:
     def store(self, index: int, run: Run) -> None:
         """The trace goes first, so that no stored run lacks it."""
         if run.trace is not None:
-            heading = {"format": _TRACE_FORMAT, "version": _VERSION}
-            write_atomically(
-                self._trace_file(index), json.dumps(heading | trace_to_plain(run.trace))
-            )
+            plain = {"format": _TRACE_FORMAT, "version": _VERSION} | trace_to_plain(run.trace)
+            write_atomically(self._file(index, "trace"), json.dumps(plain))
         if not self._file(index).exists():
             plain = json.loads(run.result.to_json()) | {"cpu_seconds": run.cpu_seconds}
             write_atomically(self._file(index), json.dumps(plain))
 
     def _trace(self, index: int, like: Trace | None) -> Trace | None:
-        if not (file := self._trace_file(index)).exists():
+        if not (file := self._file(index, "trace")).exists():
             return None
         document = read_document(file, _TRACE_FORMAT, _VERSION)
         try:
@@ -148,7 +139,7 @@ class Folder:
             raise ValueError(f"'{file}' is damaged; delete it to redo the run: {error!r}") from None
 
     def stored(self, index: int, traced: Trace | None = None) -> Run | None:
-        """None also if the run has no trace like `traced`, and must be redone for one."""
+        """Returns None if the run is missing, or must be redone to get a trace like `traced`."""
         if not (file := self._file(index)).exists():
             return None
         data, trace = file.read_bytes(), self._trace(index, traced)
@@ -171,41 +162,52 @@ def read_folder(path: object) -> Folder:
     return Folder(folder)
 
 
-_FIELDS = (
-    "success", "stopped_by", "fun", "nit", "nfev", "digits", "fun_digits", "restarts", "hits",
-    "maxcv", "precision", "engine",
-)  # fmt: skip
-MEASURES = ("fun", "nit", "nfev")
-
-
 class Entry(NamedTuple):
-    """A run, with its number and the labels of the criteria that watched it."""
+    """A run as a row of a table, with its number and the labels of the criteria that watched it."""
 
     result: Result
     run: int
     watch: Sequence[str]
 
-    def watched(self) -> dict[str, Result | None]:
-        return dict(zip_longest(self.watch, self.result.watched))
+    def frame_row(self, settings: Mapping[str, object]) -> dict[str, Any]:
+        result = self.result
+        row = {name: v if is_plain(v) else stored_label(v) for name, v in settings.items()}
+        row["run"] = self.run
+        for name in _FIELDS:
+            if (value := getattr(result, name)) is not None:
+                row[f"final_{name}" if name in settings else name] = value
+        row["forced"] = int(result.forced.sum())
+        names = result.variables or [f"x{d}" for d in range(len(result.x))]
+        row |= zip(column_names(names, row), result.x, strict=True)
+        for criterion, seen in zip_longest(self.watch, result.watched):
+            row |= {watched_name(name, criterion): getattr(seen, name, nan) for name in MEASURES}
+        return row
+
+    def csv_cells(self, plain: Document, chosen: Mapping[str, object]) -> tuple[Document, Document]:
+        """Returns the cells before the named variables, and those after them.
+
+        `plain` is the result's JSON object, and `chosen` holds the values of a sweep's grid.
+        """
+        leading = {f"grid_{name}" if name in plain else name: v for name, v in chosen.items()}
+        closing: Document = {"run": self.run}
+        for name, value in plain.items():
+            if name == "proof":
+                leading |= {"proof": value["scope"], **dict(_cells("proof_fun", value["fun"]))}
+            elif name == "watched":
+                leading |= _cells("watched_nit", [seen and seen["nit"] for seen in value])
+            elif name == "dof":
+                closing[name] = value
+            elif name not in ("format", "variables", "residuals"):
+                leading |= _cells(name, value)
+        if "x0" in chosen:  # the column x0 holds the result's first coordinate
+            closing["grid_x0"] = chosen["x0"]
+        for criterion, seen in zip_longest(self.watch, plain["watched"]):
+            closing |= {watched_name(name, criterion): seen and seen[name] for name in MEASURES}
+        return leading, closing
 
 
 def watched_name(measure: str, criterion: str) -> str:
     return f"watched_{measure}[{criterion}]"
-
-
-def row_of(entry: Entry, settings: Mapping[str, object]) -> dict[str, Any]:
-    result = entry.result
-    row = {name: v if is_plain(v) else stored_label(v) for name, v in settings.items()}
-    row["run"] = entry.run
-    for name in _FIELDS:
-        if (value := getattr(result, name)) is not None:
-            row[f"final_{name}" if name in settings else name] = value
-    row["forced"] = int(result.forced.sum())
-    names = result.variables or [f"x{d}" for d in range(len(result.x))]
-    row |= zip(column_names(names, row), result.x, strict=True)
-    for criterion, seen in entry.watched().items():
-        row |= {watched_name(name, criterion): getattr(seen, name, nan) for name in MEASURES}
-    return row
 
 
 def _cells(name: str, value: object) -> Iterator[tuple[str, object]]:
@@ -216,43 +218,17 @@ def _cells(name: str, value: object) -> Iterator[tuple[str, object]]:
         yield name, json.dumps(value) if isinstance(value, dict) else value
 
 
-def _leading_cells(plain: Mapping[str, Any], chosen: Mapping[str, object]) -> dict[str, object]:
-    """The grid's values, and then the fields of a result's JSON."""
-    row = {f"grid_{name}" if name in plain else name: cell for name, cell in chosen.items()}
-    for name, value in plain.items():
-        if name == "proof":
-            row |= {"proof": value["scope"], **dict(_cells("proof_fun", value["fun"]))}
-        elif name == "watched":
-            row |= _cells("watched_nit", [seen and seen["nit"] for seen in value])
-        elif name not in ("format", "variables", "residuals", "dof"):
-            row |= _cells(name, value)
-    return row
-
-
-def _closing_cells(
-    entry: Entry, plain: Mapping[str, Any], chosen: Mapping[str, object]
-) -> dict[str, object]:
-    row: dict[str, object] = {"run": entry.run}
-    if "dof" in plain:
-        row["dof"] = plain["dof"]
-    if "x0" in chosen:  # the column x0 holds the result's first coordinate
-        row["grid_x0"] = chosen["x0"]
-    for criterion, seen in zip_longest(entry.watch, plain["watched"]):
-        row |= {watched_name(name, criterion): seen and seen[name] for name in MEASURES}
-    return row
-
-
 def write_runs(path: PathLike, runs: Iterable[tuple[Entry, Mapping[str, object]]]) -> None:
-    """Readers may count columns, so the closing ones follow those of all rows' variables."""
+    """Writes a CSV file. Readers may count columns, so the closing ones follow all variables."""
     file, rows, closings = checked_path(path, "path"), [], []
     leading, own_columns = set[str](), dict[tuple[str, ...], list[str]]()
     for entry, chosen in runs:
         plain, variables = json.loads(entry.result.to_json()), entry.result.variables or ()
-        row = _leading_cells(plain, chosen)
+        row, closing = entry.csv_cells(plain, chosen)
         leading.update(row)
         own_columns[variables] = column_names(variables, row)
         rows.append(row | dict(zip(own_columns[variables], plain["x"], strict=False)))
-        closings.append(_closing_cells(entry, plain, chosen))
+        closings.append(closing)
     header = {name: None for row in rows for name in row}
     for k, closing in enumerate(closings):
         names = (f"{name}_" if name in header else name for name in closing)
@@ -264,12 +240,8 @@ def write_runs(path: PathLike, runs: Iterable[tuple[Entry, Mapping[str, object]]
         warn_of_numbered_columns(dict(zip(variables, columns, strict=True)), leading)
 
 
-_NOT_SHOWN = ("delta", "precision", "seed", "x0")
-_HEADERS = ("", "median", "standard deviation", "geometric mean")
-
-
 def gradient_norm(fun: functions.Benchmark, result: Result) -> mpfr:
-    """‖∇f‖ of a built-in at the result's point: the paper's measure of quality."""
+    """Returns ‖∇f‖ of a built-in at the result's point, the paper's measure of quality."""
     with working(result.precision):
         slopes = fun.gradient([rounded(c, result.precision) for c in result.x])
         return gmpy2.sqrt(sum(slopes * slopes))
@@ -347,15 +319,6 @@ class Summary(dict[str, Statistics]):
         return html_table(self.heading, _HEADERS, self._rows())
 
 
-def _run_numbers(results: Sequence[Result]) -> Sequence[int]:
-    """Run k has child k of the study's seed. Results of other origins are numbered by place."""
-    seeds = [r.seed for r in results if isinstance(r.seed, np.random.SeedSequence)]
-    parents = {(str(seed.entropy), seed.spawn_key[:-1]) for seed in seeds}
-    numbers = [int(seed.spawn_key[-1]) for seed in seeds if seed.spawn_key]
-    are_siblings = len(parents) == 1 and len(set(numbers)) == len(results)
-    return numbers if are_siblings else range(len(results))
-
-
 class Study(Sequence[Result]):
     """The results of `repeat`, as a sequence of `Result` objects in the order of their runs.
 
@@ -391,7 +354,7 @@ class Study(Sequence[Result]):
     True
     """
 
-    traces: tuple[Trace, ...] = ()  # also for a pickle that lacks these
+    traces: tuple[Trace, ...] = ()  # these defaults serve a pickle from version 0.1.0
     settings: Mapping[str, object] = MappingProxyType({})
     _watch: tuple[str, ...] = ()  # the criteria in `watch`, as a study's folder describes them
 
@@ -402,12 +365,8 @@ class Study(Sequence[Result]):
         traces: Iterable[Trace] = (),
         settings: Mapping[str, object] | None = None,
     ) -> None:
-        self._results, self.traces, self.settings = (
-            tuple(results),
-            tuple(traces),
-            dict(settings or {}),
-        )
-        self.cpu_seconds = cpu_seconds
+        self._results, self.traces = tuple(results), tuple(traces)
+        self.settings, self.cpu_seconds = dict(settings or {}), cpu_seconds
 
     @classmethod
     def load(cls, folder: PathLike) -> "Study":
@@ -458,10 +417,10 @@ class Study(Sequence[Result]):
 
     def _repr_html_(self) -> str:
         entries = self._entries()
-        return preview(self._heading(), len(self), lambda k: row_of(entries[k], {}))
+        return preview(self._heading(), len(self), lambda k: entries[k].frame_row({}))
 
     def _watch_labels(self) -> list[str]:
-        """Results alone, as from JSON, know a criterion only by the name under which it fired."""
+        """Labels the criteria. A study from JSON knows only the names under which they fired."""
         names = (
             next((str(seen.stopped_by) for seen in column if seen), f"watch[{i}]")
             for i, column in enumerate(zip_longest(*(result.watched for result in self)))
@@ -469,11 +428,17 @@ class Study(Sequence[Result]):
         return shortened(self._watch or list(names))
 
     def _entries(self) -> list[Entry]:
+        """Run k has child k of the study's seed. Results of other origins are numbered by place."""
+        seeds = [r.seed for r in self if isinstance(r.seed, np.random.SeedSequence)]
+        parents = {(str(seed.entropy), seed.spawn_key[:-1]) for seed in seeds}
+        numbers = [int(seed.spawn_key[-1]) for seed in seeds if seed.spawn_key]
+        if len(parents) != 1 or len(set(numbers)) != len(self):
+            numbers = list(range(len(self)))
         watch = self._watch_labels()
-        return [Entry(*pair, watch) for pair in zip(self, _run_numbers(self), strict=True)]
+        return [Entry(result, run, watch) for result, run in zip(self, numbers, strict=True)]
 
     def _firings(self) -> dict[str, list[Result]]:
-        """For each criterion in `watch`, the results at which it fired."""
+        """Returns, for each criterion in `watch`, the results at which it fired."""
         return {
             label: [seen for result in self for seen in result.watched[i : i + 1] if seen]
             for i, label in enumerate(self._watch_labels())
@@ -526,7 +491,9 @@ class Study(Sequence[Result]):
         pandas.DataFrame
             A row for each run, with its settings and its result.
         """
-        return data_frame((row_of(entry, self.settings) for entry in self._entries()), exact=exact)
+        return data_frame(
+            (entry.frame_row(self.settings) for entry in self._entries()), exact=exact
+        )
 
     def to_json(self) -> str:
         """Write the results as JSON, with every bit. Traces and settings are left out.
@@ -572,34 +539,23 @@ class Study(Sequence[Result]):
 
 
 def rank(result: Result) -> tuple[object, ...]:
-    value = unrounded(result.fun)
+    """Orders results by their violation of the constraints and then their value, with NaN last."""
+    value, violation = unrounded(result.fun), 0 if result.success else result.maxcv or 0
     with working(value.precision):
-        violation = 0 if result.success else result.maxcv or 0
-        return (
-            value != value or violation != violation,
-            violation,
-            -value if result.maximized else value,
-        )
+        is_nan = value != value or violation != violation
+        return is_nan, violation, -value if result.maximized else value
 
 
 def study_of(runs: Iterable[Run], identity: Document) -> Study:
-    """Its settings are those that are not at their defaults, and δ if one number says it."""
+    """The study shows the settings that are not at their defaults, and δ if it is one number."""
     runs, deltas = list(runs), set(identity.get("delta", ()))
-    settings = {
-        name: value
-        for name, value in identity.items()
-        if name in SETTINGS and name not in _NOT_SHOWN
-    }
-    settings = (
-        {"particles": Settings.particles}
-        | settings
-        | ({"delta": float(*deltas)} if len(deltas) == 1 else {})
-    )
+    shown = SETTINGS.keys() - {"delta", "precision", "seed", "x0"}
+    settings = {"particles": Settings.particles} | {k: v for k, v in identity.items() if k in shown}
+    if len(deltas) == 1:
+        settings["delta"] = float(*deltas)
     traces = [run.trace for run in runs if run.trace is not None]
-    seconds = sum(run.cpu_seconds for run in runs)
-    study = Study(
-        (run.result for run in runs), seconds, traces * (len(traces) == len(runs)), settings
-    )
+    results, seconds = [run.result for run in runs], sum(run.cpu_seconds for run in runs)
+    study = Study(results, seconds, traces if len(traces) == len(runs) else (), settings)
     study._watch = tuple(identity.get("watch", ()))
     return study
 
@@ -634,10 +590,8 @@ class RunsFailed(RuntimeError):
         self.study, self.errors = study, errors
 
     def __str__(self) -> str:
-        first, studies = (
-            min(self.errors),
-            [self.study] if isinstance(self.study, Study) else self.study,
-        )
+        first = min(self.errors)
+        studies = [self.study] if isinstance(self.study, Study) else self.study
         return (
             f"{len(self.errors)} of {len(self.errors) + sum(map(len, studies))} runs failed, the "
             f"first being run {first} with {self.errors[first]!r}; .study holds the others"

@@ -33,7 +33,7 @@ from fpso_hp._problem import (
     seed_from_plain,
     seed_to_plain,
 )
-from fpso_hp._run import Interrupted, Result, data_frame, preview
+from fpso_hp._run import Result, data_frame, preview
 from fpso_hp._solve import Call
 from fpso_hp._storage import PathLike, blaming, locked, read_document, write_atomically
 from fpso_hp._study.labels import labels_of, stored_label, texts_of, without_addresses
@@ -47,22 +47,13 @@ from fpso_hp._study.repetition import (
     require_a_swarm,
     require_room,
 )
-from fpso_hp._study.study import (
-    RunsFailed,
-    Statistics,
-    Study,
-    rank,
-    read_folder,
-    row_of,
-    watched_name,
-    write_runs,
-)
+from fpso_hp._study.study import Statistics, Study, rank, read_folder, watched_name, write_runs
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 _FORMAT, _VERSION = "fpso-hp sweep", 1
-MAX_CELLS = 10_000
+MAX_CELLS = 10_000  # every cell is read and checked before the first run
 Chosen: TypeAlias = dict[str, Any]  # one value for each name of the grid
 
 
@@ -132,11 +123,12 @@ class Sweep(Sequence[Study]):
             raise ValueError(f"{brief(values)} must choose one cell, and chooses {len(found)}")
         return found[0]
 
-    def _labels(self, labelled: Callable[[list[Any]], Sequence[object]]) -> list[Chosen]:
-        """The cells, with `labelled` applied to all values of each name together."""
-        names = list(self.cells[0])
-        columns = [labelled([cell[name] for cell in self.cells]) for name in names]
-        return [dict(zip(names, labels, strict=True)) for labels in zip(*columns, strict=True)]
+    def _labelled(
+        self, label: Callable[[list[Any]], Sequence[object]]
+    ) -> list[tuple[Chosen, Study]]:
+        """Pairs the studies with their cells, after applying `label` to each name's values."""
+        columns = {name: label([cell[name] for cell in self.cells]) for name in self.cells[0]}
+        return [({n: c[k] for n, c in columns.items()}, study) for k, study in enumerate(self)]
 
     def items(self) -> Iterator[tuple[str, Study]]:
         """Go through the studies with their titles.
@@ -146,7 +138,7 @@ class Sweep(Sequence[Study]):
         iterator of (str, Study)
             For each cell, a title such as `"particles=5, chi=0.6"` and its study.
         """
-        return zip(map(_title, self._labels(texts_of)), self, strict=True)
+        return ((_title(cell), study) for cell, study in self._labelled(texts_of))
 
     @property
     @in_own_context
@@ -168,8 +160,8 @@ class Sweep(Sequence[Study]):
             A row for each run, with its cell's values, its settings and its result.
         """
         rows = (
-            row_of(entry, {**cell, **study.settings} | cell)
-            for cell, study in zip(self._labels(labels_of), self, strict=True)
+            entry.frame_row({**cell, **study.settings} | cell)
+            for cell, study in self._labelled(labels_of)
             for entry in study._entries()
         )
         return data_frame(rows, exact=exact)
@@ -182,24 +174,23 @@ class Sweep(Sequence[Study]):
         path : str or path
             The file to write.
         """
-        cells = zip(self._labels(partial(labels_of, for_file=True)), self, strict=True)
+        cells = self._labelled(partial(labels_of, for_file=True))
         write_runs(path, ((entry, cell) for cell, study in cells for entry in study._entries()))
 
     def __repr__(self) -> str:
         from tabulate import tabulate
 
-        cells = zip(self._labels(texts_of), self, strict=True)
-        rows = [cell | _figures(study) for cell, study in cells]
+        rows = [cell | _figures(study) for cell, study in self._labelled(texts_of)]
         return tabulate(rows, "keys", disable_numparse=True)
 
     def _repr_html_(self) -> str:
-        cells = self._labels(texts_of)
+        cells = [cell for cell, _ in self._labelled(texts_of)]
         heading = f"A sweep of {len(self):,} cells and {sum(map(len, self)):,} runs"
         return preview(heading, len(self), lambda k: cells[k] | _figures(self[k]))
 
 
 def _figures(study: Study) -> dict[str, object]:
-    """A cell's part of the sweep's table."""
+    """Returns a study's columns in the sweep's table."""
 
     def median_nfev(results: Iterable[Result]) -> str:
         return f"{float(Statistics.of(result.nfev for result in results).median):,.0f}"
@@ -235,9 +226,10 @@ def _combinations_of(grid: object) -> list[Chosen]:
 
 
 def read_cells(grid: object, runs: int, read: Callable[[Chosen], Cell]) -> list[Cell]:
-    """Every cell counts as the largest against the limit, so one cell is enough for a refusal.
+    """Reads each combination of the grid, and refuses a sweep whose results would not fit.
 
-    The last is read first, since a grid's values usually rise.
+    One cell is enough for a refusal, since all count as the largest. The last is read first,
+    because a grid's values usually rise.
     """
     combinations, runs = _combinations_of(grid), whole_number(runs, "runs", 1, MAX_RUNS)
     cells = []
@@ -247,22 +239,17 @@ def read_cells(grid: object, runs: int, read: Callable[[Chosen], Cell]) -> list[
     return [*cells[1:], cells[0]]
 
 
-def _effect(call: Call, name: str) -> object:
-    """What a function or an object that was given as `name` does, as far as a study can tell."""
-    if name in ("fun", "args"):
-        return fingerprint_of(call)
-    return describe_call(call).get(name)
-
-
 def _folder_name(cell: Cell) -> str:
-    """It depends on the cell's own values alone."""
-    chosen, known_by = dict(sorted(cell.chosen.items())), list[object]()
+    """Names a cell's folder by its own values alone, so that a larger grid finds it again."""
+    chosen, call, known_by = dict(sorted(cell.chosen.items())), cell.call, list[object]()
     for name, value in chosen.items():
         with np.printoptions(threshold=sys.maxsize, floatmode="unique"):
             text = f"{name}={value!r}"
         known_by.append(without_addresses(text))
         if known_by[-1] != text or "..." in text:
-            known_by.append(_effect(cell.call, name))
+            # The repr does not identify this value, so what it does to the call must.
+            is_objective = name in ("fun", "args")
+            known_by.append(fingerprint_of(call) if is_objective else describe_call(call).get(name))
     readable = re.sub(r"[^A-Za-z0-9=.,+-]+", "_", _title(chosen).replace(", ", ","))[:80]
     return f"{readable}-{hashlib.sha256(json.dumps(known_by).encode()).hexdigest()[:10]}"
 
@@ -279,6 +266,7 @@ def _folders(cells: Sequence[Cell], path: Path) -> list[Path]:
 
 
 def _shared_seed(seed: Seed | None, path: Path | None) -> np.random.SeedSequence:
+    """Returns the seed of all cells. With a folder, it is stored there, or read from there."""
     parent = parent_sequence(checked_seed(seed))
     if path is None:
         return parent
@@ -312,26 +300,9 @@ def sweep_cells(
     path = None if out is None else read_folder(out).path
     folders = [None] * len(cells) if path is None else _folders(cells, path)
     parent = _shared_seed(seed, path)
-    repetitions = [
-        Repetition(cell.call, runs, parent, folder)
-        for cell, folder in zip(cells, folders, strict=True)
-    ]
-
-    def so_far() -> Sweep:
-        return Sweep((cell.chosen for cell in cells), (each.study() for each in repetitions))
-
-    try:
-        complete(repetitions, runs, pool, progress)
-    except KeyboardInterrupt as interrupt:
-        raise Interrupted(so_far()) from interrupt
-    errors = {
-        i * runs + k: error
-        for i, each in enumerate(repetitions)
-        for k, error in sorted(each.errors.items())
-    }
-    if errors:
-        raise RunsFailed(so_far(), errors) from errors[min(errors)]
-    return so_far()
+    pairs = zip(cells, folders, strict=True)
+    repetitions = [Repetition(cell.call, runs, parent, folder) for cell, folder in pairs]
+    return complete(repetitions, runs, pool, progress, partial(Sweep, [c.chosen for c in cells]))
 
 
 def sweep(

@@ -1,10 +1,13 @@
 import csv
 import re
+from itertools import count
+from types import SimpleNamespace
 
 import pytest
 
 from fpso_hp import Result, functions, minimize
-from fpso_hp._cli import paper
+from fpso_hp._cli import commands
+from fpso_hp._study import repetition
 from fpso_hp._study.paper import CRITERIA, Size
 from fpso_hp._study.study import gradient_norm
 
@@ -15,10 +18,13 @@ TINY = Size(
 
 
 def test_the_report_holds_every_table_and_figure(tmp_path, cli, monkeypatch):
-    monkeypatch.setattr(paper, "QUICK", TINY)
+    monkeypatch.setattr(commands, "QUICK", TINY)
+    an_hour_a_run = SimpleNamespace(thread_time=count(step=3600).__next__)
+    monkeypatch.setattr(repetition, "time", an_hour_a_run)
     assert "will take about" in cli(f"paper --quick --workers 1 --out {tmp_path}").splitlines()[0]
     report = (tmp_path / "report.md").read_text(encoding="utf-8")
     assert re.findall(r"### Table (\d)", report) == list("12345")
+    assert f"took {len(list(tmp_path.rglob('run-*.json')))}.00 CPU hours" in report
     assert "850,000 ± 490,538" in report
     pictures = re.findall(r"\]\((.*)\.png\)", report)
     assert len(pictures) == 6
