@@ -39,7 +39,7 @@ from fpso_hp._parallel import Workers
 from fpso_hp._problem import DYNAMICS, SETTINGS, Bounds, Settings
 from fpso_hp._run import Result, Trace
 from fpso_hp._solve import maximize, minimax, minimize, root
-from fpso_hp._storage import checked_path, require_distinct, write_csv
+from fpso_hp._storage import checked_path, require_distinct
 from fpso_hp._study import (
     DEFAULT_ITERATIONS,
     QUICK,
@@ -48,8 +48,6 @@ from fpso_hp._study import (
     Size,
     Sweep,
     compare,
-    comparison_plot,
-    comparison_table,
     read_cells,
     read_study_call,
     repeat,
@@ -348,12 +346,13 @@ def compare_command(options: Namespace) -> None:
             fun, _, bounds = problem(name, options)
             chosen = keywords(options, len(bounds))
             criteria = chosen.pop("stop") or None
-            rows += compare(fun, bounds, options.runs, criteria, workers=pool, **chosen).rows
-    print(comparison_table(rows))
+            comparison = compare(fun, bounds, options.runs, criteria, workers=pool, **chosen)
+            rows += comparison.rows
+    print(comparison := replace(comparison, rows=rows))
     if table:
-        write_csv(table, rows)
+        comparison.to_csv(table)
     if plot:
-        save_picture(comparison_plot(rows), plot, dpi=80)
+        save_picture(comparison.plot(), plot, dpi=80)
 
 
 def hippso_flags(parser: ArgumentParser) -> None:

@@ -20,9 +20,9 @@ from fpso_hp._cli.options import (
     run_and_show,
     save_picture,
 )
+from fpso_hp._cli.parsing import items
 from fpso_hp._cli.statement import OPEN, call_arguments, named_pairs
-from fpso_hp._cli.tables import Columns, Condition, Table
-from fpso_hp._cli.tables.layout import Request
+from fpso_hp._cli.tables import Columns, Condition, Request, Table
 from fpso_hp._cli.tables.lines import MAX_BYTES, MAX_LINES
 from fpso_hp._numbers import (
     Array,
@@ -54,7 +54,7 @@ _TEXT_TEST = re.compile(
 )
 _NUMBERED = re.compile(r"\s*([^\s=,]+)\s*=\s*\$?([0-9]{1,9})\s*(?:,|\s|$)")
 _USUAL_VARIABLE = re.compile(r"[txyz][0-9]*|time")
-_SIGMA_BITS = 256  # a formula in --sigma gets these bits beyond those that --digits asks for
+_SIGMA_BITS = 256  # a formula in --sigma gets these bits, and 4 for each digit of --digits
 
 
 def _number_or_label(text: str) -> int | str:
@@ -236,7 +236,7 @@ def _in_flag(flag: str) -> Iterator[None]:
 def _line_numbers(texts: Sequence[str] | None, flag: str) -> Array:
     """Reads a list such as 3,8-10,50-, where the last item means all lines from 50."""
     is_listed = np.zeros(MAX_LINES + 1, bool)
-    for item in " ".join(texts or []).replace(",", " ").split():
+    for item in items(" ".join(texts or [])):
         match = re.fullmatch(r"([1-9][0-9]{0,8})(-([0-9]{1,9})?)?", item)
         if not match or int(match[3] or match[1]) < int(match[1]):
             raise ValueError(f"{flag} takes line numbers from 1, as in 3,8-10, got {brief(item)}")
@@ -348,8 +348,9 @@ class FitProblem:
     def _sigma(self, text: str, columns: Columns) -> Array:
         """Evaluates --sigma in each row. If it is just a column, its exact texts are returned."""
         options, lines = self._options, self.account.rows
+        digits = min(options.digits or 0, 10**6)  # the library has not checked --digits yet
         with _in_flag("--sigma"):
-            values = on_columns(text, columns, _SIGMA_BITS + 4 * min(options.digits or 0, 10**6))
+            values = on_columns(text, columns, _SIGMA_BITS + 4 * digits)
         with np.errstate(invalid="ignore"):
             is_wrong = ~((values > 0) & (values < np.inf))
         if is_wrong.any():

@@ -11,17 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import fpso_hp.functions as functions
 import fpso_hp.stopping as stopping
-from fpso_hp._cli.parsing import (
-    bits,
-    count,
-    given,
-    grid,
-    integer,
-    items,
-    read_numbers,
-    read_point,
-    word,
-)
+from fpso_hp._cli.parsing import given, integer, items, read_numbers, read_point, word
 from fpso_hp._numbers import new_figure, one_of, require
 from fpso_hp._parallel import Workers, checked_workers
 from fpso_hp._problem import SETTINGS, Spelling
@@ -30,6 +20,41 @@ from fpso_hp._storage import blaming, checked_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+CRITERIA: dict[str, Any] = {
+    "settled": stopping.Settled,
+    "stall": stopping.Stall,
+    "full": stopping.FullStop,
+    "partial": stopping.PartialStop,
+    "diameter": stopping.Diameter,
+    "max-distance": stopping.MaxDistance,
+    "position-spread": stopping.PositionSpread,
+    "value-difference": stopping.ValueDifference,
+    "best-improvement": stopping.BestImprovement,
+    "best-movement": stopping.BestMovement,
+    "sign-test": stopping.SignTest,
+    "target": stopping.Target,
+    "gene-matrix": stopping.GeneMatrix,
+}
+_GOALS = {
+    "maximize": "seek the largest value",
+    "minimax": "FUNCTION gives residuals, with ; between texts; make the largest one least",
+    "root": "FUNCTION gives equations, with ; between texts; seek where all hold",
+}
+
+
+# argparse names these functions in its errors, as in "invalid bits value".
+def bits(text: str) -> int | str:
+    return "adaptive" if word(text) == "adaptive" else integer(text)
+
+
+def grid(text: str) -> str | tuple[int, ...]:
+    return tuple(map(integer, word(text).split("x"))) if "x" in word(text) else word(text)
+
+
+def count(text: str) -> int | str:
+    return "auto" if word(text) == "auto" else integer(text)
 
 
 _SPELLINGS: dict[Spelling, dict[str, Any]] = {
@@ -62,28 +87,6 @@ def given_settings(options: Namespace, dimensions: int) -> dict[str, Any]:
         elif spelling == "points":
             chosen[name] = [read_point(text, name, dimensions) for text in value]
     return chosen
-
-
-CRITERIA: dict[str, Any] = {
-    "settled": stopping.Settled,
-    "stall": stopping.Stall,
-    "full": stopping.FullStop,
-    "partial": stopping.PartialStop,
-    "diameter": stopping.Diameter,
-    "max-distance": stopping.MaxDistance,
-    "position-spread": stopping.PositionSpread,
-    "value-difference": stopping.ValueDifference,
-    "best-improvement": stopping.BestImprovement,
-    "best-movement": stopping.BestMovement,
-    "sign-test": stopping.SignTest,
-    "target": stopping.Target,
-    "gene-matrix": stopping.GeneMatrix,
-}
-_GOALS = {
-    "maximize": "seek the largest value",
-    "minimax": "FUNCTION gives residuals, with ; between texts; make the largest one least",
-    "root": "FUNCTION gives equations, with ; between texts; seek where all hold",
-}
 
 
 def add_run(parser: ArgumentParser, objectives: str = "a formula, or FILE.py:NAME") -> None:

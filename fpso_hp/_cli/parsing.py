@@ -160,18 +160,6 @@ def word(text: str) -> str:
     return text.strip().lower()
 
 
-def bits(text: str) -> int | str:
-    return "adaptive" if word(text) == "adaptive" else integer(text)
-
-
-def grid(text: str) -> str | tuple[int, ...]:
-    return tuple(map(integer, word(text).split("x"))) if "x" in word(text) else word(text)
-
-
-def count(text: str) -> int | str:
-    return "auto" if word(text) == "auto" else integer(text)
-
-
 def items(text: str) -> list[str]:
     """Splits a list with commas or spaces between its items."""
     return text.replace(",", " ").split()

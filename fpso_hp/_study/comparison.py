@@ -42,6 +42,7 @@ Row = dict[str, Any]
 Quality = Callable[[Result], Real]
 
 DEFAULT_ITERATIONS = 100_000  # some criteria never fire
+_QUALITIES = ("quality", "quality", ".3g"), ("gradient", "‖∇f‖", ".1e"), ("value", "f", ".15g")
 
 
 def _usual_criteria(call: Call) -> dict[str, stopping.Criterion]:
@@ -135,7 +136,26 @@ class Comparison:
             The figure. It shows `quality` if you gave one, or else the gradient's norm if that is
             known, or else the objective's value.
         """
-        return comparison_plot(self.rows)
+        names, (column, label, _) = self._distinct("function"), self._shown()
+        across, down = min(3, len(names)), ceil(len(names) / 3)
+        figure = new_figure(4 * across + 2, 3.4 * down + 0.6)
+        grid = figure.subplots(down, across, squeeze=False)
+        for name, axes in zip(names, grid.flat, strict=False):
+            rows = [row for row in self.rows if row["function"] == name]
+            for i, row in enumerate(rows):
+                style = {"marker": "osD^v<>P*Xph"[i % 12], "color": f"C{i % 10}", "ls": ""}
+                if 2 * row["fired"] < row["runs"]:
+                    style["markerfacecolor"] = "none"
+                axes.plot(row["evaluations"], row[column], label=row["criterion"], **style)
+            axes.set(title=name, xlabel="evaluations", ylabel=label)
+            if drawn := [row[column] for row in rows if row["fired"]]:
+                is_positive = min(drawn) >= 0 and max(drawn) > 0
+                axes.set(xscale="log", yscale="log" if is_positive else "linear")
+                _label_evaluations(axes)
+            axes.grid(alpha=0.3)
+        figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside right center")
+        figure.suptitle("Medians where a criterion fired; hollow if in under half of the runs")
+        return figure
 
     def to_csv(self, path: PathLike) -> None:
         """Write `rows` to a CSV file.
@@ -147,8 +167,29 @@ class Comparison:
         """
         write_csv(checked_path(path, "path"), self.rows)
 
+    def _distinct(self, column: str) -> list[str]:
+        return list(dict.fromkeys(row[column] for row in self.rows))
+
+    def _shown(self) -> tuple[str, str, str]:
+        """Returns the column that stands for quality, its label, and its format."""
+        return next(measure for measure in _QUALITIES if measure[0] in self.rows[0])
+
     def __repr__(self) -> str:
-        return comparison_table(self.rows)
+        from tabulate import tabulate
+
+        column, label, style = self._shown()
+
+        def cell(row: Row) -> str:
+            figures = f": {row['evaluations']:,.0f}; {row[column]:{style}}" if row["fired"] else ""
+            return f"{row['fired']}/{row['runs']}{figures}"
+
+        body = [
+            [criterion, *(cell(row) for row in self.rows if row["criterion"] == criterion)]
+            for criterion in self._distinct("criterion")
+        ]
+        headers = ["criterion", *self._distinct("function")]
+        text = tabulate(body, headers, "github", disable_numparse=True)
+        return f"Runs in which it fired: median evaluations; median {label}\n\n{text}"
 
 
 @in_own_context
@@ -247,31 +288,6 @@ def compare(
     return Comparison(rows, study)
 
 
-def _shown(rows: Sequence[Row]) -> tuple[str, str, str]:
-    """Returns the column that stands for quality, its label, and its format."""
-    if "quality" in rows[0]:
-        return "quality", "quality", ".3g"
-    return ("gradient", "‖∇f‖", ".1e") if "gradient" in rows[0] else ("value", "f", ".15g")
-
-
-def comparison_table(rows: Sequence[Row]) -> str:
-    from tabulate import tabulate
-
-    column, label, style = _shown(rows)
-
-    def cell(row: Row) -> str:
-        figures = f": {row['evaluations']:,.0f}; {row[column]:{style}}" if row["fired"] else ""
-        return f"{row['fired']}/{row['runs']}{figures}"
-
-    names = list(dict.fromkeys(row["function"] for row in rows))
-    body = [
-        [criterion, *(cell(row) for row in rows if row["criterion"] == criterion)]
-        for criterion in dict.fromkeys(row["criterion"] for row in rows)
-    ]
-    text = tabulate(body, ["criterion", *names], "github", disable_numparse=True)
-    return f"Runs in which it fired: median evaluations; median {label}\n\n{text}"
-
-
 def _label_evaluations(axes: "Axes") -> None:
     """Puts at most six labels on the logarithmic axis, however much it spans."""
     ticker = require("matplotlib.ticker", "plot")
@@ -284,25 +300,3 @@ def _label_evaluations(axes: "Axes") -> None:
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ticker.EngFormatter(sep=""))
     axes.xaxis.set_minor_formatter(ticker.NullFormatter())
-
-
-def comparison_plot(rows: Sequence[Row]) -> "Figure":
-    names = list(dict.fromkeys(row["function"] for row in rows))
-    column, label, _ = _shown(rows)
-    columns = min(3, len(names))
-    figure = new_figure(4 * columns + 2, 3.4 * ceil(len(names) / columns) + 0.6)
-    grid = figure.subplots(ceil(len(names) / columns), columns, squeeze=False)
-    for name, axes in zip(names, grid.flat, strict=False):
-        for i, row in enumerate(row for row in rows if row["function"] == name):
-            style = {"marker": "osD^v<>P*Xph"[i % 12], "color": f"C{i % 10}", "linestyle": ""}
-            hollow = {} if 2 * row["fired"] >= row["runs"] else {"markerfacecolor": "none"}
-            axes.plot(row["evaluations"], row[column], label=row["criterion"], **style, **hollow)
-        axes.set(title=name, xlabel="evaluations", ylabel=label)
-        if drawn := [row[column] for row in rows if row["function"] == name and row["fired"]]:
-            is_positive = min(drawn) >= 0 and max(drawn) > 0
-            axes.set(xscale="log", yscale="log" if is_positive else "linear")
-            _label_evaluations(axes)
-        axes.grid(alpha=0.3)
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside right center")
-    figure.suptitle("Medians where a criterion fired; hollow if in under half of the runs")
-    return figure

@@ -5,8 +5,7 @@ from statistics import median
 
 import pytest
 
-from fpso_hp import compare, functions, jit, repeat, stopping
-from fpso_hp._study.comparison import comparison_plot
+from fpso_hp import Comparison, Study, compare, functions, jit, repeat, stopping
 
 
 def test_compare(cli, cli_error, tmp_path):
@@ -85,7 +84,7 @@ def test_the_plots_labels_do_not_collide_at_any_span(least):
         for span in (1.01, 1.5, 4, 5, 25, 50, 250, 1500, 1e5)
         for cost in (1, span)
     ]  # fmt: skip
-    figure = comparison_plot(rows)
+    figure = Comparison(rows, Study([])).plot()
     figure.draw_without_rendering()
     for axes in figure.axes:
         low, high = axes.get_xlim()

@@ -14,9 +14,11 @@ from numpy.typing import ArrayLike
 
 from fpso_hp._cli.tables.decimals import Column, decimal_mark, is_missing
 from fpso_hp._cli.tables.layout import Layout, Request, find_layout
-from fpso_hp._cli.tables.lines import Account, Lines, fail, how_to_skip, mask, read_lines
-from fpso_hp._cli.tables.rows import Summaries, Suspect, body, cells_of
+from fpso_hp._cli.tables.lines import Account, Lines, fail, mask, read_lines
+from fpso_hp._cli.tables.rows import body, cells_of, check_summaries
 from fpso_hp._numbers import Array
+
+__all__ = ["Columns", "Condition", "Request", "Table"]
 
 Columns: TypeAlias = dict[str, Array]  # by name; each is an object array of str
 
@@ -88,6 +90,22 @@ class Table:
                 )
         return first
 
+    def _narrow(
+        self, chosen: Array, columns: Sequence[Column], mark: str | None, skips_missing: bool
+    ) -> None:
+        """Takes rows with a missing value out of `chosen` if asked, and refuses other faults."""
+        faults = []
+        for column in columns:
+            rows = np.flatnonzero(chosen & (column.numbers == ""))
+            if skips_missing:
+                gaps = rows[mask(is_missing, column.cells[rows])]
+                self.account.skip(f"{column.name} is missing", column.lines[gaps])
+                chosen[gaps] = False
+            faults += [(row, column) for row in rows[chosen[rows]][:1]]
+        if faults:
+            row, column = min(faults, key=lambda fault: (fault[0], fault[1].name))
+            column.refuse(row, mark)
+
     def read(
         self,
         names: Sequence[str],
@@ -98,13 +116,13 @@ class Table:
         kept: ArrayLike = (),
     ) -> Columns:
         """Returns the columns as exact decimal texts. `kept` lines are rows, whatever they hold."""
-        account, layout = self.account, self.layout
+        account, layout, kept = self.account, self.layout, np.array(kept, int)
         compared, textual, holds = condition or ((), (), None)
         numeric = list(dict.fromkeys([*names, *compared]))
         with self.blamed():
             places = {name: self._place(name) for name in [*numeric, *textual]}
             used = {places[name] for name in numeric}
-            lines = body(self._lines, layout, used, np.array(kept, int))
+            lines = body(self._lines, layout, used, kept)
             if not lines.texts:
                 raise ValueError("no rows follow the header")
             unused = [k for k in range(len(layout.labels)) if k not in used]
@@ -119,52 +137,18 @@ class Table:
             for column in columns.values():
                 column.read(mark, account)
             chosen = np.ones(len(lines.texts), bool)
-
-            def drop(rows: Array, reason: str) -> None:
-                account.skip(reason, lines.numbers[rows])
-                chosen[rows] = False
-
-            def require_numbers(names: Sequence[str]) -> None:
-                faults = []
-                for name in names:
-                    rows = np.flatnonzero(chosen & (columns[name].numbers == ""))
-                    if skips_missing:
-                        is_gap = mask(is_missing, columns[name].cells[rows])
-                        drop(rows[is_gap], f"{name} is missing")
-                    faults += [(row, name) for row in rows[chosen[rows]][:1]]
-                if faults:
-                    row, name = min(faults)
-                    columns[name].refuse(row, decimal)
-
             if holds:
-                require_numbers(compared)
-                rows = np.flatnonzero(chosen)
-                numbers = {name: columns[name].numbers[rows] for name in compared}
-                is_met = holds(numbers, {name: cells[places[name]][rows] for name in textual})
-                drop(rows[~np.broadcast_to(is_met, rows.shape)], "the condition is false")
-            require_numbers(names)
+                self._narrow(chosen, [columns[name] for name in compared], decimal, skips_missing)
+                numbers = {name: columns[name].numbers[chosen] for name in compared}
+                texts = {name: cells[places[name]][chosen] for name in textual}
+                is_met = np.broadcast_to(holds(numbers, texts), int(chosen.sum()))
+                account.skip("the condition is false", lines.numbers[chosen][~is_met])
+                chosen[chosen] = is_met
+            self._narrow(chosen, [columns[name] for name in names], decimal, skips_missing)
             if not chosen.any():
                 raise ValueError(f"none of the {len(chosen):,} rows is left to fit")
             account.rows = lines.numbers[chosen]
-
-            # A total covers all rows, and a subtotal may cover just those that were chosen.
             fitted = list({places[name]: columns[name].numbers for name in names}.values())
-            whole, suspects = np.all([column != "" for column in fitted], axis=0), []
-            for rows in [chosen] if (whole == chosen).all() else [whole, chosen]:
-                sides = [cells[k][rows] for k in left], [cells[k][rows] for k in right]
-                summaries = Summaries([each[rows] for each in fitted], *sides, lines.numbers[rows])
-                suspects += summaries.suspects()
-            _report(suspects, kept, account)
+            before, after = [cells[k] for k in left], [cells[k] for k in right]
+            check_summaries(fitted, before, after, lines, kept)
         return {name: columns[name].numbers[chosen] for name in names}
-
-
-def _report(suspects: Sequence[Suspect], kept: ArrayLike, account: Account) -> None:
-    """Refuses the first fitted row that is a summary, or else warns of the first that may be."""
-    fitted = [s for s in suspects if s.line in account.rows and not np.isin(s.line, kept)]
-    if not fitted:
-        return
-    line, reason, is_sure = min(fitted, key=lambda each: (not each.is_sure, each.line))
-    cure = f"{how_to_skip(line)}, or confirm it with --keep-lines {line}"
-    if is_sure:
-        fail(line, f"this is a summary and no measurement, as {reason}: {cure}")
-    account.warnings.append(f"line {line} is fitted, but may be a summary, as {reason}: {cure}")

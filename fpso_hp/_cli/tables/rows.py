@@ -24,6 +24,46 @@ _START = itemgetter(slice(40))  # enough to tell labels apart; long notes would 
 _FIRST_LINES = 5  # enough to show that a column holds numbers
 _MEASURED = re.compile(r"\W?(?!1/|10\^)[0-9]")  # as in "5 s"; 1/s and 10^3 are units
 
+# A row that holds one of these of the rows above it is a summary.
+_STATISTICS: dict[str, Callable[[Array], Any]] = {
+    "sum": partial(np.sum, axis=1),
+    "mean": partial(np.mean, axis=1),
+    "standard deviation": partial(np.std, axis=1, ddof=1),
+    "population standard deviation": partial(np.std, axis=1),
+    "variance": partial(np.var, axis=1, ddof=1),
+    "population variance": partial(np.var, axis=1),
+    "standard error": lambda rows: np.std(rows, axis=1, ddof=1) / np.sqrt(rows.shape[1]),
+}
+# A repeated measurement can equal these, so they count only in a row with a label or out of order.
+_WITH_A_LABEL: dict[str, Callable[[Array], Any]] = {
+    "median": partial(np.median, axis=1),
+    "minimum": partial(np.min, axis=1),
+    "maximum": partial(np.max, axis=1),
+    "range": partial(np.ptp, axis=1),
+    "interquartile range": lambda rows: np.ptp(np.percentile(rows, [25, 75], axis=1), axis=0),
+    "geometric mean": lambda rows: np.exp(np.log(rows).mean(axis=1)),
+    "coefficient of variation": lambda rows: rows.std(axis=1, ddof=1) / rows.mean(axis=1),
+    "coefficient of variation in %": lambda rows: 100 * rows.std(1, ddof=1) / rows.mean(axis=1),
+    "count": lambda rows: np.full(len(rows), rows.shape[1]),
+}
+_MOST_IN_A_BLOCK = 10  # rows of statistics at the end of a table
+_LOOKED_BACK = 30  # rows that show a series, with room for three steps of ten replicates
+_MOST_LABELS = 6  # so many labelled rows are tested from each end of a column
+# A statistic is rounded as it is written, but a coarse one would match ordinary rows by chance.
+# Within this share of a column's standard deviation, under 1 in 100 of its values match a number.
+_CLOSE = 0.012
+_CLOSE_WITH_A_LABEL = 0.1
+_STALE = 0.05  # in a row that stands out anyway, a statistic may be cut short or out of date
+_LEAST_IN_ORDER = 4  # values that show a column to be sorted; by chance, 1 in 12 would be
+_ROUNDING = 1e-9  # the relative error allowed for sums in floats, here and in the spreadsheet
+_LEAST_DIGITS = 3  # a shorter number equals a column's sum by chance too often
+_DIGIT, _WORD = re.compile(r"\d"), re.compile(r"^\D+$|[^\W\d_]{3}")
+_LETTER = re.compile(r"^[^\W\d_]|[^\W\d_]{2}")  # 7b is one more id
+
+
+def _how_to_settle(line: int) -> str:
+    return f"{how_to_skip(line)}, or confirm it with --keep-lines {line}"
+
 
 def _without_comments(lines: Lines, layout: Layout, places: Collection[int], kept: Array) -> Lines:
     """Drops the comments. A line with a row's cells stays if its # is part of an id, as in #7."""
@@ -106,10 +146,8 @@ def body(lines: Lines, layout: Layout, places: Collection[int], kept: Array) -> 
     is_open = layout.header is None and lines.texts and lines.numbers[0] not in kept
     if is_open and _may_be_labels(lines.texts[:_FIRST_LINES], layout):
         line = lines.numbers[0]
-        lines.account.warnings.append(
-            f"line {line} is read as a row, but may be the header: {how_to_skip(line)}, or confirm "
-            f"it with --keep-lines {line}"
-        )
+        warning = f"line {line} is read as a row, but may be the header: {_how_to_settle(line)}"
+        lines.account.warnings.append(warning)
     return lines
 
 
@@ -144,43 +182,7 @@ def cells_of(
     return {k: object_array(column) for k, column in columns.items()}
 
 
-_STATISTICS: dict[str, Callable[[Array], Any]] = {
-    "sum": partial(np.sum, axis=1),
-    "mean": partial(np.mean, axis=1),
-    "standard deviation": partial(np.std, axis=1, ddof=1),
-    "population standard deviation": partial(np.std, axis=1),
-    "variance": partial(np.var, axis=1, ddof=1),
-    "population variance": partial(np.var, axis=1),
-    "standard error": lambda rows: np.std(rows, axis=1, ddof=1) / np.sqrt(rows.shape[1]),
-}
-# A repeated measurement can equal these, so they count only in a row with a label or out of order.
-_WITH_A_LABEL: dict[str, Callable[[Array], Any]] = {
-    "median": partial(np.median, axis=1),
-    "minimum": partial(np.min, axis=1),
-    "maximum": partial(np.max, axis=1),
-    "range": partial(np.ptp, axis=1),
-    "interquartile range": lambda rows: np.ptp(np.percentile(rows, [25, 75], axis=1), axis=0),
-    "geometric mean": lambda rows: np.exp(np.log(rows).mean(axis=1)),
-    "coefficient of variation": lambda rows: rows.std(axis=1, ddof=1) / rows.mean(axis=1),
-    "coefficient of variation in %": lambda rows: 100 * rows.std(1, ddof=1) / rows.mean(axis=1),
-    "count": lambda rows: np.full(len(rows), rows.shape[1]),
-}
-_MOST_IN_A_BLOCK = 10  # rows of statistics at the end of a table
-_LOOKED_BACK = 30  # rows that show a series, with room for three steps of ten replicates
-_MOST_LABELS = 6  # so many labelled rows are tested from each end of a column
-# A statistic is rounded as it is written, but a coarse one would match ordinary rows by chance.
-# Within this share of a column's standard deviation, under 1 in 100 of its values match a number.
-_CLOSE = 0.012
-_CLOSE_WITH_A_LABEL = 0.1
-_STALE = 0.05  # in a row that stands out anyway, a statistic may be cut short or out of date
-_LEAST_IN_ORDER = 4  # values that show a column to be sorted; by chance, 1 in 12 would be
-_ROUNDING = 1e-9  # the relative error allowed for sums in floats, here and in the spreadsheet
-_LEAST_DIGITS = 3  # a shorter number equals a column's sum by chance too often
-_DIGIT, _WORD = re.compile(r"\d"), re.compile(r"^\D+$|[^\W\d_]{3}")
-_LETTER = re.compile(r"^[^\W\d_]|[^\W\d_]{2}")  # 7b is one more id
-
-
-class Suspect(NamedTuple):
+class _Suspect(NamedTuple):
     line: int
     reason: str
     is_sure: bool
@@ -215,7 +217,7 @@ def _is_alone(cell: str, cells: Array) -> bool:
 
 
 @dataclass(frozen=True)
-class Summaries:
+class _Summaries:
     """Finds rows that sum up other rows, by their place and their arithmetic, and not by name."""
 
     numbers: Sequence[Array]  # the columns that are used, as decimal texts
@@ -304,7 +306,7 @@ class Summaries:
                 return first, cells[first]
         return len(self.lines), ""
 
-    def _judged(self, row: int, statistic: str) -> Iterator[Suspect]:
+    def _judged(self, row: int, statistic: str) -> Iterator[_Suspect]:
         """A row that holds a statistic may also continue a series, or repeat a measurement.
 
         On a line, the row at 30 after 5, 10 and 15 holds the sum, and one in the middle the mean.
@@ -315,9 +317,9 @@ class Summaries:
             is_likely = statistic in ("sum", "mean") and row and not self._has_label(row)
             is_measured = any(continues) or (is_likely and not self._stands_out(row))
             is_sure = is_named or (statistic in _STATISTICS and not is_measured)
-            yield Suspect(int(self.lines[row]), reason, is_sure)
+            yield _Suspect(int(self.lines[row]), reason, is_sure)
 
-    def _at_the_end(self) -> Iterator[Suspect]:
+    def at_the_end(self) -> Iterator[_Suspect]:
         """Suspects the last rows, if each holds a statistic of the rows above or has a name."""
         count = len(self.lines)
         for first in range(max(2, count - _MOST_IN_A_BLOCK), count):
@@ -335,9 +337,9 @@ class Summaries:
         # That may be a rare statistic, but also a measurement, such as that of a blank.
         if (first := self._named[0]) < count:
             reason = f"it is named {brief(self._named[1])}, unlike the rows above it"
-            yield Suspect(int(self.lines[first]), reason, False)
+            yield _Suspect(int(self.lines[first]), reason, False)
 
-    def _singled_out(self) -> Iterator[Suspect]:
+    def singled_out(self) -> Iterator[_Suspect]:
         """Suspects any row whose text stands out, if it holds a statistic of its neighbours."""
         # A subtotal covers the rows since the last line that was skipped or empty.
         starts = np.append(0, np.flatnonzero(np.diff(self.lines) > 1) + 1)
@@ -354,6 +356,23 @@ class Summaries:
                     if name and (name in _STATISTICS or _is_alone(cells[row], cells)):
                         yield from self._judged(row, name)
 
-    def suspects(self) -> list[Suspect]:
+
+def check_summaries(
+    numbers: list[Array], left: list[Array], right: list[Array], lines: Lines, kept: Array
+) -> None:
+    """Refuses the first fitted row that is a summary, or else warns of the first that may be."""
+    # A total covers all rows, and a subtotal may cover just those that are fitted.
+    fitted = np.isin(lines.numbers, lines.account.rows)
+    whole, suspects = np.all([column != "" for column in numbers], axis=0), []
+    for rows in [fitted] if (whole == fitted).all() else [whole, fitted]:
+        used, before, after = ([each[rows] for each in part] for part in (numbers, left, right))
+        summaries = _Summaries(used, before, after, lines.numbers[rows])
         with np.errstate(all="ignore"):
-            return [*self._at_the_end(), *self._singled_out()]
+            suspects += [*summaries.at_the_end(), *summaries.singled_out()]
+    suspects = [s for s in suspects if s.line in lines.account.rows and s.line not in kept]
+    if suspects:
+        line, reason, is_sure = min(suspects, key=lambda each: (not each.is_sure, each.line))
+        advice = f"as {reason}: {_how_to_settle(line)}"
+        if is_sure:
+            fail(line, f"this is a summary and no measurement, {advice}")
+        lines.account.warnings.append(f"line {line} is fitted, but may be a summary, {advice}")
