@@ -1,21 +1,26 @@
 """The flags that describe a run, and the arguments of `minimize` that they stand for."""
 
+import re
 import sys
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import fpso_hp.functions as functions
 import fpso_hp.stopping as stopping
-from fpso_hp._cli.parsing import given, integer, items, word
-from fpso_hp._cli.settings import add_settings, given_settings
-from fpso_hp._numbers import new_figure, one_of
+from fpso_hp._cli.parsing import given, integer, items, read_numbers, read_point, word
+from fpso_hp._numbers import new_figure, one_of, require
+from fpso_hp._parallel import Workers, checked_workers
+from fpso_hp._problem import SETTINGS, Spelling
+from fpso_hp._run import Interrupted
 from fpso_hp._storage import blaming, checked_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
 
 CRITERIA: dict[str, Any] = {
     "settled": stopping.Settled,
@@ -32,7 +37,6 @@ CRITERIA: dict[str, Any] = {
     "target": stopping.Target,
     "gene-matrix": stopping.GeneMatrix,
 }
-CRITERION_FLAGS = {field.name for kind in CRITERIA.values() for field in fields(kind)}
 _GOALS = {
     "maximize": "seek the largest value",
     "minimax": "FUNCTION gives residuals, with ; between texts; make the largest one least",
@@ -40,8 +44,49 @@ _GOALS = {
 }
 
 
+# argparse names these functions in its errors, as in "invalid bits value".
+def bits(text: str) -> int | str:
+    return "adaptive" if word(text) == "adaptive" else integer(text)
+
+
+def grid(text: str) -> str | tuple[int, ...]:
+    return tuple(map(integer, word(text).split("x"))) if "x" in word(text) else word(text)
+
+
 def count(text: str) -> int | str:
     return "auto" if word(text) == "auto" else integer(text)
+
+
+_SPELLINGS: dict[Spelling, dict[str, Any]] = {
+    "integer": {"type": integer, "metavar": "INTEGER"},
+    "number": {"metavar": "NUMBER"},
+    "numbers": {"metavar": "NUMBER[,...]"},
+    "points": {"action": "append", "metavar": "X,Y,..."},
+    "word": {"type": word, "metavar": "NAME"},
+    "grid": {"type": grid, "metavar": "NAME|ROWSxCOLUMNS"},
+    "bits": {"type": bits, "metavar": "BITS"},
+}
+
+
+def add_settings(parser: ArgumentParser, names: Iterable[str] = SETTINGS) -> None:
+    add = parser.add_argument_group("settings").add_argument
+    for name in names:
+        flags = ["-N", "--particles"] if name == "particles" else [f"--{name.replace('_', '-')}"]
+        add(*flags, help=SETTINGS[name].help, **_SPELLINGS[SETTINGS[name].spelling])
+
+
+def given_settings(options: Namespace, dimensions: int) -> dict[str, Any]:
+    chosen = given(options, *(name for name in SETTINGS if name in options))
+    for name, value in chosen.items():
+        spelling, takes_a_word = SETTINGS[name].spelling, isinstance(SETTINGS[name].default, str)
+        if spelling == "numbers":
+            numbers = read_numbers(value, name, dimensions, are_small=True)
+            chosen[name] = numbers[0] if len(numbers) == 1 else numbers
+        elif spelling == "points" and takes_a_word and re.fullmatch("[a-z-]{3,}", word(value[0])):
+            chosen[name] = word(value[0])
+        elif spelling == "points":
+            chosen[name] = [read_point(text, name, dimensions) for text in value]
+    return chosen
 
 
 def add_run(parser: ArgumentParser, objectives: str = "a formula, or FILE.py:NAME") -> None:
@@ -110,18 +155,17 @@ def add_search(parser: ArgumentParser) -> None:
 
 
 def _criteria(options: Namespace) -> list[stopping.Criterion] | None:
-    values = given(options, *CRITERION_FLAGS)
+    """Builds the criteria of --stop. Each of their fields has a flag of the same name."""
+    values = given(options, *(field.name for kind in CRITERIA.values() for field in fields(kind)))
     unused, criteria = set(values), []
     for text in options.stop or []:
         name = word(text).removesuffix("stop").rstrip("-_")
         if one_of(name, "--stop", [*CRITERIA, "none"]) == "none":
             continue
-        wanted = {}
-        for field in fields(CRITERIA[name]):
-            if field.name in values:
-                wanted[field.name] = values[field.name]
-            elif field.default is MISSING:
-                raise ValueError(f"--stop {name} needs --{field.name}")
+        own = fields(CRITERIA[name])
+        if absent := [f.name for f in own if f.default is MISSING and f.name not in values]:
+            raise ValueError(f"--stop {name} needs --{absent[0]}")
+        wanted = given(options, *(field.name for field in own))
         criteria.append(CRITERIA[name](**wanted))
         unused -= set(wanted)
     if unused:
@@ -132,18 +176,21 @@ def _criteria(options: Namespace) -> list[stopping.Criterion] | None:
 
 
 def keywords(options: Namespace, dimensions: int) -> dict[str, Any]:
-    """The keyword arguments of `minimize`."""
+    """Returns the keyword arguments of `minimize` that `add_search` has flags for."""
     return {
         **given_settings(options, dimensions),
-        **given(options, "maxiter", "maxfev", "timeout", "polish", "digits", "restarts", "prove"),
-        **given(options, "local", "isolated"),
+        **given(options, "maxiter", "maxfev", "timeout"),
+        **given(options, "polish", "digits", "restarts", "prove", "local", "isolated"),
         "stop": _criteria(options),
         "progress": shows_progress(options),
     }
 
 
-def picture(name: str) -> Path:
-    path = checked_path(name, "--plot")
+def picture(options: Namespace) -> Path | None:
+    """Returns the file of --plot, after checking that Matplotlib can write it."""
+    if options.plot is None:
+        return None
+    path = checked_path(options.plot, "--plot")
     endings = new_figure(1, 1).canvas.get_supported_filetypes()
     one_of(path.suffix[1:].lower(), "the ending of --plot", endings)
     return path
@@ -156,3 +203,30 @@ def shows_progress(options: Namespace) -> bool:
 def save_picture(figure: "Figure", path: Path, **style: Any) -> None:
     with blaming(path):
         figure.savefig(path, **style)
+
+
+def add_workers(parser: ArgumentParser, default: int) -> None:
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--workers", type=integer, default=default, help=f"-1 is every core (default {default})")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, whose workers have fpso-hp")
+
+
+@contextmanager
+def workers(options: Namespace) -> Iterator[Workers]:
+    if options.scheduler is None:
+        yield checked_workers(options.workers)
+        return
+    with require("distributed", "dask").Client(options.scheduler, set_as_default=False) as client:
+        yield client.get_executor(pure=False)
+
+
+def run_and_show(
+    options: Namespace, work: Callable[[Workers], Any], show: Callable[[Any], None]
+) -> None:
+    """Shows what `work` returns, or after Ctrl-C what it had found so far."""
+    try:
+        with workers(options) as pool:
+            show(work(pool))
+    except Interrupted as interrupt:
+        show(interrupt.result)
+        raise

@@ -1,26 +1,38 @@
-"""A configuration as a swarm, with HiPPSO's start and its order of draws."""
+"""A configuration as a swarm with HiPPSO's start and order of draws, and what statistics read."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import gmpy2
 import numpy as np
+from gmpy2 import mpfr
 
 import fpso_hp.math as hp
 from fpso_hp._hippso.configuration import Configuration
-from fpso_hp._hippso.generator import Stream
+from fpso_hp._hippso.language import LIMB, Stream
 from fpso_hp._hippso.updaters import dimension_independent, orientation_change
-from fpso_hp._numbers import Array, PrecisionWarning, object_array, warn, warnings_to, working
+from fpso_hp._numbers import (
+    Array,
+    PrecisionWarning,
+    object_array,
+    rounded,
+    warn,
+    warnings_to,
+    working,
+)
 from fpso_hp._objective import Objective, jit
 from fpso_hp._problem import Move, Problem, read_settings, resolve
 from fpso_hp._swarm import Core
 
-# GMP keeps up to one limb more than HiPPSO's precision, so the swarm gets that limb too.
-LIMB = 64
+# On a plateau, the search for a minimum takes ten steps that depend on ties. Each multiplies by a
+# float, so these bits keep them exact.
+_PLATEAU_BITS = 11 * 53
 
 
-def listeners(config: Configuration) -> list[list[int]]:
-    """The guides that learn of each particle's L. One that is listed twice is updated twice."""
+def _listeners(config: Configuration) -> list[list[int]]:
+    """Lists the guides that learn of each particle's L. One listed twice is updated twice."""
     count, (_, kind, sizes) = config.particles, config.neighbourhood
     if kind == "gBest":
         return [[0]] * count
@@ -35,7 +47,7 @@ def listeners(config: Configuration) -> list[list[int]]:
 
 
 def _regions(config: Configuration, of: str, stream: Stream) -> tuple[Array, Array]:
-    """The lower ends and the widths, for each particle and dimension, of its start."""
+    """Returns the lower ends and the widths of the start, for each particle and dimension."""
     low, high = hp.number(config.bounds)
     ones = hp.number(np.ones((config.particles, config.dimensions), dtype=int))
     centres, radii = ones * ((low + high) / 2 if of == "position" else 0), ones * (high - low) / 2
@@ -53,7 +65,7 @@ def _regions(config: Configuration, of: str, stream: Stream) -> tuple[Array, Arr
 
 
 def _start(config: Configuration, stream: Stream) -> tuple[Array, Array]:
-    """Positions and velocities. Each particle draws both before the next one draws."""
+    """Draws positions and velocities. Each particle draws both before the next one draws."""
     (low, width), (least, span) = (_regions(config, of, stream) for of in ("position", "velocity"))
     rounds = 1 if config.first_velocity == "zero" else 2
     draws = stream.take(rounds * low.size).reshape(config.particles, rounds, -1)
@@ -67,7 +79,7 @@ def _variant(config: Configuration, stream: Stream) -> dict[str, Any]:
     _, kind, values = config.updater
     if kind == "orientationChange":
         turning, memory = orientation_change(*values), dict[Any, Any]()
-        # The swarm would copy its own memory before each move, for checkpoints.
+        # With a memory of its own, the rule spares the swarm a copy of it before each move.
         return {"variant": lambda move: turning(replace(move, memory=memory))}
     if kind == "dimensionindependent":
         low, high = hp.number(config.bounds)
@@ -85,8 +97,8 @@ def _variant(config: Configuration, stream: Stream) -> dict[str, Any]:
 def _settings(config: Configuration, stream: Stream) -> dict[str, Any]:
     settings = {name: getattr(config, name) for name in ("particles", "chi", "c1", "c2")}
     settings["updating"] = "immediate" if config.updating == "eachParticle" else "deferred"
-    if config.neighbourhood.kind != "gBest":  # knowing is mutual in all of them
-        settings["topology"] = dict(enumerate(listeners(config)))
+    if config.neighbourhood.kind != "gBest":  # its listeners are also a particle's neighbours
+        settings["topology"] = dict(enumerate(_listeners(config)))
     settings["boundary"] = config.boundary.kind
     settings.update(zip(["marked"], config.boundary.values, strict=False))
     if config.boundary.kind not in ("none", "hyperbolic", "torus"):  # those adjust no velocity
@@ -96,7 +108,7 @@ def _settings(config: Configuration, stream: Stream) -> dict[str, Any]:
 
 
 def _problem(config: Configuration, settings: dict[str, Any]) -> Problem:
-    with warnings_to(lambda _: None):  # of the default δ, which is not used
+    with warnings_to(lambda _: None):  # they concern the default δ, which is not used
         return resolve(list(map(tuple, config.bounds.T)), read_settings({**settings, "seed": 0}))
 
 
@@ -125,8 +137,12 @@ class Experiment(Core):
                 delta = hp.number(config.updater.values[0])
                 problem = replace(problem, delta=(delta,) * config.dimensions)
         self.forced = np.zeros(x.shape, dtype=np.int64)  # by particle and dimension
+        # These count how often each particle has replaced its own attractor, and a guide.
+        self.local_updates, self.guide_updates = [0] * len(x), [0] * len(x)
+        self._listeners, self._counted = _listeners(config), -1
+        self._guides: dict[int, tuple[list[mpfr], mpfr]] = {}  # a point and its value
         super().__init__(Objective(function), problem)
-        # Placing the swarm has used a stream of its own. A rise hands the loop ours.
+        # The swarm was placed with its own random stream. `rise` gives the loop HiPPSO's instead.
         self.stream.draws = stream.draws
         self.rise(precision)
         self.advance(0)
@@ -155,3 +171,116 @@ class Experiment(Core):
                 f"{self.loop.nit:,}; --max-precision raises it",
                 PrecisionWarning,
             )
+
+    def count_updates(self, until: int) -> None:
+        """Advances one iteration at a time, to count the updates, which the kernel does not do."""
+        while self._counted < until:
+            self._counted += 1
+            self.advance(self._counted)
+            engine, guides, values = self.parts.engine, self._guides, self.loop.local_values()
+            for guide, (point, value) in guides.items():
+                if value.precision != self.precision:
+                    guides[guide] = point, self.parts.objective.value(point)
+            rows = zip(engine.positions(), engine.local_attractors(), values, strict=True)
+            for n, (x, local, value) in enumerate(rows):
+                if x == local:
+                    self.local_updates[n] += 1
+                    for guide in self._listeners[n]:
+                        if guide not in guides or value <= guides[guide][1]:
+                            guides[guide] = x, value
+                            self.guide_updates[n] += 1
+
+
+class SwarmState:
+    """The swarm after an iteration. Each attribute is a row or a table, made when first read."""
+
+    def __init__(self, swarm: Experiment) -> None:
+        self.swarm, self._engine = swarm, swarm.parts.engine
+
+    @cached_property
+    def x(self) -> Array:
+        return np.array(self._engine.positions(), dtype=object)
+
+    @cached_property
+    def v(self) -> Array:
+        return np.array(self._engine.velocities(), dtype=object)
+
+    @cached_property
+    def local(self) -> Array:
+        return np.array(self._engine.local_attractors(), dtype=object)
+
+    @cached_property
+    def _leaders(self) -> list[int]:
+        """For each guide, the particle whose L it is."""
+        counters = self.swarm.loop.counters()
+        return list(counters.get("leaders", [counters["leader"]]))
+
+    @property
+    def guides(self) -> Array:
+        return np.broadcast_to(self.local[self._leaders], self.local.shape)
+
+    @property
+    def best(self) -> Array:
+        """The best guide, or the last of several equal ones."""
+        if self.swarm.config.neighbourhood.kind == "gBest":
+            return object_array(self.swarm.loop.global_attractor())
+        values = self.swarm.loop.local_values()
+        return object_array(self.local[min(self._leaders[::-1], key=values.__getitem__)])
+
+    @cached_property
+    def function_differences(self) -> Array:
+        """How much f changes if one coordinate alone moves on by its velocity."""
+        function, rows = self.swarm.config.objective().value, []
+        for x, v in zip(self.x, self.v, strict=True):
+            value = function(x)
+            rows.append([abs(function(x + step) - value) for step in np.diag(v)])
+        return np.array(rows, dtype=object)
+
+    @cached_property
+    def distances(self) -> Any:
+        """The distances from the best point to the nearest minimum along each axis."""
+        config, best = self.swarm.config, self.best
+        if config.function.offsets:
+            return abs(config.function.offsets(best))
+        point, value, bits = list(best), self.swarm.parts.objective.value, self.swarm.precision
+
+        def distance(d: int, low: float, high: float) -> Any:
+            if not low <= point[d] <= high:
+                return max(low - point[d], point[d] - high)
+
+            def along(c: mpfr) -> mpfr:
+                return value([*point[:d], rounded(c, bits), *point[d + 1 :]])
+
+            with working(bits + _PLATEAU_BITS):
+                nearest = _line_minimum(along, point[d], hp.number(low), hp.number(high), bits)
+            return abs(point[d] - nearest)
+
+        return object_array(distance(d, *pair) for d, pair in enumerate(config.bounds.T))
+
+
+def _line_minimum(f: Callable[[mpfr], mpfr], x: mpfr, low: mpfr, high: mpfr, bits: int) -> mpfr:
+    """Brackets a minimum near x, and narrows the bracket by trisection.
+
+    The constants are HiPPSO's, since they decide which minimum is found, and where on a plateau.
+    """
+    step, value, ends = hp.number(0.001), f(x), {-1: low, 1: high}
+    way = 1
+    if x + step <= high and (ahead := f(x + step)) < value:
+        ends[-1], x, value = x, x + step, ahead
+    else:
+        ends[1], way = min(x + step, high), -1
+    while low <= (trial := x + way * step) <= high:
+        if not (ahead := f(trial)) < value:
+            ends[way] = trial
+            break
+        ends[-way], x, value, step = x, trial, ahead, 2 * step
+    (low, high), ties = (ends[-1], ends[1]), 0
+    for _ in range(3 * bits):
+        trial = low + (high - low) * (0.4 if (low + high) / 2 < x else 0.6)
+        ties = ties + 1 if (ahead := f(trial)) == value else 0
+        if ahead <= value:
+            x, trial, value = trial, x, ahead
+        low, high = (trial, high) if trial < x else (low, trial)
+        if ties == 10:
+            break
+    return x
