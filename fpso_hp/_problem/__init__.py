@@ -6,44 +6,52 @@ from fpso_hp._problem.box import (
     OpenBox,
     Side,
     bound_pairs,
+    bounds_for,
     names_in,
+    range_around,
     warn_if_two_ends,
 )
-from fpso_hp._problem.direction import UP
-from fpso_hp._problem.identity import (
+from fpso_hp._problem.problem import (
+    MAX_COORDINATES,
+    MAX_STATE_BITS,
+    UP,
+    Problem,
+    all_rounded,
     describe_criterion,
     describe_problem,
     described_arguments,
     require_same,
+    resolve,
     with_stored_delta,
-)
-from fpso_hp._problem.open_sides import bounds_for, range_around
-from fpso_hp._problem.own_parts import SCHEDULED, Acquaintances, Move, Rule, Schedule, scheduled
-from fpso_hp._problem.problem import MAX_COORDINATES, MAX_STATE_BITS, Problem, all_rounded, resolve
-from fpso_hp._problem.seeds import (
-    RecordedSeed,
-    Seed,
-    checked_seed,
-    child,
-    parent_sequence,
-    recorded_seed,
-    seed_from_plain,
-    seed_to_plain,
 )
 from fpso_hp._problem.settings import (
     DYNAMICS,
     MAX_PARTICLES,
     MAX_PRECISION,
     MIN_PRECISION,
+    SCHEDULED,
     SETTINGS,
+    Acquaintances,
     DynamicsOptions,
     EngineName,
+    Move,
+    RecordedSeed,
+    Rule,
+    Schedule,
+    Seed,
     Settings,
     SharedOptions,
     Spelling,
     SwarmOptions,
     Variant,
+    checked_seed,
+    child,
+    parent_sequence,
     read_settings,
+    recorded_seed,
+    scheduled,
+    seed_from_plain,
+    seed_to_plain,
 )
 
 __all__ = [

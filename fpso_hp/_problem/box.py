@@ -1,8 +1,11 @@
 """The box, from the forms in which people give bounds."""
 
+import functools
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from math import inf
+from types import SimpleNamespace
 from typing import Any, Protocol, SupportsFloat, TypeAlias, cast
 
 import numpy as np
@@ -20,7 +23,70 @@ from fpso_hp._numbers import (
     to_text,
     warn,
 )
-from fpso_hp._problem.labels import Names, as_names, labelled
+
+
+def as_names(labels: Iterable[Any]) -> tuple[Any, ...]:
+    """SymPy's symbols stand for their names."""
+    return tuple(str(label) if getattr(label, "is_Symbol", False) else label for label in labels)
+
+
+def labelled(given: Any) -> tuple[tuple[Any, ...], list[Any]] | None:
+    """The labels and the values of one point. pandas' default index 0, 1, … holds no labels."""
+    if isinstance(given, Mapping):
+        return as_names(given), list(given.values())
+    if isinstance(given, tuple) and hasattr(given, "_fields"):
+        return given._fields, list(given)
+    if isinstance(given, np.void | np.ndarray) and given.dtype.names and not given.ndim:
+        return given.dtype.names, list(given.item())
+    if getattr(given, "ndim", None) != 1:
+        return None
+    series = given.to_pandas() if hasattr(given, "to_pandas") else given  # xarray's DataArray
+    if not hasattr(series, "iloc") or list(series.index) == list(range(len(series))):
+        return None
+    return as_names(series.index), list(series)
+
+
+def rows_of(given: Any) -> Any:
+    """A table as its labelled rows, and anything else as it is."""
+    return (
+        (row for _, row in given.astype(object).iterrows()) if hasattr(given, "iterrows") else given
+    )
+
+
+@dataclass(frozen=True)
+class Names:
+    """The variables in their order, as the bounds name them, or else a formula."""
+
+    variables: tuple[str, ...] = ()
+    are_from_bounds: bool = False
+
+    def in_order(self, given: object, what: str) -> object:
+        """Labelled values as a list in the variables' order, and anything else as it is.
+
+        Beside bounds without names, labels that are not the formula's variables say nothing.
+        """
+        if not (found := labelled(given)):
+            return given
+        labels, values = found
+        if not (mismatch := _mismatch(labels, self.variables)):
+            by_name = dict(zip(labels, values, strict=True))
+            return [by_name[name] for name in self.variables]
+        if not (self.are_from_bounds or isinstance(given, Mapping)):
+            return values
+        if not self.variables:
+            raise ValueError(f"{what} is given by name, so bounds must be a dict of those names")
+        raise ValueError(f"{what} {mismatch}: the variables are {brief(list(self.variables))}")
+
+
+def _mismatch(labels: Sequence[Any], variables: Sequence[str]) -> str | None:
+    counts, known = Counter(labels), set(variables)
+    for label, count in counts.items():
+        if label not in known:
+            return f"names {brief(label)}, which is no variable"
+        if count > 1:
+            return f"names {brief(label)} more than once"
+    return next((f"has no value for {brief(name)}" for name in variables if not counts[name]), None)
+
 
 MAX_DIMENSIONS = 100_000
 _ZIP = "for (lower, upper) write list(zip(lower, upper))"
@@ -222,3 +288,59 @@ def warn_if_two_ends(
             f"bounds are read as one (lo, hi) pair for each dimension, so {read}; {_ZIP}. "
             "A dict of the pairs by name, or scipy.optimize.Bounds(lower, upper), gives no warning"
         )
+
+
+_Open: TypeAlias = tuple[None, None]
+
+
+def bounds_for(bounds: Any, x0: Any) -> Any:
+    """Missing bounds are open, with x0's names. As in SciPy, Bounds(0, 1) serves all of x0."""
+    if bounds is None:
+        return _open_everywhere(x0)
+    is_for_all = hasattr(bounds, "lb") and hasattr(bounds, "ub") and len(bound_pairs(bounds)) == 1
+    if is_for_all and x0 is not None:
+        count = len(_open_everywhere(x0))
+        return SimpleNamespace(lb=np.repeat(bounds.lb, count), ub=bounds.ub)
+    return bounds
+
+
+def _open_everywhere(x0: Any) -> Mapping[str, _Open] | list[_Open]:
+    if x0 is None:
+        raise TypeError("give bounds, with a (lo, hi) pair for each dimension, or a start x0")
+    for _ in range(2):  # it may hold several points
+        if found := labelled(x0):
+            labels, items = found
+            if labels and all(isinstance(label, str) for label in labels):
+                return dict.fromkeys(labels, (None, None))
+            break
+        items = first_items(rows_of(x0), MAX_DIMENSIONS) if is_sequence(x0) else [x0]
+        if not (items and (is_sequence(items[0]) or labelled(items[0]))):
+            break
+        x0 = items[0]
+    if not items:
+        raise ValueError("x0 must hold at least one number, got none")
+    return [(None, None)] * len(items)
+
+
+def range_around(low: mpq | float, high: mpq | float, centre: mpq) -> tuple[Any, Any]:
+    """Half of the centre's size to either side, and at least 1/2, as far as there is room."""
+    radius = max(mpq(1), abs(centre)) / 2
+    return max(low, centre - radius), min(high, centre + radius)
+
+
+def around(
+    walls: Sequence[tuple[Side, Side]], points: Sequence[Sequence[Side]], read: NumberReader
+) -> OpenBox:
+    """A point outside the walls is left for the check of x0 to refuse."""
+
+    @functools.cache
+    def start(pair: tuple[Side, Side], coordinates: tuple[Side, ...]) -> tuple[Side, Side]:
+        low, high = (side if side in (-inf, inf) else read.roughly(side, "bounds") for side in pair)
+        if -inf < low and high < inf:
+            return pair
+        centres = (min(max(read.roughly(c, "x0"), low), high) for c in coordinates)
+        lows, highs = zip(*(range_around(low, high, c) for c in centres), strict=True)
+        first, last = min(lows), max(highs)
+        return pair[0] if first == low else first, pair[1] if last == high else last
+
+    return OpenBox(list(map(start, walls, zip(*points, strict=True))), walls)

@@ -5,11 +5,16 @@ files follow from that. Type checkers read only the TypedDicts, and `help` the d
 """
 
 import difflib
+import secrets
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from functools import partial
+from math import ldexp
 from typing import Any, Literal, SupportsFloat, TypeAlias, get_args
 
+import numpy as np
+from gmpy2 import mpfr
 from typing_extensions import TypedDict
 
 from fpso_hp._numbers import (
@@ -19,12 +24,248 @@ from fpso_hp._numbers import (
     brief,
     is_mpmath,
     non_negative_float,
+    object_array,
     one_of,
+    to_text,
     whole_number,
+    working,
 )
-from fpso_hp._problem.own_parts import SCHEDULED, Acquaintances, Rule, Schedule, scheduled
-from fpso_hp._problem.scipy_keywords import ADVICE
-from fpso_hp._problem.seeds import Seed, checked_seed
+from fpso_hp._storage import Document
+
+Seed: TypeAlias = int | np.random.SeedSequence | np.random.BitGenerator | np.random.Generator
+RecordedSeed: TypeAlias = int | np.random.SeedSequence | None  # None for the caller's generator
+
+
+def checked_seed(seed: object) -> Seed:
+    if seed is None:
+        return secrets.randbits(53)  # short enough to retype, and to survive any JSON reader
+    if isinstance(seed, np.random.SeedSequence | np.random.BitGenerator | np.random.Generator):
+        return seed
+    try:
+        return whole_number(seed, "seed", 0)
+    except TypeError:
+        raise TypeError(
+            "seed must be None, an integer, or a SeedSequence, BitGenerator or Generator of "
+            f"NumPy, got {brief(seed)}"
+        ) from None
+
+
+def parent_sequence(seed: Seed) -> np.random.SeedSequence:
+    if isinstance(seed, np.random.Generator | np.random.BitGenerator):
+        words = np.random.default_rng(seed).integers(2**32, size=4)
+        return np.random.SeedSequence(words.tolist())
+    return seed if isinstance(seed, np.random.SeedSequence) else np.random.SeedSequence(seed)
+
+
+def child(parent: np.random.SeedSequence, index: int) -> np.random.SeedSequence:
+    """What `parent.spawn` gives for that index when fresh, without changing `parent`."""
+    key = (*parent.spawn_key, index)
+    return np.random.SeedSequence(parent.entropy, spawn_key=key, pool_size=parent.pool_size)
+
+
+def recorded_seed(seed: Seed) -> RecordedSeed:
+    return seed if isinstance(seed, int | np.random.SeedSequence) else None
+
+
+def seed_to_plain(seed: RecordedSeed) -> Document | int | None:
+    if not isinstance(seed, np.random.SeedSequence):
+        return seed
+    return {
+        "entropy": np.asarray(seed.entropy, dtype=object).tolist(),
+        "spawn_key": list(seed.spawn_key),
+        "pool_size": seed.pool_size,
+    }
+
+
+def seed_from_plain(plain: object) -> RecordedSeed:
+    if not isinstance(plain, dict):
+        return None if plain is None else whole_number(plain, "seed", 0)
+    pool_size = whole_number(plain["pool_size"], "pool_size", 4, 1 << 16)
+    if plain["entropy"] is None:
+        raise ValueError("a SeedSequence must have its entropy")
+    return np.random.SeedSequence(
+        plain["entropy"], spawn_key=plain["spawn_key"], pool_size=pool_size
+    )
+
+
+SCHEDULED = ("chi", "c1", "c2")
+_LIMIT, _BITS = 8, 56  # what the window engines' factors hold
+_SAMPLED_AT = (0, 1, 2, 5, 17, 99, 499, 2999, 19_999, 299_999)
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """What your own rule for a particle's velocity gets, if you pass the rule as `variant`.
+
+    The rule returns the new velocity. The arrays are copies, and hold a `gmpy2.mpfr` for each
+    variable that is not fixed. `Swarm` explains the terms.
+
+    Attributes
+    ----------
+    x : numpy.ndarray
+        The particle's position.
+    v : numpy.ndarray
+        Its velocity.
+    local : numpy.ndarray
+        The best point that it has seen.
+    guide : numpy.ndarray
+        The best point that the particles known to it have seen.
+    r : numpy.ndarray
+        Random numbers between 0 and 1, for the pull to `local`.
+    s : numpy.ndarray
+        Random numbers between 0 and 1, for the pull to `guide`.
+    particle : int
+        The particle's index, from 0.
+    nit : int
+        The number of iterations completed.
+    chi : float
+        The present value of the setting `chi`.
+    c1 : float
+        The present value of the setting `c1`.
+    c2 : float
+        The present value of the setting `c2`.
+    delta : numpy.ndarray
+        The setting `delta` in each dimension.
+    draw : callable
+        `draw(n)` gives n more random numbers from the swarm's stream, so the seed repeats them.
+    memory : dict
+        A place for the rule's state. It lasts through the run, and checkpoints store it.
+
+    Examples
+    --------
+    This rule is classical particle swarm optimization.
+
+    >>> from fpso_hp import minimize
+    >>> def rule(move):
+    ...     own = move.c1 * move.r * (move.local - move.x)
+    ...     social = move.c2 * move.s * (move.guide - move.x)
+    ...     return move.chi * move.v + own + social
+    >>> print(minimize("(x - 2)^2", [(-5, 5)], variant=rule, seed=1).x.round(5))
+    [2.]
+    """
+
+    x: Array
+    v: Array
+    local: Array
+    guide: Array
+    r: Array
+    s: Array
+    particle: int
+    nit: int
+    chi: float
+    c1: float
+    c2: float
+    delta: Array
+    draw: Callable[[int], Array] = field(repr=False)
+    memory: dict[Any, Any] = field(repr=False)
+
+
+Rule: TypeAlias = Callable[[Move], Iterable[Real]]
+Schedule: TypeAlias = Callable[[int], Real]
+
+
+def scheduled(schedule: Schedule, name: str, nit: int) -> float:
+    """Rounded to a multiple of 2^−56, which changes nothing from 1/16 up."""
+    value: Any = schedule(nit)
+    if type(value) is not float or not 0 <= value < _LIMIT:
+        value = non_negative_float(value, f"{name}({nit})")
+        if value >= _LIMIT:
+            raise ValueError(f"a schedule must stay below {_LIMIT}, but {name}({nit}) is {value}")
+    return float(value) if value >= 0.0625 else ldexp(round(ldexp(value, _BITS)), -_BITS)
+
+
+@dataclass(frozen=True)
+class Acquaintances:
+    """Pairs of a particle and the others that it knows."""
+
+    known: tuple[tuple[int, tuple[int, ...]], ...]
+
+    @classmethod
+    def read(cls, given: Mapping[Any, Any]) -> "Acquaintances":
+        def particle(n: object) -> int:
+            is_stored = isinstance(n, str) and n.isdecimal()  # JSON's keys are text
+            return whole_number(int(str(n)) if is_stored else n, "a particle in topology", 0)
+
+        known = {}
+        for n, others in given.items():
+            if not isinstance(others, Iterable) or isinstance(others, str):
+                raise TypeError(f"topology[{n!r}] must list particles, got {brief(others)}")
+            known[particle(n)] = tuple(sorted(set(map(particle, others)) - {particle(n)}))
+        return cls(tuple(sorted(pair for pair in known.items())))
+
+    @property
+    def last(self) -> int:
+        return max((max(n, *others, 0) for n, others in self.known), default=0)
+
+
+def _on_made_up_moves(rule: Rule, dimensions: int) -> list[str]:
+    words, memory, velocities = np.random.PCG64(1906), dict[Any, Any](), list[str]()
+
+    def draw(count: int) -> Array:
+        return object_array(mpfr(int(word)) / 2**64 for word in words.random_raw(count))
+
+    for particle, nit in ((0, 0), (1, 1), (0, 999)):
+        with suppress(Exception), working(64):
+            x, v, local, guide, r, s, delta = (draw(dimensions) for _ in range(7))
+            move = Move(
+                x, v, local, guide, r, s, particle, nit, 0.5, 1.25, 1.5, delta, draw, memory
+            )
+            velocities += [to_text(c, 15) for c in rule(move)][:4]
+    return velocities
+
+
+def as_plain(name: str, value: Any, dimensions: int) -> object:
+    """A setting as plain data. A function is known by some of its values."""
+    if isinstance(value, Acquaintances):
+        return {str(n): list(others) for n, others in value.known}
+    if not callable(value):
+        return value
+    if name == "variant":
+        return {"function": _on_made_up_moves(value, dimensions)}
+    values: list[float | None] = [None] * len(_SAMPLED_AT)
+    for k, nit in enumerate(_SAMPLED_AT):
+        with suppress(Exception):  # it need not be defined beyond the run's end
+            values[k] = scheduled(value, name, nit)
+    return {"function": values}
+
+
+_OURS = {
+    "tol xtol xatol atol len_tol vol_tol": "write delta= for the swarm's resolution in x, or "
+    "digits= for that many checked digits",
+    "ftol fatol gtol f_tol": "write digits= for that many checked digits, or "
+    "stop=stopping.BestImprovement(tolerance) to end when f hardly changes",
+    "disp verbose iprint": "write progress=True",
+    "rng random_state": "write seed=",
+    "popsize": "write particles=, which is the whole count and no multiple of the dimension",
+    "maxfun max_nfev maxfevals": "write maxfev=",
+    "niter iters": "write maxiter= for iterations, or restarts= for independent runs",
+    "niter_success": 'write restarts="auto", which searches until a lower basin is unlikely',
+    "f_min f_min_rtol": "write stop=stopping.Target(value)",
+    "ranges bracket": "write bounds, with a (lo, hi) pair for each dimension",
+    "p0 init initial_simplex": "write x0=, which takes one point or one for each particle",
+    "options minimizer_kwargs": "give each option as a keyword of its own, as in maxiter=100",
+    "method": "the method is the swarm, and polish=True adds a local one. For "
+    "scipy.optimize.minimize, write method=fpso_hp.scipy_method",
+    "strategy": "write variant= for the move, or topology= for who follows whom",
+    "mutation recombination": "write chi=, c1= and c2=, which weigh the parts of a move",
+    "hess hessp jac_sparsity diff_step eps finite_diff_rel_step": "leave it out. The local method "
+    "uses jac=, and under jit and in a formula all derivatives are exact",
+    "x_scale": "each variable is scaled by its bounds, and delta= takes one value for each",
+    "kwargs": "write args=, or bind keywords with functools.partial",
+    "xdata ydata": "write residuals(x, *args) that returns model minus data, and give the data "
+    "as args=",
+    "loss f_scale": "sum your own loss in the objective, and call minimize",
+    "full_output retall return_all": "the Result always holds every field, and trace= records "
+    "the run",
+    "check_finite nan_policy": "leave it out, and give data without NaN",
+    "no_local_search finish": "write polish=",
+    "n Ns sampling_method": "write particles= for the count of points, or x0= for the points",
+    "initial_temp restart_temp_ratio visit accept T stepsize take_step accept_test interval "
+    "target_accept_rate stepwise_factor locally_biased tr_solver tr_options": "leave it out, as it "
+    'tunes another method. For a wider search, write restarts="auto"',
+}
+ADVICE = {name: advice for names, advice in _OURS.items() for name in names.split()}
+
 
 MAX_PARTICLES = 100_000
 MIN_PRECISION, MAX_PRECISION = 2, 1_000_000

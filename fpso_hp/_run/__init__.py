@@ -1,16 +1,35 @@
 """One run of a swarm, from its plan to its `Result`."""
 
-from fpso_hp._run.autosave import Checkpoint
-from fpso_hp._run.budget import Budget, Limits
-from fpso_hp._run.course import Course
-from fpso_hp._run.endings import OutOfBudget, ended_early, guarded, so_far, translating
-from fpso_hp._run.plan import Callback, Criteria, Plan, Stop, read_plan
-from fpso_hp._run.progress import StatusLine
+from fpso_hp._run.course import (
+    Checkpoint,
+    Course,
+    OutOfBudget,
+    ended_early,
+    guarded,
+    so_far,
+    translating,
+)
+from fpso_hp._run.plan import Budget, Callback, Criteria, Limits, Plan, Stop, read_plan
 from fpso_hp._run.proof import SCOPES, Proof, Scope, with_ends
-from fpso_hp._run.result import INTERRUPT, Interrupted, Result, feasibility_mark, rank_of, unstarted
-from fpso_hp._run.result_json import from_plain, to_plain
-from fpso_hp._run.run import run_swarm
-from fpso_hp._run.tables import data_frame, html_table, preview, warn_of_numbered_columns
+from fpso_hp._run.result import (
+    INTERRUPT,
+    Interrupted,
+    Result,
+    feasibility_mark,
+    from_plain,
+    rank_of,
+    to_plain,
+    unstarted,
+)
+from fpso_hp._run.run import StatusLine, run_swarm
+from fpso_hp._run.tables import (
+    View,
+    column_names,
+    data_frame,
+    html_table,
+    preview,
+    warn_of_numbered_columns,
+)
 from fpso_hp._run.trace import (
     Sample,
     Trace,
@@ -21,7 +40,6 @@ from fpso_hp._run.trace import (
     trace_from_plain,
     trace_to_plain,
 )
-from fpso_hp._run.view import View, column_names
 
 __all__ = [
     "INTERRUPT", "SCOPES", "Budget", "Callback", "Checkpoint", "Course", "Criteria", "Interrupted",

@@ -14,17 +14,19 @@ from fpso_hp._swarm.checkpoint import (
     understanding,
     write_checkpoint,
 )
-from fpso_hp._swarm.core import MAX_ITERATIONS, Core, skip_start
-from fpso_hp._swarm.engine_choice import MOST_LEARNED_DIMENSIONS, engines
-from fpso_hp._swarm.feasible_first import (
+from fpso_hp._swarm.core import (
+    MAX_ITERATIONS,
     VIOLATION_UNIT,
     WORST,
+    Core,
     FeasibleFirst,
     Rank,
     composed,
     rank_at,
+    skip_start,
 )
 from fpso_hp._swarm.interval import Interval, Snapshot
+from fpso_hp._swarm.parts import BUILDS, engines
 from fpso_hp._swarm.swarm import (
     Swarm,
     best_point,
@@ -38,7 +40,7 @@ from fpso_hp._swarm.swarm import (
 )
 
 __all__ = [
-    "MAX_ITERATIONS", "MOST_LEARNED_DIMENSIONS", "VIOLATION_UNIT", "WORST", "Core", "FeasibleFirst",
+    "BUILDS", "MAX_ITERATIONS", "VIOLATION_UNIT", "WORST", "Core", "FeasibleFirst",
     "Interval", "Rank", "Snapshot", "Swarm", "best_point", "best_rank", "composed", "engines",
     "identity_of", "is_constrained", "lists_settings", "local_ranks", "problem_of", "rank_at",
     "read_checkpoint", "require_forcing", "require_identity", "restore", "skip_start",

@@ -22,8 +22,7 @@ from fpso_hp._problem import (
     seed_to_plain,
 )
 from fpso_hp._storage import Document, decode, encode, read_document, write_atomically
-from fpso_hp._swarm.asking import Told, require_fixed_precision
-from fpso_hp._swarm.core import Core
+from fpso_hp._swarm.core import Core, Told, require_fixed_precision
 
 _FORMAT, _VERSION = "fpso-hp checkpoint", 2
 _SINCE_VERSION_2 = {"call", "later", "told"}  # a file without them still has version 1

@@ -3,33 +3,145 @@
 import functools
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from gmpy2 import mpfr
 
 import fpso_hp._kernel as _kernel
-from fpso_hp._numbers import warn, working, wraps_stop_iteration
+from fpso_hp._numbers import (
+    Array,
+    Kind,
+    Value,
+    brief,
+    first_items,
+    from_text,
+    is_sequence,
+    present_point,
+    to_text,
+    unrounded,
+    warn,
+    working,
+    wraps_stop_iteration,
+)
 from fpso_hp._objective import (
     FLOAT_CODE,
+    Composed,
     Inspector,
     Objective,
+    Reader,
+    Wanted,
+    choose,
     current_calls,
     differs_on_floats,
     fingerprint,
 )
 from fpso_hp._problem import EngineName, Problem, recorded_seed
 from fpso_hp._storage import Document
-from fpso_hp._swarm.engine_choice import BUILDS, build_engine
-from fpso_hp._swarm.feasible_first import FeasibleFirst, Rank, composed, rank_at
-from fpso_hp._swarm.foresight import Foresight
-from fpso_hp._swarm.periodic import Periodic
-from fpso_hp._swarm.steering import Steering
-from fpso_hp._swarm.stream import Stream
-from fpso_hp._swarm.variants import neighbourhood, starting_draws, starting_velocities
+from fpso_hp._swarm.parts import (
+    BUILDS,
+    Foresight,
+    Steering,
+    Stream,
+    build_engine,
+    neighbourhood,
+    starting_draws,
+    starting_velocities,
+)
+
+# The unit in which criteria and checkpoints get a violation in place of f. It belongs to the file
+# format. The size of a value says nothing of its point's feasibility.
+VIOLATION_UNIT = 2.0**900
+
+_FEASIBLE, _INFEASIBLE, _INFINITE, _UNDEFINED = range(4)  # the kernel's `tier` has the same
+
+
+class Rank(NamedTuple):
+    """The better of two points has the smaller rank."""
+
+    tier: int
+    value: mpfr
+
+    @classmethod
+    def of(cls, value: Value, is_infeasible: bool = False) -> "Rank":
+        number = unrounded(value)
+        if not number < inf:
+            return cls(_INFINITE if number == inf else _UNDEFINED, number)
+        return cls(_INFEASIBLE if is_infeasible else _FEASIBLE, number)
+
+    @property
+    def is_infeasible(self) -> bool:
+        return self.tier == _INFEASIBLE
+
+    def above(self, other: "Rank") -> mpfr:
+        """The difference of the values, or an infinity where that would have the wrong sign."""
+        gap, tiers = self.value - other.value, self.tier - other.tier
+        return mpfr(tiers * inf) if tiers and gap * tiers <= 0 else gap
+
+
+WORST = Rank.of(inf)  # but for NaN
+
+
+def rank_at(built: _kernel.Objective, x: list[mpfr]) -> Rank:
+    value = built.value(x)
+    return Rank.of(value, isinstance(built, _kernel.FeasibleFirst) and built.was_infeasible)
+
+
+class FeasibleFirst(Composed):
+    """`violation` is −∞ at a feasible point, and positive at any other."""
+
+    def __init__(self, objective: Objective, violation: Objective) -> None:
+        super().__init__(objective, violation)
+        self.objective, self.violation = objective, violation
+
+    def _combine(self, x: Array, parts: Sequence[Reader]) -> Any:
+        return parts[0](x) if (violation := parts[1](x)) < 0 else violation
+
+    def _is_recorded_for(self, kind: Kind) -> bool:
+        return False  # one graph has no place for the flag
+
+    def _compile(
+        self, dimensions: int, args: tuple[object, ...], inspector: Inspector
+    ) -> _kernel.Objective:
+        violation = self.violation.build(dimensions, inspector)
+        return _kernel.FeasibleFirst(self.objective.build(dimensions, inspector), violation)
+
+
+def composed(objective: Objective, outer: Callable[[Objective], Composed]) -> Objective:
+    """`outer` changes the point before f sees it, and so it must for the constraints."""
+    if isinstance(fun := objective.fun, FeasibleFirst):
+        parts = (Objective(outer(part)) for part in (fun.objective, fun.violation))
+        return Objective(FeasibleFirst(*parts))
+    return Objective(outer(objective))
+
+
+def wrapped(x: Array, problem: Problem) -> Array:
+    x = x.copy()
+    for d in problem.free:
+        low, high = problem.walls[0][d], problem.walls[1][d]
+        image = low + (x[d] - low) % (high - low)
+        image = choose(image > high, partial(_same, high), image)  # by its rounding
+        x[d] = choose((x[d] < low) | (x[d] > high), partial(_same, image), x[d])
+    return x
+
+
+def _same(value: Any) -> Any:
+    return value
+
+
+class Periodic(Composed):
+    def __init__(self, objective: Objective, problem: Problem) -> None:
+        super().__init__(objective)
+        self._problem = problem
+
+    def _combine(self, x: Array, parts: Sequence[Reader]) -> Any:
+        return parts[0](wrapped(x, self._problem))
+
 
 MAX_ITERATIONS = 2**62
 _STRETCH = 1024  # iterations
@@ -201,3 +313,105 @@ def skip_start(problem: Problem) -> None:
     if recorded_seed(problem.settings.seed) is None:
         generator = np.random.default_rng(problem.settings.seed)
         generator.integers(2**64, size=starting_draws(problem), dtype=np.uint64)
+
+
+def _key(x: Sequence[Any] | Array) -> tuple[mpfr, ...]:
+    return tuple(map(unrounded, x))
+
+
+def require_fixed_precision(problem: Problem) -> None:
+    if problem.settings.precision == "adaptive":
+        raise ValueError(
+            'precision="adaptive" evaluates old points again, so it needs an objective: give a '
+            "number of bits for ask and tell"
+        )
+
+
+class Told:
+    """The objective. At a point whose value it has not been told, it ends the swarm's move."""
+
+    def __init__(self) -> None:
+        self.known: dict[Hashable, list[mpfr]] = {}
+        self.asked: list[tuple[mpfr, ...]] | None = None
+        self.stored: Iterator[mpfr] = iter(())  # the values at the attractors of a checkpoint
+        self._is_dry = False
+
+    def __call__(self, x: Array) -> mpfr:
+        if (value := next(self.stored, None)) is not None:
+            return value
+        if self._is_dry or not self.known.get(_key(x)):
+            raise Wanted(_key(x))
+        return self.known[_key(x)].pop(0)
+
+    def _go_on(self, core: Core) -> bool:
+        """To the end of the start or of the iteration. False if a value is missing on the way."""
+        has_started = core.loop.started == core.problem.settings.particles
+        with suppress(Wanted):
+            core.advance(core.loop.nit + has_started)
+            return True
+        return False
+
+    def ask(self, core: Core, count: int) -> list[Array]:
+        while self._go_on(core):
+            pass
+        core.loop.horizon, coming, self._is_dry = core.loop.nit + 1, [], True
+        try:
+            for point in core.loop.coming(count + sum(map(len, self.known.values())), False):
+                try:
+                    with working(core.precision):
+                        core.parts.objective.value(point)
+                except Wanted as wanted:
+                    coming.append(wanted.args[0])
+        finally:
+            self._is_dry = False
+        old, self.known, asked = self.known, {}, []
+        for key in coming:
+            if old.get(key):  # as on a ring, where a new guide changes only some of the points
+                self.known.setdefault(key, []).append(old[key].pop(0))
+            else:
+                asked.append(key)
+        self.asked = asked[:count]
+        return [present_point(key, core.problem.settings.numbers) for key in self.asked]
+
+    def tell(self, core: Core, given: object) -> None:
+        if self.asked is None:
+            raise RuntimeError("no point waits for its value: each tell needs an ask before it")
+        if not is_sequence(given):
+            raise TypeError(f"values must be a list with one for each point, got {brief(given)}")
+        values, inspector = first_items(given, len(self.asked)), core.parts.inspector
+        if len(values) != len(self.asked):
+            got = "more" if len(values) > len(self.asked) else len(values)
+            raise ValueError(
+                f"ask gave {len(self.asked)} point(s), so tell needs as many values, got {got}"
+            )
+        with working(core.precision):
+            numbers = [
+                +inspector.convert(value, key.__iter__, "the caller of tell")
+                for key, value in zip(self.asked, values, strict=True)
+            ]
+        for key, number in zip(self.asked, numbers, strict=True):
+            self.known.setdefault(key, []).append(number)
+        self.asked = None
+        self._go_on(core)
+
+    def state(self) -> Document:
+        def texts(numbers: Any) -> list[str]:
+            return [to_text(number) for number in numbers]
+
+        return {
+            "asked": list(map(texts, self.asked)) if self.asked else None,
+            "known": [[texts(key), texts(values)] for key, values in self.known.items() if values],
+        }
+
+    def restore(self, state: Document, core: Core) -> None:
+        def numbers(texts: list[str], precision: int = core.precision) -> list[mpfr]:
+            return [from_text(text, "a number", precision) for text in texts]
+
+        def key(texts: list[str]) -> tuple[mpfr, ...]:
+            if len(texts) != len(core.problem.low):
+                raise ValueError("a point does not fit the swarm")
+            return tuple(numbers(texts, 53 if is_floats else core.precision))
+
+        is_floats = core.problem.settings.numbers == "float"
+        self.asked = state["asked"] and list(map(key, state["asked"]))
+        self.known = {key(point): numbers(values) for point, values in state["known"]}

@@ -51,12 +51,9 @@ from fpso_hp._problem import (
     warn_if_two_ends,
 )
 from fpso_hp._storage import PathLike, checked_path
-from fpso_hp._swarm.asking import Told, require_fixed_precision
 from fpso_hp._swarm.checkpoint import load_core, state_of, write_checkpoint
-from fpso_hp._swarm.core import MAX_ITERATIONS, Core
-from fpso_hp._swarm.feasible_first import Rank
+from fpso_hp._swarm.core import MAX_ITERATIONS, Core, Rank, Told, require_fixed_precision, wrapped
 from fpso_hp._swarm.interval import Interval, Snapshot
-from fpso_hp._swarm.periodic import wrapped
 
 _Entry = TypeVar("_Entry", bound=Callable[..., object])
 _LIKE_SETTINGS = {"fun", "bounds", "args", "w", "omega", "inertia", "maxiter", "stop"}

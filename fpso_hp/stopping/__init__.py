@@ -17,12 +17,10 @@ Examples
 'Target'
 """
 
-from fpso_hp.stopping._default import Settled, Stall
-from fpso_hp.stopping._paper import DEFAULT_GAMMA_SHARE as DEFAULT_GAMMA_SHARE
-from fpso_hp.stopping._paper import FullStop, PartialStop
-from fpso_hp.stopping._protocol import Criterion, Verdict
-from fpso_hp.stopping._protocol import Memory as Memory
-from fpso_hp.stopping._rivals import (
+from fpso_hp.stopping._criteria import DEFAULT_GAMMA_SHARE as DEFAULT_GAMMA_SHARE
+from fpso_hp.stopping._criteria import Criterion, FullStop, PartialStop, Settled, Stall, Verdict
+from fpso_hp.stopping._criteria import Memory as Memory
+from fpso_hp.stopping._others import (
     BestImprovement,
     BestMovement,
     Diameter,

@@ -168,7 +168,7 @@ def test_workers_that_cannot_help_are_warned_of(threads):
 def eager(monkeypatch):
     """Processes get every call that can be foreseen, from the start."""
     for name in ("_WORTH_A_PROCESS", "_BEFORE_WAKING", "_WORTH_WAITING"):
-        monkeypatch.setattr(f"fpso_hp._parallel.crew.{name}", 0)
+        monkeypatch.setattr(f"fpso_hp._parallel.{name}", 0)
     monkeypatch.setattr("fpso_hp._objective.ahead._SURELY_WORTH_IT", 0)
 
 

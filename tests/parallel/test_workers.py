@@ -16,7 +16,7 @@ import pytest
 from mpmath import gamma, mpf, quad
 
 from fpso_hp import Interrupted, PrecisionWarning, RunsFailed, Swarm, functions, minimize, repeat
-from fpso_hp._parallel.pickling import pack, unpack
+from fpso_hp._parallel import pack, unpack
 
 BOX = [(1, 2)]
 

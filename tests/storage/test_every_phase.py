@@ -46,7 +46,7 @@ def test_a_resumed_call_repeats_no_finished_one(name, path):
 @pytest.mark.parametrize("name", ["digits", "polished restarts", "search"])
 def test_the_file_on_disk_is_never_far_behind(name, path, monkeypatch):
     """A copy that is taken during a call is what kill -9 would leave."""
-    monkeypatch.setattr("fpso_hp._run.autosave._MOST_OF_THE_TIME", 1e9)
+    monkeypatch.setattr("fpso_hp._run.course._MOST_OF_THE_TIME", 1e9)
     own, copy, count = CALLS[name][1], path.with_name("copy.json"), []
     last = min(call(name).nfev - 20, 600)
 

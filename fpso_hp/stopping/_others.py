@@ -11,7 +11,7 @@ from gmpy2 import mpfr, mpq
 
 from fpso_hp._numbers import Array, Real, brief, exact, to_text, unrounded, whole_number, working
 from fpso_hp._swarm import Interval, Swarm, best_rank, is_constrained, local_ranks, problem_of
-from fpso_hp.stopping._protocol import Memory, Verdict
+from fpso_hp.stopping._criteria import Memory, Verdict
 
 _WHOLE = {"interval": 10**15, "subranges": 10**6, "samples": 10**4}
 

@@ -1,4 +1,4 @@
-"""Writing files so that a crash leaves the old content or the new, never a mixture."""
+"""Files that a crash cannot spoil, and values as JSON."""
 
 import csv
 import io
@@ -7,13 +7,26 @@ import os
 import re
 import secrets
 import sys
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from itertools import combinations
 from pathlib import Path
-from typing import Any, TextIO, TypeAlias
+from typing import TYPE_CHECKING, Any, TextIO, TypeAlias
 
-from fpso_hp._numbers import brief
+import numpy as np
+from gmpy2 import mpfr
+
+import fpso_hp._kernel as _kernel
+from fpso_hp._numbers import (
+    brief,
+    from_text,
+    is_mpmath,
+    to_mpmath,
+    to_text,
+    unrounded,
+    whole_number,
+)
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Document: TypeAlias = dict[str, Any]  # a JSON object
@@ -133,3 +146,82 @@ def read_document(path: Path, kind: str, version: int) -> Document:
             f"reads up to version {version}: a newer release may read it"
         )
     return document
+
+
+if TYPE_CHECKING:
+    from filelock import BaseFileLock
+
+
+@contextmanager
+def locked(path: Path, *, wait: bool) -> Iterator[bool]:
+    """Whether `path` is ours alone for now. Where there can be no locks, it is taken to be."""
+    import filelock
+
+    target = path.resolve()
+    file = target.with_name(f".{target.name[:200]}.lock")
+    lock = filelock.FileLock(file)
+    try:
+        while not (is_ours := _acquire(lock)) and wait:
+            _kernel.attend()
+            time.sleep(_kernel.SLICE_SECONDS)
+        yield is_ours
+    finally:
+        if lock.is_locked:
+            with suppress(OSError):
+                file.unlink()
+            lock.release()
+
+
+def _acquire(lock: "BaseFileLock") -> bool:
+    try:
+        lock.acquire(blocking=False)
+    except TimeoutError:
+        return False
+    except (OSError, NotImplementedError):  # as in a read-only folder; a write will say so
+        pass
+    return True
+
+
+_COLLECTIONS: dict[str, Any] = {"tuple": tuple, "set": set}
+
+
+def encode(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, int | str):
+        return value
+    if isinstance(value, float):
+        return {"float": value.hex()}
+    if isinstance(value, mpfr) or is_mpmath(value):
+        number = unrounded(value)
+        return {"mpf" if is_mpmath(value) else "mpfr": [to_text(number), number.precision]}
+    if isinstance(value, list):
+        return list(map(encode, value))
+    if isinstance(value, dict):
+        return {"dict": [[encode(key), encode(item)] for key, item in value.items()]}
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biufO":
+        return {"array": [value.dtype.name, value.shape, encode(value.ravel().tolist())]}
+    if type(value) in _COLLECTIONS.values():
+        return {type(value).__name__: encode(list(value))}
+    raise TypeError(
+        "a checkpoint can hold numbers, text, None, and lists, tuples, sets, dicts and arrays of "
+        f"them, got {brief(value)}"
+    )
+
+
+def decode(plain: Any) -> Any:
+    if isinstance(plain, list):
+        return list(map(decode, plain))
+    if not isinstance(plain, dict):
+        return plain
+    ((tag, content),) = plain.items()
+    if tag == "float":
+        return float.fromhex(content)
+    if tag in ("mpfr", "mpf"):
+        number = from_text(content[0], tag, whole_number(content[1], "precision", 1, 1 << 24))
+        return to_mpmath(number) if tag == "mpf" else number
+    if tag == "dict":
+        return dict(decode(content))
+    if tag == "array":
+        return np.array(decode(content[2]), dtype=content[0]).reshape(content[1])
+    return _COLLECTIONS[tag](decode(content))
