@@ -1,4 +1,4 @@
-"""Exact numbers on their way in and out, and the errors and warnings about them."""
+"""Exact numbers on their way in and out, and the checks, errors and warnings about them."""
 
 import functools
 import importlib
@@ -14,7 +14,6 @@ from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
-from functools import partial
 from itertools import islice
 from math import ceil, isfinite, log10
 from typing import (
@@ -36,41 +35,45 @@ from numpy.typing import NDArray
 
 import fpso_hp._kernel as _kernel
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# gmpy2 and mpmath ship no types, so their numbers can only be `Any`.
+Array: TypeAlias = NDArray[Any]
+Value: TypeAlias = Any  # an mpfr, an mpf or a float, as the setting `numbers` says
+Real: TypeAlias = SupportsFloat | str  # what `exact` reads
+Kind: TypeAlias = Literal["mpfr", "mpmath", "float"]  # the values of the setting `numbers`
 Notice: TypeAlias = tuple[str, type[Warning]]
+MpmathState: TypeAlias = dict[str, object]
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
+_Word = TypeVar("_Word", bound=str)
+
+NUMBERS: tuple[Kind, ...] = get_args(Kind)
+working = _kernel.working
+
+# An exact number is spelt out in full, so one with a larger exponent would take too much memory.
+_MAX_DECIMAL_EXPONENT = 100_000
+_MAX_BINARY_EXPONENT = ceil(_MAX_DECIMAL_EXPONENT / log10(2)) + 4
+_DECIMAL = re.compile(r"nan|-?(inf|[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]{1,9})?)")
+_HEXADECIMAL = re.compile(r"[+-]?0x[0-9a-f]+(\.[0-9a-f]*)?(p[+-]?[0-9]{1,7})?", re.IGNORECASE)
+
+# mpmath's lock counts as deadlocked once its holder has waited for other threads for this long.
+_DEADLOCK_SECONDS, _LOOKS_PER_SECOND = 3, 10
+
 _listener: ContextVar[Callable[[Notice], object] | None] = ContextVar("listener", default=None)
-
-
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """The warning points at the user's line."""
-    if listener := _listener.get():
-        listener((message, category))
-        return
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("fpso_hp."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+_callers: ContextVar[Any] = ContextVar("callers_context", default=None)  # the caller's, and ours
+in_mpmath_objective = ContextVar("in_mpmath_objective", default=False)
 
 
 @contextmanager
-def warnings_to(listener: Callable[[Notice], object] | None) -> Iterator[None]:
-    """Diverts `warn` in this thread alone, where `catch_warnings` would act on all threads."""
-    token = _listener.set(listener)
+def assigned(variable: ContextVar[_T], value: _T) -> Iterator[None]:
+    """Sets a context variable for the length of a block."""
+    token = variable.set(value)
     try:
         yield
     finally:
-        _listener.reset(token)
-
-
-def each_warning_once() -> AbstractContextManager[None]:
-    outer, seen = _listener.get(), set[Notice]()
-
-    def listen(notice: Notice) -> None:
-        if notice not in seen:
-            with warnings_to(outer):
-                warn(*notice)
-            seen.add(notice)
-
-    return warnings_to(listen)
+        variable.reset(token)
 
 
 class PrecisionWarning(UserWarning):
@@ -90,6 +93,34 @@ class PrecisionWarning(UserWarning):
     """
 
 
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Issues a warning that points at the user's line."""
+    if listener := _listener.get():
+        listener((message, category))
+        return
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("fpso_hp."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def warnings_to(listener: Callable[[Notice], object] | None) -> AbstractContextManager[None]:
+    """Diverts `warn` in this thread alone, where `catch_warnings` would act on all threads."""
+    return assigned(_listener, listener)
+
+
+def each_warning_once() -> AbstractContextManager[None]:
+    outer, seen = _listener.get(), set[Notice]()
+
+    def listen(notice: Notice) -> None:
+        if notice not in seen:
+            with warnings_to(outer):
+                warn(*notice)
+            seen.add(notice)
+
+    return warnings_to(listen)
+
+
 def brief(value: object) -> str:
     """`repr`, cut to a length that suits an error message."""
     shortener = reprlib.Repr()
@@ -98,7 +129,7 @@ def brief(value: object) -> str:
 
 
 def add_note(error: BaseException, note: str) -> None:
-    """`error.add_note(note)`, once. Python 3.10 shows no notes, so there it joins the message."""
+    """Adds a note to an error, once. Python 3.10 shows no notes, so there it joins the message."""
     notes = vars(error).setdefault("__notes__", [])
     if note not in notes:
         notes.append(note)
@@ -106,13 +137,9 @@ def add_note(error: BaseException, note: str) -> None:
             error.args = (f"{error.args[0]}\n{note}",)
 
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
 @functools.cache
 def require(module: str, extra: str) -> Any:
-    """The module, or an ImportError that names the extra which brings it."""
+    """Imports an optional library. If it is missing, the error names the extra that brings it."""
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
@@ -128,13 +155,8 @@ def new_figure(width: float, height: float) -> "Figure":
     return figure(figsize=(width, height), layout="constrained")
 
 
-_P = ParamSpec("_P")
-_T = TypeVar("_T")
-_callers: ContextVar[Any] = ContextVar("callers_context", default=None)
-
-
 def in_own_context(entry: Callable[_P, _T]) -> Callable[_P, _T]:
-    """The caller's traps, rounding and exponent range do not reach `entry`, nor its flags back."""
+    """Runs `entry` in a fresh gmpy2 context, free of the caller's traps, rounding and flags."""
 
     @functools.wraps(entry)
     def shielded(*arguments: _P.args, **keywords: _P.kwargs) -> _T:
@@ -153,13 +175,16 @@ def in_own_context(entry: Callable[_P, _T]) -> Callable[_P, _T]:
 
 
 def callers_context() -> Any:
-    """A copy of it, for a `with` block around a callback, whose arithmetic is the caller's."""
+    """A copy of the gmpy2 context in which we were called, for running the user's code."""
     enclosing = _callers.get()
     return (enclosing[0] if enclosing else gmpy2.get_context()).copy()
 
 
 class _Carrier(Exception):
-    """Its argument is the StopIteration."""
+    """Carries a StopIteration from the user's function to the caller, as its argument.
+
+    By itself, that would silently end any `map` on its way, or become a generator's RuntimeError.
+    """
 
 
 def carried(error: BaseException) -> BaseException:
@@ -168,7 +193,7 @@ def carried(error: BaseException) -> BaseException:
 
 
 def wraps_stop_iteration(evaluate: Callable[_P, _T]) -> Callable[_P, _T]:
-    """For a function that calls the user's."""
+    """Decorates a function that calls the user's, and puts a StopIteration into a `_Carrier`."""
 
     @functools.wraps(evaluate)
     def wrapping(*arguments: _P.args, **keywords: _P.kwargs) -> _T:
@@ -181,7 +206,7 @@ def wraps_stop_iteration(evaluate: Callable[_P, _T]) -> Callable[_P, _T]:
 
 
 def unwraps_stop_iteration(entry: Callable[_P, _T]) -> Callable[_P, _T]:
-    """For a function that returns to the user."""
+    """Decorates a function that returns to the user, and raises what a `_Carrier` holds."""
 
     @functools.wraps(entry)
     def unwrapping(*arguments: _P.args, **keywords: _P.kwargs) -> _T:
@@ -196,21 +221,12 @@ def unwraps_stop_iteration(entry: Callable[_P, _T]) -> Callable[_P, _T]:
     return unwrapping
 
 
-# True during a call of an objective that takes mpmath's numbers.
-in_mpmath_objective = ContextVar("in_mpmath_objective", default=False)
-
-MpmathState: TypeAlias = dict[str, object]
-
-_PATIENCE = 3  # seconds for which the thread whose turn it is may itself be waiting
-_LOOKS_PER_SECOND = 10
-
-
 def mpmath_module() -> Any:
     return require("mpmath", "mpmath")
 
 
 def mpmath_state() -> MpmathState:
-    """Empty if mpmath is not in use. Before version 1.4 it has no `rounding`."""
+    """mpmath's precision and, from its version 1.4, its rounding. It is empty without mpmath."""
     context: Any = getattr(sys.modules.get("mpmath"), "mp", None)
     if hasattr(context, "rounding"):
         return {"prec": context.prec, "rounding": context.rounding}
@@ -226,7 +242,7 @@ def set_mpmath_state(state: MpmathState) -> None:
 @dataclass
 class _Holder:
     thread: int
-    outside: MpmathState
+    outside: MpmathState  # to be put back when the lock is released
     is_stuck: bool = False
 
     def is_waiting(self) -> bool:
@@ -234,48 +250,50 @@ class _Holder:
         return frame is not None and frame.f_globals.get("__name__") == "threading"
 
 
-class _Turn:
+class _MpmathLock:
+    """mpmath has one precision and one rounding for the whole process, so threads take turns."""
+
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self.holder: _Holder | None = None
+        self._holder: _Holder | None = None
 
     def is_mine(self) -> bool:
-        holder = self.holder
+        holder = self._holder
         return holder is not None and holder.thread == threading.get_ident()
 
-    def take(self) -> None:
+    def acquire(self) -> None:
         watched, looks = None, 0
         while not self._lock.acquire(timeout=1 / _LOOKS_PER_SECOND):
-            holder = self.holder
+            holder = self._holder
             looks = looks + 1 if holder and holder is watched and holder.is_waiting() else 0
             watched = holder
-            if holder and (holder.is_stuck or looks >= _PATIENCE * _LOOKS_PER_SECOND):
+            if holder and (holder.is_stuck or looks >= _DEADLOCK_SECONDS * _LOOKS_PER_SECOND):
                 holder.is_stuck = True
                 raise RuntimeError(
                     "an mpmath objective is waiting for other threads, and this one waits for it, "
                     "as mpmath has one precision for the whole process: pass the thread pool as "
                     "workers= to minimize or repeat, or use processes"
                 )
-        self.holder = _Holder(threading.get_ident(), mpmath_state())
+        self._holder = _Holder(threading.get_ident(), mpmath_state())
 
-    def give_up(self) -> None:
-        holder, self.holder = self.holder, None
+    def release(self) -> None:
+        holder, self._holder = self._holder, None
         try:
             set_mpmath_state(holder.outside if holder else {})
         finally:
             self._lock.release()
 
 
-_turn = _Turn()
+_mpmath_lock = _MpmathLock()
 
 
 def call_in_mpmath(precision: int, function: Callable[..., Any], *arguments: object) -> Any:
-    """`function(*arguments)` at `precision`, rounding to nearest. The state is put back."""
-    context, is_nested = mpmath_module().mp, _turn.is_mine()
+    """Calls `function` with mpmath at `precision` and rounding to nearest, and then undoes both."""
+    context, is_nested = mpmath_module().mp, _mpmath_lock.is_mine()
     outer, token = mpmath_state() if is_nested else {}, in_mpmath_objective.set(True)
     try:
         if not is_nested:
-            _turn.take()
+            _mpmath_lock.acquire()
         context.prec = precision
         if getattr(context, "rounding", "n") != "n":
             context.rounding = "n"
@@ -286,46 +304,28 @@ def call_in_mpmath(precision: int, function: Callable[..., Any], *arguments: obj
         in_mpmath_objective.reset(token)
         if is_nested:
             set_mpmath_state(outer)
-        elif _turn.is_mine():
-            _turn.give_up()
+        elif _mpmath_lock.is_mine():
+            _mpmath_lock.release()
 
 
 @contextmanager
 def lending_mpmath() -> Iterator[None]:
-    """Lets other threads have their turns while an objective waits for them."""
-    if not _turn.is_mine():
+    """Lets other threads use mpmath while an objective waits for them."""
+    if not _mpmath_lock.is_mine():
         yield
         return
     inside = mpmath_state()
-    _turn.give_up()
+    _mpmath_lock.release()
     try:
         yield
     finally:
-        _turn.take()
+        _mpmath_lock.acquire()
         set_mpmath_state(inside)
 
 
-@contextmanager
-def outside_mpmath() -> Iterator[None]:
+def outside_mpmath() -> AbstractContextManager[None]:
     """Makes fpso_hp.math answer in mpfr, also inside an objective that takes mpmath's numbers."""
-    token = in_mpmath_objective.set(False)
-    try:
-        yield
-    finally:
-        in_mpmath_objective.reset(token)
-
-
-# gmpy2 and mpmath ship no types, so their numbers can only be `Any`.
-Array: TypeAlias = NDArray[Any]
-Value: TypeAlias = Any  # an mpfr, an mpf or a float, as the setting `numbers` says
-Real: TypeAlias = SupportsFloat | str  # what `exact` reads
-
-working = _kernel.working
-
-MAX_DECIMAL_EXPONENT = 100_000
-_MAX_BINARY_EXPONENT = ceil(MAX_DECIMAL_EXPONENT / log10(2)) + 4
-_DECIMAL = re.compile(r"nan|-?(inf|[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]{1,9})?)")
-_HEXADECIMAL = re.compile(r"[+-]?0x[0-9a-f]+(\.[0-9a-f]*)?(p[+-]?[0-9]{1,7})?", re.IGNORECASE)
+    return assigned(in_mpmath_objective, False)
 
 
 @dataclass(frozen=True)
@@ -336,7 +336,7 @@ class Constant:
     text: str | None = None  # the formula, if it came from one
 
     def at(self, precision: int) -> mpfr:
-        """With spare bits, so that rounding it gives the nearest number of that precision."""
+        """The value with 64 spare bits, so that it can be rounded to nearest at `precision`."""
         return unrounded(self.compute(precision + 64))
 
 
@@ -349,14 +349,14 @@ def _sympy_constant(value: Any, bits: int) -> object:
 
 
 def as_constant(value: object) -> Constant | None:
-    """mpmath's constants and SymPy's expressions for a real number count too."""
+    """Recognises a `Constant`, one of mpmath's, or SymPy's expression for a real number."""
     if isinstance(value, Constant):
         return value
     if callable(value) and is_mpmath(value):
-        return Constant(partial(_mpmath_constant, value))
+        return Constant(functools.partial(_mpmath_constant, value))
     is_sympys = getattr(value, "is_number", None) is True and getattr(value, "is_real", None)
     if is_sympys and not (is_mpmath(value) or isinstance(value, numbers.Rational)):
-        return Constant(partial(_sympy_constant, value))
+        return Constant(functools.partial(_sympy_constant, value))
     return None
 
 
@@ -378,6 +378,17 @@ def from_mpmath(value: Any) -> mpfr:
     scale = _scaling(max(2, bits), exponent >= 0)
     shift = min(abs(int(exponent)), 1 << 40)  # beyond MPFR's range either way
     return scale(mpz(-mantissa if sign else mantissa), shift)
+
+
+def to_mpmath(number: mpfr) -> Value:
+    """Converts exactly. mpmath's own conversion rounds, and misreads zero, infinity and NaN."""
+    mpmath = mpmath_module()
+    if not gmpy2.is_regular(number):
+        return mpmath.mpf(float(number))
+    mantissa, exponent = number.as_mantissa_exp()
+    zeros = mantissa.bit_scan1()
+    odd = mpmath.libmp.MPZ(abs(mantissa) >> zeros)
+    return mpmath.mp.make_mpf((int(mantissa < 0), odd, int(exponent) + zeros, odd.bit_length()))
 
 
 def _real(value: Any) -> mpfr | mpq | Decimal | None:
@@ -417,14 +428,12 @@ def _parse(text: str, name: str) -> Any:
 
 
 def exact(value: object, name: str) -> mpq:
-    """The exact value of a finite real number, or of a text that spells one.
-
-    A `Constant` has none, and gives a few hundred bits.
-    """
+    """The exact value of a finite real number or its text, or a few hundred bits of a constant."""
     if type(value) is float and isfinite(value):
         return mpq(value)
+    item = value[()] if isinstance(value, np.ndarray) and value.ndim == 0 else value
     with working(256):
-        number = _parse(value, name) if isinstance(value, str) else _real(_scalar(value))
+        number = _parse(value, name) if isinstance(value, str) else _real(item)
     if number is None or isinstance(value, bool):
         raise TypeError(f"{name} must be a real number, got {brief(value)}")
     if isinstance(number, mpfr | Decimal) and not number.is_finite():
@@ -432,21 +441,17 @@ def exact(value: object, name: str) -> mpq:
     if not number:
         return mpq(0)
     if isinstance(number, Decimal):
-        in_range = abs(number.adjusted()) <= MAX_DECIMAL_EXPONENT
+        in_range = abs(number.adjusted()) <= _MAX_DECIMAL_EXPONENT
     else:
         in_range = abs(exponent(number)) <= _MAX_BINARY_EXPONENT
     if not in_range:
         size = f"{number:.2e}" if isinstance(number, Decimal) else to_text(rounded(number, 53), 3)
         raise ValueError(
-            f"the size of {name} must be between 1e-{MAX_DECIMAL_EXPONENT} and "
-            f"1e{MAX_DECIMAL_EXPONENT}, got {size}"
+            f"the size of {name} must be between 1e-{_MAX_DECIMAL_EXPONENT} and "
+            f"1e{_MAX_DECIMAL_EXPONENT}, got {size}"
         )
-    # Not mpq.as_integer_ratio, which leaks its two integers in gmpy2 2.3.
+    # mpq.as_integer_ratio would leak its two integers in gmpy2 2.3.
     return number if isinstance(number, mpq) else mpq(*number.as_integer_ratio())
-
-
-def _scalar(value: object) -> object:
-    return value[()] if isinstance(value, np.ndarray) and value.ndim == 0 else value
 
 
 def exponent(number: mpfr | mpq) -> int:
@@ -457,7 +462,7 @@ def exponent(number: mpfr | mpq) -> int:
 
 
 def rounded(value: object, precision: int) -> mpfr:
-    """A real number, infinity or NaN, rounded once to nearest. TypeError for anything else."""
+    """Rounds a real number, infinity or NaN once to nearest. Anything else is a TypeError."""
     if isinstance(value, mpfr) and value.precision == precision:
         return value
     with working(precision):
@@ -467,6 +472,26 @@ def rounded(value: object, precision: int) -> mpfr:
         if isinstance(number, Decimal):
             return mpfr("nan" if number.is_nan() else str(number))
         return mpfr(number, precision)
+
+
+def unrounded(value: object, precision: int = 53) -> mpfr:
+    """A binary number as an mpfr with all its bits. Any other is rounded to `precision`."""
+    if type(value) is mpfr:
+        return value
+    with working(precision):
+        number = _real(value)
+    if isinstance(number, mpfr):
+        return number
+    if isinstance(number, mpq) and gmpy2.popcount(number.denominator) == 1:
+        precision = max(precision, number.numerator.bit_length())
+    return rounded(value, precision)
+
+
+def operand(value: object, precision: int) -> mpfr:
+    """Like `unrounded`, but it also takes text and NumPy's truth values."""
+    if isinstance(value, np.bool_):
+        value = bool(value)
+    return unrounded(exact(value, "a text") if isinstance(value, str) else value, precision)
 
 
 def to_text(value: object, digits: int | None = None, rounding: int = gmpy2.RoundToNearest) -> str:
@@ -496,47 +521,12 @@ def from_text(text: object, name: str, precision: int) -> mpfr:
         return mpfr(text)
 
 
-def unrounded(value: object, precision: int = 53) -> mpfr:
-    """A binary number as an mpfr with all its bits; any other rounded to `precision`."""
-    if type(value) is mpfr:
-        return value
-    with working(precision):
-        number = _real(value)
-    if isinstance(number, mpfr):
-        return number
-    if isinstance(number, mpq) and gmpy2.popcount(number.denominator) == 1:
-        precision = max(precision, number.numerator.bit_length())
-    return rounded(value, precision)
-
-
-def operand(value: object, precision: int) -> mpfr:
-    """`unrounded`, for text as well."""
-    if isinstance(value, np.bool_):
-        value = bool(value)
-    return unrounded(exact(value, "a text") if isinstance(value, str) else value, precision)
-
-
 def object_array(values: Iterable[object]) -> Array:
     return np.fromiter(values, dtype=object)
 
 
-Kind: TypeAlias = Literal["mpfr", "mpmath", "float"]
-NUMBERS: tuple[Kind, ...] = get_args(Kind)
-
-
-def to_mpmath(number: mpfr) -> Value:
-    """Exactly. mpmath's own conversion rounds, and misreads zero, infinity and NaN."""
-    mpmath = mpmath_module()
-    if not gmpy2.is_regular(number):
-        return mpmath.mpf(float(number))
-    mantissa, exponent = number.as_mantissa_exp()
-    zeros = mantissa.bit_scan1()
-    odd = mpmath.libmp.MPZ(abs(mantissa) >> zeros)
-    return mpmath.mp.make_mpf((int(mantissa < 0), odd, int(exponent) + zeros, odd.bit_length()))
-
-
 def present_value(number: mpfr, kind: Kind) -> Value:
-    """Loses no bit: under "float", a value that binary64 cannot hold stays an mpfr."""
+    """A value in the user's kind of numbers. One that a float cannot hold stays an mpfr."""
     if kind == "mpfr":
         return number
     with working(53):
@@ -554,7 +544,7 @@ def present_point(numbers: Iterable[mpfr], kind: Kind) -> Array:
 
 
 def whole_number(value: object, name: str, least: int, most: int | None = None) -> int:
-    """`value` as an int within the limits."""
+    """Checks that `value` is an integer within the limits."""
     error: type[Exception] = TypeError
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
         if least <= int(value) and (most is None or int(value) <= most):
@@ -573,14 +563,11 @@ def non_negative_float(value: object, name: str) -> float:
     return number + 0.0
 
 
-Word = TypeVar("Word", bound=str)
-
-
-def one_of(value: object, name: str, allowed: Collection[Word]) -> Word:
+def one_of(value: object, name: str, allowed: Collection[_Word]) -> _Word:
     if not isinstance(value, str) or value not in allowed:
         error = ValueError if isinstance(value, str) else TypeError
         raise error(f"{name} must be one of {', '.join(map(repr, allowed))}, got {brief(value)}")
-    return cast(Word, value)
+    return cast(_Word, value)
 
 
 def flag(value: object, name: str) -> bool:
@@ -593,11 +580,6 @@ def is_sequence(value: object) -> bool:
     if isinstance(value, np.ndarray):
         return value.ndim > 0
     return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | Set)
-
-
-def scalar(value: object) -> object:
-    """The item of an array of one, and any other value as it is."""
-    return value.flat[0] if isinstance(value, np.ndarray) and value.size == 1 else value
 
 
 def first_items(values: Any, limit: int) -> list[Any]:

@@ -1,4 +1,4 @@
-"""Files that a crash cannot spoil, and values as JSON."""
+"""Files that a crash cannot spoil, locks on them, and values as JSON."""
 
 import csv
 import io
@@ -12,7 +12,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from itertools import combinations
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TextIO, TypeAlias
+from typing import Any, TextIO, TypeAlias
 
 import numpy as np
 from gmpy2 import mpfr
@@ -33,6 +33,8 @@ Document: TypeAlias = dict[str, Any]  # a JSON object
 
 _LIKE_A_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"-(inf|[0-9.]+(e[+-]?[0-9]+)?)")
+_COLLECTIONS: dict[str, Any] = {"tuple": tuple, "set": set}
+_NAME_LENGTH = 200  # leaves room for a suffix within the usual limit of 255
 
 
 class NewerFormat(ValueError):
@@ -49,12 +51,12 @@ def _standard_stream(path: Path) -> int | None:
 
 
 def is_stream(path: Path) -> bool:
-    """A pipe, a device or standard output: it can be written through, but not replaced or read."""
+    """Whether it is a pipe, a device or standard output, which cannot be replaced or read."""
     return path.exists() and (not path.is_file() or _standard_stream(path) is not None)
 
 
 def checked_path(path: object, name: str) -> Path:
-    """`path` as a file that can be written, so that no run is wasted on finding out."""
+    """Checks that `path` can be written, so that no run is wasted on finding out."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"{name} must be a path, got {brief(path)}")
     file = Path(path).expanduser()
@@ -74,7 +76,7 @@ def checked_path(path: object, name: str) -> Path:
 
 
 def require_distinct(outputs: Mapping[str, Path | None]) -> None:
-    """Two outputs in one file would overwrite each other."""
+    """Refuses two outputs in one file, which would overwrite each other."""
     files = [(n, path) for n, path in outputs.items() if path is not None and not is_stream(path)]
     for (first, a), (second, b) in combinations(files, 2):
         if a.resolve() == b.resolve() or (a.exists() and b.exists() and a.samefile(b)):
@@ -83,7 +85,7 @@ def require_distinct(outputs: Mapping[str, Path | None]) -> None:
 
 @contextmanager
 def blaming(path: Path) -> Iterator[None]:
-    """An OSError names the user's path, and not a temporary file or none."""
+    """Makes an OSError in the block name the user's path, and not a temporary file."""
     try:
         yield
     except OSError as error:
@@ -100,13 +102,14 @@ def open_stream(path: Path) -> TextIO:
 
 
 def write_atomically(path: Path, text: str) -> None:
+    """Writes so that a crash leaves the old content or the new, and never a mixture."""
     with blaming(path):
         if is_stream(path):
             with open_stream(path) as stream:
                 stream.write(text)
             return
-        target = path.resolve()  # through a link, not over it
-        draft = target.with_name(f".{target.name[:200]}.{secrets.token_hex(4)}.tmp")
+        target = path.resolve()  # a link stays a link
+        draft = target.with_name(f".{target.name[:_NAME_LENGTH]}.{secrets.token_hex(4)}.tmp")
         try:
             with draft.open("x", encoding="utf-8", newline="") as file:
                 file.write(text)
@@ -133,7 +136,7 @@ def write_csv(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
 
 
 def read_document(path: Path, kind: str, version: int) -> Document:
-    """A JSON object whose "format" is `kind`, and whose "version" is at most `version`."""
+    """Reads a JSON object whose "format" is `kind`, and whose "version" is at most `version`."""
     try:
         document = json.loads(path.read_bytes())
     except (ValueError, RecursionError) as error:
@@ -148,20 +151,27 @@ def read_document(path: Path, kind: str, version: int) -> Document:
     return document
 
 
-if TYPE_CHECKING:
-    from filelock import BaseFileLock
-
-
 @contextmanager
 def locked(path: Path, *, wait: bool) -> Iterator[bool]:
-    """Whether `path` is ours alone for now. Where there can be no locks, it is taken to be."""
+    """Locks `path` against other processes, and gives False if one of them holds it.
+
+    The system lifts the lock if its holder dies. Where there can be no locks, it gives True.
+    """
     import filelock
 
     target = path.resolve()
-    file = target.with_name(f".{target.name[:200]}.lock")
+    file = target.with_name(f".{target.name[:_NAME_LENGTH]}.lock")
     lock = filelock.FileLock(file)
+
+    def acquire() -> bool:
+        try:
+            lock.acquire(blocking=False)
+        except (OSError, NotImplementedError) as error:  # a write will report a read-only folder
+            return not isinstance(error, TimeoutError)
+        return True
+
     try:
-        while not (is_ours := _acquire(lock)) and wait:
+        while not (is_ours := acquire()) and wait:
             _kernel.attend()
             time.sleep(_kernel.SLICE_SECONDS)
         yield is_ours
@@ -172,20 +182,8 @@ def locked(path: Path, *, wait: bool) -> Iterator[bool]:
             lock.release()
 
 
-def _acquire(lock: "BaseFileLock") -> bool:
-    try:
-        lock.acquire(blocking=False)
-    except TimeoutError:
-        return False
-    except (OSError, NotImplementedError):  # as in a read-only folder; a write will say so
-        pass
-    return True
-
-
-_COLLECTIONS: dict[str, Any] = {"tuple": tuple, "set": set}
-
-
 def encode(value: Any) -> Any:
+    """A value as JSON can hold it without loss. A tagged object stands for a type that it lacks."""
     if isinstance(value, np.generic):
         value = value.item()
     if value is None or isinstance(value, int | str):

@@ -1,4 +1,4 @@
-"""The box, δ, the precision and the starting points, worked out from what the user gave."""
+"""Works out the box, δ, the precision and the starting points, and describes them for files."""
 
 import dataclasses
 import functools
@@ -8,45 +8,68 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import gmpy2
+import numpy as np
 from gmpy2 import mpfr, mpq
 
 import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import (
+    Array,
     PrecisionWarning,
     brief,
     exponent,
     first_items,
     from_text,
     is_sequence,
+    object_array,
     rounded,
     to_text,
     warn,
     working,
 )
 from fpso_hp._problem.box import (
-    MAX_DIMENSIONS,
     Bounds,
     Names,
     NumberReader,
     OpenBox,
-    Pairs,
     ReadText,
     Side,
     around,
-    exact_box,
-    labelled,
-    rows_of,
+    read_bounds,
+    read_points,
     with_names,
 )
-from fpso_hp._problem.settings import MAX_PRECISION, SETTINGS, Seed, Settings, as_plain
+from fpso_hp._problem.settings import (
+    MAX_PRECISION,
+    SETTINGS,
+    Adjacency,
+    Move,
+    Rule,
+    Seed,
+    Settings,
+    scheduled,
+)
 from fpso_hp._storage import Document
+
+_Pairs: TypeAlias = Sequence[tuple[mpq, mpq]]
+
+# These limits on N·D and on N·D·p refuse a swarm before it exhausts the memory.
+_MAX_COORDINATES, _MAX_STATE_BITS = 10_000_000, 4_000_000_000
+_DEFAULT_DELTA = mpq(1e-7)
+# With fewer bits than this below δ, rounding rather than the draw shapes a forced move.
+_BITS_BELOW_DELTA = 8
+# These are stored as `Problem` resolved them, or elsewhere, or do not change the trajectory.
+_NOT_AS_GIVEN = {"delta", "precision", "x0", "seed", "engine", "v0", "initial_precision"}
+_SAMPLED_AT = (0, 1, 2, 5, 17, 99, 499, 2999, 19_999, 299_999)  # a file knows a schedule by these
 
 
 class Direction(NamedTuple):
-    """Each field is named by its word for a minimum."""
+    """The words of messages, for a minimum or a maximum. A field's name is that for a minimum.
+
+    Every method minimizes, and a maximum of f is found as the minimum of −f. Messages speak of f.
+    """
 
     minimum: str
     minimiser: str
@@ -67,7 +90,7 @@ class Direction(NamedTuple):
         return template.format_map(self._asdict())
 
 
-DOWN = Direction(*Direction._fields)._replace(minus="-", plus="+")
+_DOWN = Direction(*Direction._fields)._replace(minus="-", plus="+")
 UP = Direction(
     minimum="maximum", minimiser="maximiser", infimum="supremum", below="above", down="up",
     upwards="downwards", rises="falls", fall="rise", falls="rises", fell="rose", fallen="risen",
@@ -75,18 +98,12 @@ UP = Direction(
 )  # fmt: skip
 
 
-MAX_COORDINATES = 10_000_000  # N·D
-MAX_STATE_BITS = 4_000_000_000  # N·D·p
-DEFAULT_DELTA = mpq(1e-7)
-# With fewer bits than this below δ, rounding rather than the draw shapes a forced move.
-_BITS_BELOW_DELTA = 8
-
-
 @dataclass(frozen=True)
 class Problem:
-    """Every number has `precision` bits. A fixed dimension has a δ of zero.
+    """What a swarm is asked to do. Every number has `precision` bits.
 
-    The swarm starts between `low` and `high`. Candidates stay between the two `walls`.
+    The swarm starts between `low` and `high`, and candidates stay between the two `walls`. `free`
+    lists the dimensions that are not fixed. A fixed one has a δ of zero.
     """
 
     settings: Settings  # without δ, x0 and given velocities, which follow
@@ -100,14 +117,14 @@ class Problem:
     free: tuple[int, ...]
     walls: tuple[tuple[mpfr, ...], ...]
     names: Names
-    direction: Direction = DOWN  # of the user's search
+    direction: Direction = _DOWN  # of the user's search
 
     def only_free(self, point: Sequence[mpfr]) -> list[mpfr]:
         return [point[d] for d in self.free]
 
     @property
     def flight_walls(self) -> tuple[tuple[mpfr, ...], ...]:
-        """Those of the particles. With periodic values, only f's argument stays in the box."""
+        """The walls of the particles. With periodic values, only f's argument stays in the box."""
         if self.settings.boundary != "periodic-values":
             return self.walls
         return tuple((mpfr(side),) * len(self.low) for side in ("-inf", "inf"))
@@ -117,7 +134,7 @@ class Problem:
 
     def in_floats(self) -> "Problem":
         problem = replace(self, settings=replace(self.settings, numbers="float"))
-        _check_resolution(problem, self.precision, floats=True, adaptive=True)
+        _check_resolution(problem, self.precision, is_adaptive=True)
         return problem
 
     def with_sides(
@@ -157,12 +174,16 @@ def resolve(
     read_text: ReadText | None = None,
     variables: Sequence[str] = (),
 ) -> Problem:
-    """`variables` are those of the objective, if it is a formula."""
-    read = NumberReader(read_text)
-    bounds, names = with_names(bounds, variables)
-    given = exact_box(bounds, read, has_x0=settings.x0 is not None)
-    _check_size(settings.particles, size := len(given.start), 1)
-    starts = _read_points(settings.x0, "x0", size, settings.particles, read, names)
+    """Checks the bounds against the settings. `variables` are those of a formula."""
+    read, particles = NumberReader(read_text), settings.particles
+    ordered, names = with_names(bounds, variables)
+    if isinstance(ordered, OpenBox):
+        given = OpenBox(read_bounds(ordered.start, read, may_be_open=False), ordered.walls)
+    else:
+        sides = read_bounds(ordered, read, may_be_open=settings.x0 is not None)
+        given = OpenBox(sides, sides)
+    _check_size(particles, size := len(given.start), 1)
+    starts = read_points(settings.x0, "x0", size, particles, read, names)
     if any(isinstance(side, float) for pair in given.start for side in pair):
         given = around(given.walls, starts, read)
     if settings.boundary == "none":
@@ -183,37 +204,29 @@ def resolve(
             f"this box and delta need a precision of {precision:,} bits, "
             f"and the limit is {MAX_PRECISION:,}"
         )
-    _check_size(settings.particles, len(box), settings.max_precision if adaptive else precision)
+    _check_size(particles, size, settings.max_precision if adaptive else precision)
+
+    def rows(numbers: Iterable[Sequence[object]]) -> tuple[tuple[mpfr, ...], ...]:
+        return tuple(all_rounded(row, precision) for row in numbers)
 
     given_v0 = None if isinstance(settings.v0, str) else settings.v0
-    velocities = _read_points(given_v0, "v0", len(box), settings.particles, read, names)
-    low, high = (all_rounded(side, precision) for side in zip(*given.start, strict=True))
-    walls: tuple[tuple[mpfr, ...], ...] = (low, high)
+    velocities = read_points(given_v0, "v0", size, particles, read, names)
+    low, high = walls = rows(zip(*given.start, strict=True))
     if given.walls is not given.start:
-        walls = tuple(all_rounded(side, precision) for side in zip(*given.walls, strict=True))
+        walls = rows(zip(*given.walls, strict=True))
         is_open = any(map(gmpy2.is_infinite, (*walls[0], *walls[1])))
         if is_open and settings.boundary not in ("snap", "none", "nearest", "infinity", "absorb"):
             raise ValueError(f"boundary={settings.boundary!r} needs a bound on every side")
-    problem = Problem(
-        replace(settings, delta=None, x0=None, v0=settings.v0 if given_v0 is None else None),
-        given,
-        precision,
-        low,
-        high,
-        all_rounded(delta, precision),
-        tuple(all_rounded(point, precision) for point in starts),
-        tuple(all_rounded(velocity, precision) for velocity in velocities),
-        free,
-        walls,
-        names,
-    )
+    settings = replace(settings, delta=None, x0=None, v0=settings.v0 if given_v0 is None else None)
+    numbers = all_rounded(delta, precision), rows(starts), rows(velocities)
+    problem = Problem(settings, given, precision, low, high, *numbers, free, walls, names)
     _check_starts(problem)
-    _check_resolution(problem, advised, settings.numbers == "float", adaptive)
+    _check_resolution(problem, advised, is_adaptive=adaptive)
     return problem
 
 
 def all_rounded(values: Sequence[object], precision: int) -> tuple[mpfr, ...]:
-    """An object that recurs is rounded once."""
+    """Rounds each value. An object that recurs is rounded only once."""
     distinct = {id(value): value for value in values}
     _kernel.require_room(len(distinct), precision)
     with working(precision):
@@ -224,9 +237,9 @@ def all_rounded(values: Sequence[object], precision: int) -> tuple[mpfr, ...]:
     return tuple(numbers[id(value)] for value in values)
 
 
-def _read_delta(given: object, box: Pairs, read: NumberReader) -> list[mpq]:
+def _read_delta(given: object, box: _Pairs, read: NumberReader) -> list[mpq]:
     if given is None:
-        default = functools.cache(lambda low, high: DEFAULT_DELTA * min(1, high - low))
+        default = functools.cache(lambda low, high: _DEFAULT_DELTA * min(1, high - low))
         return [default(*pair) for pair in box]
     each = is_sequence(given)
     values = first_items(given, len(box)) if each else [given] * len(box)
@@ -251,7 +264,7 @@ def _read_delta(given: object, box: Pairs, read: NumberReader) -> list[mpq]:
     return delta
 
 
-def _default_precision(box: Pairs, delta: Sequence[mpq]) -> int:
+def _default_precision(box: _Pairs, delta: Sequence[mpq]) -> int:
     """The least multiple of 64 from 128 up with p ≥ 64 + 2·log2(largest bound / smallest δ).
 
     A smooth f changes by about δ² over a step of δ at its minimum; hence the factor 2.
@@ -268,40 +281,15 @@ def _default_precision(box: Pairs, delta: Sequence[mpq]) -> int:
 
 def _check_size(particles: int, dimensions: int, precision: int) -> None:
     coordinates = particles * dimensions
-    if coordinates > MAX_COORDINATES:
+    if coordinates > _MAX_COORDINATES:
         raise ValueError(
-            f"particles × dimensions must be at most {MAX_COORDINATES:,}, got {coordinates:,}"
+            f"particles × dimensions must be at most {_MAX_COORDINATES:,}, got {coordinates:,}"
         )
-    if coordinates * precision > MAX_STATE_BITS:
+    if coordinates * precision > _MAX_STATE_BITS:
         raise ValueError(
-            f"particles × dimensions × precision must be at most {MAX_STATE_BITS:,}, "
+            f"particles × dimensions × precision must be at most {_MAX_STATE_BITS:,}, "
             f"got {coordinates * precision:,}"
         )
-
-
-def _read_points(
-    points: object, setting: str, dimensions: int, particles: int, read: NumberReader, names: Names
-) -> list[list[Side]]:
-    if points is None:
-        return []
-    points = rows_of(names.in_order(points, setting))
-    given = first_items(points, max(dimensions, particles)) if is_sequence(points) else [points]
-    several = bool(given) and bool(is_sequence(given[0]) or labelled(given[0]))
-    if several and len(given) > particles:
-        raise ValueError(
-            f"{setting} must hold at most {particles} points, one a particle, got more"
-        )
-    starts = []
-    for n, point in enumerate(given if several else [given]):
-        name = f"{setting}[{n}]" if several else setting
-        ordered = names.in_order(point, name)
-        values = first_items(ordered, MAX_DIMENSIONS) if is_sequence(ordered) else [ordered]
-        if len(values) != dimensions:
-            raise ValueError(
-                f"{name} must have length {dimensions}, as bounds has, got {brief(values)}"
-            )
-        starts.append([read(value, f"{name}[{d}]") for d, value in enumerate(values)])
-    return starts
 
 
 def _check_starts(problem: Problem) -> None:
@@ -317,8 +305,10 @@ def _check_starts(problem: Problem) -> None:
                 )
 
 
-def _check_resolution(problem: Problem, advised: int, floats: bool, adaptive: bool) -> None:
-    needed = 0
+def _check_resolution(problem: Problem, advised: int, *, is_adaptive: bool) -> None:
+    """Checks that the precision can tell the bounds apart, and warns if it cannot resolve δ."""
+    needed, floats = 0, problem.settings.numbers == "float"
+    # Most dimensions share their numbers, so only the first of each kind is looked at.
     kinds = {
         (id(problem.low[d]), id(problem.high[d]), id(problem.delta[d])): d
         for d in reversed(problem.free)
@@ -337,7 +327,7 @@ def _check_resolution(problem: Problem, advised: int, floats: bool, adaptive: bo
                 f"got ({to_text(low, 6)}, {to_text(high, 6)})"
             )
         needed = max(needed, size - exponent(problem.delta[d]) + _BITS_BELOW_DELTA)
-    if problem.precision < needed and not adaptive:
+    if problem.precision < needed and not is_adaptive:
         warn(
             f"precision={problem.precision} is in bits, not digits, and cannot resolve delta "
             f"across this box: at least {needed} bits are needed, and {advised} are advised",
@@ -351,15 +341,43 @@ def _check_resolution(problem: Problem, advised: int, floats: bool, adaptive: bo
         )
 
 
-# These are stored as `Problem` resolved them, or elsewhere, or do not change the trajectory.
-_NOT_AS_GIVEN = {"delta", "precision", "x0", "seed", "engine", "v0", "initial_precision"}
+def _on_made_up_moves(rule: Rule, dimensions: int) -> list[str]:
+    """Some velocities by which a file knows a rule. Stored files depend on these numbers."""
+    words, memory, velocities = np.random.PCG64(1906), dict[Any, Any](), list[str]()
+
+    def draw(count: int) -> Array:
+        return object_array(mpfr(int(word)) / 2**64 for word in words.random_raw(count))
+
+    for particle, nit in ((0, 0), (1, 1), (0, 999)):
+        with suppress(Exception), working(64):
+            x, v, local, guide, r, s, delta = (draw(dimensions) for _ in range(7))
+            move = Move(
+                x, v, local, guide, r, s, particle, nit, 0.5, 1.25, 1.5, delta, draw, memory
+            )
+            velocities += [to_text(c, 15) for c in rule(move)][:4]
+    return velocities
+
+
+def _as_plain(name: str, value: Any, dimensions: int) -> object:
+    """A setting as plain data. A function is known by some of its values."""
+    if isinstance(value, Adjacency):
+        return {str(n): list(others) for n, others in value.known}
+    if not callable(value):
+        return value
+    if name == "variant":
+        return {"function": _on_made_up_moves(value, dimensions)}
+    values: list[float | None] = [None] * len(_SAMPLED_AT)
+    for k, nit in enumerate(_SAMPLED_AT):
+        with suppress(Exception):  # it need not be defined beyond the run's end
+            values[k] = scheduled(value, name, nit)
+    return {"function": values}
 
 
 def describe_problem(problem: Problem) -> Document:
-    """Defaults are left out, so that a new setting does not outdate a stored description."""
+    """What defines a run, without the defaults, so that a new setting outdates no stored file."""
     settings = problem.settings
     chosen = {
-        name: as_plain(name, getattr(settings, name), len(problem.free))
+        name: _as_plain(name, getattr(settings, name), len(problem.free))
         for name, setting in SETTINGS.items()
         if name not in _NOT_AS_GIVEN and getattr(settings, name) != setting.default
     }
@@ -402,12 +420,12 @@ def _texts(rows: Iterable[Iterable[mpfr]]) -> list[list[str]]:
 
 
 def describe_criterion(criterion: object) -> str:
-    """Its class, and the fields of a dataclass. Another object's repr may hold an address."""
+    """Its class, with the fields of a dataclass. Another object's repr may hold an address."""
     return repr(criterion) if dataclasses.is_dataclass(criterion) else type(criterion).__qualname__
 
 
 def with_stored_delta(problem: Problem, stored: Document) -> Problem:
-    """The stored δ, if it is the problem's but for binary64's rounding, as "1e-7" is 1e-7."""
+    """Takes the stored δ if it differs only by a float's rounding, as "1e-7" does from 1e-7."""
     with suppress(LookupError, TypeError, ValueError), working(64):
         delta = tuple(from_text(text, "delta", problem.precision) for text in stored["delta"])
         pairs = zip(delta, problem.delta, strict=True)
@@ -417,13 +435,14 @@ def with_stored_delta(problem: Problem, stored: Document) -> Problem:
 
 
 def _unquoted(value: object) -> object:
-    """The command gives a criterion its numbers as text."""
+    """Removes the quotes from a criterion's numbers, which the command gives as text."""
     if isinstance(value, list):
         return list(map(_unquoted, value))
     return re.sub(r"='([-+.e0-9]+)'", r"=\1", value) if isinstance(value, str) else value
 
 
 def require_same(stored: Document, given: Document, what: str) -> None:
+    """Compares two descriptions, and names the first difference in the error."""
     for name in {**given, **stored}:
         old, new = stored.get(name), given.get(name)
         if old == new or _unquoted(old) == _unquoted(new):

@@ -1,4 +1,4 @@
-"""The settings of a swarm. What depends on the box is worked out in problem.py.
+"""The settings of a swarm, with its seed and the functions that a user may give as settings.
 
 A field of `Settings` declares a setting. Its check, its flag of the command and its place in stored
 files follow from that. Type checkers read only the TypedDicts, and `help` the docstring of `Swarm`.
@@ -7,14 +7,13 @@ files follow from that. Type checkers read only the TypedDicts, and `help` the d
 import difflib
 import secrets
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from functools import partial
 from math import ldexp
 from typing import Any, Literal, SupportsFloat, TypeAlias, get_args
 
 import numpy as np
-from gmpy2 import mpfr
+from numpy.random import BitGenerator, Generator, SeedSequence
 from typing_extensions import TypedDict
 
 from fpso_hp._numbers import (
@@ -24,22 +23,25 @@ from fpso_hp._numbers import (
     brief,
     is_mpmath,
     non_negative_float,
-    object_array,
     one_of,
-    to_text,
     whole_number,
-    working,
 )
 from fpso_hp._storage import Document
 
-Seed: TypeAlias = int | np.random.SeedSequence | np.random.BitGenerator | np.random.Generator
-RecordedSeed: TypeAlias = int | np.random.SeedSequence | None  # None for the caller's generator
+MAX_PARTICLES = 100_000
+MIN_PRECISION, MAX_PRECISION = 2, 1_000_000
+_SCHEDULED = ("chi", "c1", "c2")  # the settings that may be functions of the iteration
+# The window engines hold these factors as multiples of 2^−56 that are below 8.
+_FACTOR_LIMIT, _FACTOR_BITS = 8, 56
+
+Seed: TypeAlias = int | SeedSequence | BitGenerator | Generator
+RecordedSeed: TypeAlias = int | SeedSequence | None  # None for the caller's generator
 
 
 def checked_seed(seed: object) -> Seed:
     if seed is None:
         return secrets.randbits(53)  # short enough to retype, and to survive any JSON reader
-    if isinstance(seed, np.random.SeedSequence | np.random.BitGenerator | np.random.Generator):
+    if isinstance(seed, SeedSequence | BitGenerator | Generator):
         return seed
     try:
         return whole_number(seed, "seed", 0)
@@ -50,31 +52,28 @@ def checked_seed(seed: object) -> Seed:
         ) from None
 
 
-def parent_sequence(seed: Seed) -> np.random.SeedSequence:
-    if isinstance(seed, np.random.Generator | np.random.BitGenerator):
-        words = np.random.default_rng(seed).integers(2**32, size=4)
-        return np.random.SeedSequence(words.tolist())
-    return seed if isinstance(seed, np.random.SeedSequence) else np.random.SeedSequence(seed)
+def parent_sequence(seed: Seed) -> SeedSequence:
+    """The sequence whose children seed many runs. A generator is advanced for it."""
+    if isinstance(seed, Generator | BitGenerator):
+        return SeedSequence(np.random.default_rng(seed).integers(2**32, size=4).tolist())
+    return seed if isinstance(seed, SeedSequence) else SeedSequence(seed)
 
 
-def child(parent: np.random.SeedSequence, index: int) -> np.random.SeedSequence:
+def child(parent: SeedSequence, index: int) -> SeedSequence:
     """What `parent.spawn` gives for that index when fresh, without changing `parent`."""
     key = (*parent.spawn_key, index)
-    return np.random.SeedSequence(parent.entropy, spawn_key=key, pool_size=parent.pool_size)
+    return SeedSequence(parent.entropy, spawn_key=key, pool_size=parent.pool_size)
 
 
 def recorded_seed(seed: Seed) -> RecordedSeed:
-    return seed if isinstance(seed, int | np.random.SeedSequence) else None
+    return seed if isinstance(seed, int | SeedSequence) else None
 
 
 def seed_to_plain(seed: RecordedSeed) -> Document | int | None:
-    if not isinstance(seed, np.random.SeedSequence):
+    if not isinstance(seed, SeedSequence):
         return seed
-    return {
-        "entropy": np.asarray(seed.entropy, dtype=object).tolist(),
-        "spawn_key": list(seed.spawn_key),
-        "pool_size": seed.pool_size,
-    }
+    entropy = np.asarray(seed.entropy, dtype=object).tolist()
+    return {"entropy": entropy, "spawn_key": list(seed.spawn_key), "pool_size": seed.pool_size}
 
 
 def seed_from_plain(plain: object) -> RecordedSeed:
@@ -83,14 +82,7 @@ def seed_from_plain(plain: object) -> RecordedSeed:
     pool_size = whole_number(plain["pool_size"], "pool_size", 4, 1 << 16)
     if plain["entropy"] is None:
         raise ValueError("a SeedSequence must have its entropy")
-    return np.random.SeedSequence(
-        plain["entropy"], spawn_key=plain["spawn_key"], pool_size=pool_size
-    )
-
-
-SCHEDULED = ("chi", "c1", "c2")
-_LIMIT, _BITS = 8, 56  # what the window engines' factors hold
-_SAMPLED_AT = (0, 1, 2, 5, 17, 99, 499, 2999, 19_999, 299_999)
+    return SeedSequence(plain["entropy"], spawn_key=plain["spawn_key"], pool_size=pool_size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,110 +157,25 @@ Schedule: TypeAlias = Callable[[int], Real]
 
 
 def scheduled(schedule: Schedule, name: str, nit: int) -> float:
-    """Rounded to a multiple of 2^−56, which changes nothing from 1/16 up."""
+    """A schedule's value, rounded to a multiple of 2^−56. That changes nothing from 1/16 up."""
     value: Any = schedule(nit)
-    if type(value) is not float or not 0 <= value < _LIMIT:
+    if type(value) is not float or not 0 <= value < _FACTOR_LIMIT:
         value = non_negative_float(value, f"{name}({nit})")
-        if value >= _LIMIT:
-            raise ValueError(f"a schedule must stay below {_LIMIT}, but {name}({nit}) is {value}")
-    return float(value) if value >= 0.0625 else ldexp(round(ldexp(value, _BITS)), -_BITS)
+        if value >= _FACTOR_LIMIT:
+            raise ValueError(
+                f"a schedule must stay below {_FACTOR_LIMIT}, but {name}({nit}) is {value}"
+            )
+    return (
+        float(value) if value >= 1 / 16 else ldexp(round(ldexp(value, _FACTOR_BITS)), -_FACTOR_BITS)
+    )
 
 
 @dataclass(frozen=True)
-class Acquaintances:
-    """Pairs of a particle and the others that it knows."""
+class Adjacency:
+    """A topology that was given as a dict: pairs of a particle and the others that it knows."""
 
     known: tuple[tuple[int, tuple[int, ...]], ...]
 
-    @classmethod
-    def read(cls, given: Mapping[Any, Any]) -> "Acquaintances":
-        def particle(n: object) -> int:
-            is_stored = isinstance(n, str) and n.isdecimal()  # JSON's keys are text
-            return whole_number(int(str(n)) if is_stored else n, "a particle in topology", 0)
-
-        known = {}
-        for n, others in given.items():
-            if not isinstance(others, Iterable) or isinstance(others, str):
-                raise TypeError(f"topology[{n!r}] must list particles, got {brief(others)}")
-            known[particle(n)] = tuple(sorted(set(map(particle, others)) - {particle(n)}))
-        return cls(tuple(sorted(pair for pair in known.items())))
-
-    @property
-    def last(self) -> int:
-        return max((max(n, *others, 0) for n, others in self.known), default=0)
-
-
-def _on_made_up_moves(rule: Rule, dimensions: int) -> list[str]:
-    words, memory, velocities = np.random.PCG64(1906), dict[Any, Any](), list[str]()
-
-    def draw(count: int) -> Array:
-        return object_array(mpfr(int(word)) / 2**64 for word in words.random_raw(count))
-
-    for particle, nit in ((0, 0), (1, 1), (0, 999)):
-        with suppress(Exception), working(64):
-            x, v, local, guide, r, s, delta = (draw(dimensions) for _ in range(7))
-            move = Move(
-                x, v, local, guide, r, s, particle, nit, 0.5, 1.25, 1.5, delta, draw, memory
-            )
-            velocities += [to_text(c, 15) for c in rule(move)][:4]
-    return velocities
-
-
-def as_plain(name: str, value: Any, dimensions: int) -> object:
-    """A setting as plain data. A function is known by some of its values."""
-    if isinstance(value, Acquaintances):
-        return {str(n): list(others) for n, others in value.known}
-    if not callable(value):
-        return value
-    if name == "variant":
-        return {"function": _on_made_up_moves(value, dimensions)}
-    values: list[float | None] = [None] * len(_SAMPLED_AT)
-    for k, nit in enumerate(_SAMPLED_AT):
-        with suppress(Exception):  # it need not be defined beyond the run's end
-            values[k] = scheduled(value, name, nit)
-    return {"function": values}
-
-
-_OURS = {
-    "tol xtol xatol atol len_tol vol_tol": "write delta= for the swarm's resolution in x, or "
-    "digits= for that many checked digits",
-    "ftol fatol gtol f_tol": "write digits= for that many checked digits, or "
-    "stop=stopping.BestImprovement(tolerance) to end when f hardly changes",
-    "disp verbose iprint": "write progress=True",
-    "rng random_state": "write seed=",
-    "popsize": "write particles=, which is the whole count and no multiple of the dimension",
-    "maxfun max_nfev maxfevals": "write maxfev=",
-    "niter iters": "write maxiter= for iterations, or restarts= for independent runs",
-    "niter_success": 'write restarts="auto", which searches until a lower basin is unlikely',
-    "f_min f_min_rtol": "write stop=stopping.Target(value)",
-    "ranges bracket": "write bounds, with a (lo, hi) pair for each dimension",
-    "p0 init initial_simplex": "write x0=, which takes one point or one for each particle",
-    "options minimizer_kwargs": "give each option as a keyword of its own, as in maxiter=100",
-    "method": "the method is the swarm, and polish=True adds a local one. For "
-    "scipy.optimize.minimize, write method=fpso_hp.scipy_method",
-    "strategy": "write variant= for the move, or topology= for who follows whom",
-    "mutation recombination": "write chi=, c1= and c2=, which weigh the parts of a move",
-    "hess hessp jac_sparsity diff_step eps finite_diff_rel_step": "leave it out. The local method "
-    "uses jac=, and under jit and in a formula all derivatives are exact",
-    "x_scale": "each variable is scaled by its bounds, and delta= takes one value for each",
-    "kwargs": "write args=, or bind keywords with functools.partial",
-    "xdata ydata": "write residuals(x, *args) that returns model minus data, and give the data "
-    "as args=",
-    "loss f_scale": "sum your own loss in the objective, and call minimize",
-    "full_output retall return_all": "the Result always holds every field, and trace= records "
-    "the run",
-    "check_finite nan_policy": "leave it out, and give data without NaN",
-    "no_local_search finish": "write polish=",
-    "n Ns sampling_method": "write particles= for the count of points, or x0= for the points",
-    "initial_temp restart_temp_ratio visit accept T stepsize take_step accept_test interval "
-    "target_accept_rate stepwise_factor locally_biased tr_solver tr_options": "leave it out, as it "
-    'tunes another method. For a wider search, write restarts="auto"',
-}
-ADVICE = {name: advice for names, advice in _OURS.items() for name in names.split()}
-
-
-MAX_PARTICLES = 100_000
-MIN_PRECISION, MAX_PRECISION = 2, 1_000_000
 
 MovingBoundary: TypeAlias = Literal[
     "nearest", "reflect", "periodic", "random", "reset-all", "absorb", "random-forth", "torus"
@@ -285,8 +192,10 @@ Updating: TypeAlias = Literal["immediate", "deferred"]
 EngineName: TypeAlias = Literal["auto", "avx512", "avx2", "portable", "mpfr"]
 TopologyName: TypeAlias = Literal["global", "ring", "wheel"]
 VelocityName: TypeAlias = Literal["zero", "random", "half-way"]
-# Not any Iterable or Sequence, which a misspelt name would be too.
+# Iterable and Sequence are left out, since a misspelt name would be one too.
 Points: TypeAlias = list[Any] | tuple[Any, ...] | Iterator[Any] | Array | SupportsFloat
+Check: TypeAlias = Callable[[object, str], object]
+Spelling: TypeAlias = Literal["integer", "number", "numbers", "points", "word", "grid", "bits"]
 
 
 class DynamicsOptions(TypedDict, total=False):
@@ -321,26 +230,19 @@ class SwarmOptions(SharedOptions, total=False):
     seed: Seed | None
 
 
-Check: TypeAlias = Callable[[object, str], object]
-Spelling: TypeAlias = Literal["integer", "number", "numbers", "points", "word", "grid", "bits"]
-
-
 @dataclass(frozen=True)
 class Declaration:
     default: object
     check: Check
-    meaning: str
+    help: str  # of the command's flag
     spelling: Spelling  # of the flag's value
-    shapes_forcing: bool = False  # σ_stag can depend on it
+    shapes_forcing: bool = False  # whether σ_stag can depend on it
     needs: tuple[str, tuple[str, ...]] | None = None  # it acts only if that setting is one of these
-
-    @property
-    def help(self) -> str:
-        return self.meaning if self.default is None else f"{self.meaning} (default {self.default})"
 
 
 def _setting(default: object, check: Check, meaning: str, spelling: Spelling, **more: Any) -> Any:
-    declaration = Declaration(default, check, meaning, spelling, **more)
+    text = meaning if default is None else f"{meaning} (default {default})"
+    declaration = Declaration(default, check, text, spelling, **more)
     return field(default=default, metadata={"declaration": declaration})
 
 
@@ -380,21 +282,28 @@ def _parameter(value: object, name: str) -> object:
 
 
 def _variant(value: object, name: str) -> object:
-    return (
-        value
-        if callable(value)
-        else one_of(value, f"{name} (unless it is a function)", get_args(Variant))
-    )
+    if callable(value):
+        return value
+    return one_of(value, f"{name} (unless it is a function)", get_args(Variant))
+
+
+def _particle(n: object) -> int:
+    is_stored = isinstance(n, str) and n.isdecimal()  # JSON's keys are text
+    return whole_number(int(str(n)) if is_stored else n, "a particle in topology", 0)
 
 
 def _topology(value: object, name: str) -> object:
-    if isinstance(value, Mapping):
-        return Acquaintances.read(value)
-    if not isinstance(value, tuple | list):
-        return one_of(
-            value, f"{name} (unless it is (rows, columns), or a dict)", get_args(TopologyName)
-        )
-    return tuple(whole_number(side, "each side of a grid topology", 1) for side in value)
+    if isinstance(value, tuple | list):
+        return tuple(whole_number(side, "each side of a grid topology", 1) for side in value)
+    if not isinstance(value, Mapping):
+        unless = "unless it is (rows, columns), or a dict"
+        return one_of(value, f"{name} ({unless})", get_args(TopologyName))
+    known = {}
+    for n, others in value.items():
+        if not isinstance(others, Iterable) or isinstance(others, str):
+            raise TypeError(f"topology[{n!r}] must list particles, got {brief(others)}")
+        known[_particle(n)] = tuple(sorted(set(map(_particle, others)) - {_particle(n)}))
+    return Adjacency(tuple(sorted(known.items())))
 
 
 def _velocities(value: object, name: str) -> object:
@@ -403,6 +312,8 @@ def _velocities(value: object, name: str) -> object:
     return value
 
 
+_count = partial(whole_number, least=1, most=MAX_PARTICLES)
+_dynamic = partial(_setting, shapes_forcing=True)
 _IF_ADAPTIVE = ("precision", ("adaptive",))
 
 
@@ -410,9 +321,7 @@ _IF_ADAPTIVE = ("precision", ("adaptive",))
 class Settings:
     """The keyword arguments of `Swarm`, as `read_settings` has checked them."""
 
-    particles: int = _setting(
-        5, partial(whole_number, least=1, most=MAX_PARTICLES), "N", "integer", shapes_forcing=True
-    )
+    particles: int = _dynamic(5, _count, "N", "integer")
     delta: object = _setting(
         None, _read_with_the_box,
         "one number, or one for each dimension (default 1e-7 * min(1, hi - lo))", "numbers",
@@ -420,17 +329,13 @@ class Settings:
     precision: int | Literal["adaptive"] | None = _setting(
         None, _precision, "in bits, or adaptive (default: from delta and the box)", "bits"
     )
-    chi: float | Schedule = _setting(
-        0.72984, _parameter, "the inertia", "number", shapes_forcing=True
+    chi: float | Schedule = _dynamic(0.72984, _parameter, "the inertia", "number")
+    c1: float | Schedule = _dynamic(
+        1.49617, _parameter, "the pull to the local attractor", "number"
     )
-    c1: float | Schedule = _setting(
-        1.49617, _parameter, "the pull to the local attractor", "number",
-        shapes_forcing=True,
-    )  # fmt: skip
-    c2: float | Schedule = _setting(
-        1.49617, _parameter, "the pull to the global attractor", "number",
-        shapes_forcing=True,
-    )  # fmt: skip
+    c2: float | Schedule = _dynamic(
+        1.49617, _parameter, "the pull to the global attractor", "number"
+    )
     boundary: Boundary = _choice("snap", Boundary, "how the box is kept")
     x0: object = _setting(None, _read_with_the_box, "a starting point, or up to N", "points")
     seed: Seed = _setting(
@@ -439,16 +344,16 @@ class Settings:
     )  # fmt: skip
     engine: EngineName = _choice("auto", EngineName, "all give the same bits")
     numbers: Kind = _choice("mpfr", Kind, "what a Python objective gets")
-    variant: Variant | Rule = _setting(
-        "forced", _variant, f"the move: {', '.join(get_args(Variant))}", "word", shapes_forcing=True
+    variant: Variant | Rule = _dynamic(
+        "forced", _variant, f"the move: {', '.join(get_args(Variant))}", "word"
     )
-    delta_decay: float = _setting(
-        1.0, _decay, "multiplies delta after each forced move", "number", shapes_forcing=True,
+    delta_decay: float = _dynamic(
+        1.0, _decay, "multiplies delta after each forced move", "number",
         needs=("variant", get_args(ForcingVariant)),
     )  # fmt: skip
-    topology: TopologyName | tuple[int, int] | Acquaintances = _setting(
+    topology: TopologyName | tuple[int, int] | Adjacency = _dynamic(
         "global", _topology, "who knows whom: global, ring, wheel, or a grid's rows and columns",
-        "grid", shapes_forcing=True,
+        "grid",
     )  # fmt: skip
     updating: Updating = _choice("immediate", Updating, "when G changes", shapes_forcing=True)
     on_boundary: OnBoundary = _choice(
@@ -464,12 +369,10 @@ class Settings:
     max_precision: int = _setting(
         16_384, _bits, "where adaptive precision ends", "integer", needs=_IF_ADAPTIVE
     )
-
     frame: Frame = _choice("axes", Frame, "along which the random factors and forced moves act")
-    ring_width: int = _setting(
-        1, partial(whole_number, least=1, most=MAX_PARTICLES), "whom it knows on each side",
-        "integer", shapes_forcing=True, needs=("topology", ("ring",)),
-    )  # fmt: skip
+    ring_width: int = _dynamic(
+        1, _count, "whom it knows on each side", "integer", needs=("topology", ("ring",))
+    )
     rebound: float = _setting(
         0.5, non_negative_float, "the share of a velocity that is turned back", "number",
         needs=("on_boundary", ("back",)),
@@ -485,11 +388,11 @@ class Settings:
 
     @property
     def has_schedule(self) -> bool:
-        return any(callable(getattr(self, name)) for name in SCHEDULED)
+        return any(callable(getattr(self, name)) for name in _SCHEDULED)
 
     def parameters(self, nit: int) -> tuple[float, float, float]:
         """χ, c1 and c2 for the iteration that follows `nit` others."""
-        values = zip(SCHEDULED, (self.chi, self.c1, self.c2), strict=True)
+        values = zip(_SCHEDULED, (self.chi, self.c1, self.c2), strict=True)
         chi, c1, c2 = (scheduled(v, name, nit) if callable(v) else v for name, v in values)
         return chi, c1, c2
 
@@ -502,37 +405,71 @@ class Settings:
 SETTINGS: dict[str, Declaration] = {f.name: f.metadata["declaration"] for f in fields(Settings)}
 DYNAMICS = tuple(name for name, setting in SETTINGS.items() if setting.shapes_forcing)
 
+# People bring along the keywords of SciPy's optimizers. This is what to write instead.
+_SCIPY_KEYWORDS = {
+    "tol xtol xatol atol len_tol vol_tol": "write delta= for the swarm's resolution in x, or "
+    "digits= for that many checked digits",
+    "ftol fatol gtol f_tol": "write digits= for that many checked digits, or "
+    "stop=stopping.BestImprovement(tolerance) to end when f hardly changes",
+    "disp verbose iprint": "write progress=True",
+    "rng random_state": "write seed=",
+    "popsize": "write particles=, which is the whole count and no multiple of the dimension",
+    "maxfun max_nfev maxfevals": "write maxfev=",
+    "niter iters": "write maxiter= for iterations, or restarts= for independent runs",
+    "niter_success": 'write restarts="auto", which searches until a lower basin is unlikely',
+    "f_min f_min_rtol": "write stop=stopping.Target(value)",
+    "ranges bracket": "write bounds, with a (lo, hi) pair for each dimension",
+    "p0 init initial_simplex": "write x0=, which takes one point or one for each particle",
+    "options minimizer_kwargs": "give each option as a keyword of its own, as in maxiter=100",
+    "method": "the method is the swarm, and polish=True adds a local one. For "
+    "scipy.optimize.minimize, write method=fpso_hp.scipy_method",
+    "strategy": "write variant= for the move, or topology= for who follows whom",
+    "mutation recombination": "write chi=, c1= and c2=, which weigh the parts of a move",
+    "hess hessp jac_sparsity diff_step eps finite_diff_rel_step": "leave it out. The local method "
+    "uses jac=, and under jit and in a formula all derivatives are exact",
+    "x_scale": "each variable is scaled by its bounds, and delta= takes one value for each",
+    "kwargs": "write args=, or bind keywords with functools.partial",
+    "xdata ydata": "write residuals(x, *args) that returns model minus data, and give the data "
+    "as args=",
+    "loss f_scale": "sum your own loss in the objective, and call minimize",
+    "full_output retall return_all": "the Result always holds every field, and trace= records "
+    "the run",
+    "check_finite nan_policy": "leave it out, and give data without NaN",
+    "no_local_search finish": "write polish=",
+    "n Ns sampling_method": "write particles= for the count of points, or x0= for the points",
+    "initial_temp restart_temp_ratio visit accept T stepsize take_step accept_test interval "
+    "target_accept_rate stepwise_factor locally_biased tr_solver tr_options": "leave it out, as it "
+    'tunes another method. For a wider search, write restarts="auto"',
+}
+
 
 def read_settings(keywords: Mapping[str, object]) -> Settings:
-    for name in keywords:
-        if name not in SETTINGS:
-            if name in ADVICE:
-                raise TypeError(f"{name!r} is a keyword of SciPy's, not of ours: {ADVICE[name]}")
-            near = difflib.get_close_matches(name, SETTINGS, n=1)
-            hint = f" (did you mean {near[0]!r}?)" if near else ""
-            raise TypeError(
-                f"unknown setting {name!r}{hint}; the settings are {', '.join(SETTINGS)}"
-            )
-    checked: dict[str, Any] = {
-        name: SETTINGS[name].check(value, name)
-        for name, value in {"seed": None, **keywords}.items()
-    }
+    for name in (name for name in keywords if name not in SETTINGS):
+        for theirs, advice in _SCIPY_KEYWORDS.items():
+            if name in theirs.split():
+                raise TypeError(f"{name!r} is a keyword of SciPy's, not of ours: {advice}")
+        near = difflib.get_close_matches(name, SETTINGS, n=1)
+        hint = f" (did you mean {near[0]!r}?)" if near else ""
+        raise TypeError(f"unknown setting {name!r}{hint}; the settings are {', '.join(SETTINGS)}")
+    given = {"seed": None, **keywords}
+    checked: dict[str, Any] = {name: SETTINGS[name].check(given[name], name) for name in given}
     settings = Settings(**checked)
     _check_combinations(settings)
     return settings
 
 
 def _check_combinations(settings: Settings) -> None:
-    """A setting that would have no effect is a mistake."""
+    """Refuses settings that contradict each other, and any that would have no effect."""
     grid = settings.topology
     if isinstance(grid, tuple) and (len(grid) != 2 or grid[0] * grid[1] != settings.particles):
         raise ValueError(
             f"a grid topology must be (rows, columns) with rows × columns = particles "
             f"({settings.particles}), got {brief(grid)}"
         )
-    if isinstance(grid, Acquaintances) and grid.last >= settings.particles:
+    known = grid.known if isinstance(grid, Adjacency) else ()
+    if (last := max((max([n, *others]) for n, others in known), default=0)) >= settings.particles:
         raise ValueError(
-            f"topology names particle {grid.last}, but the {settings.particles} particles are "
+            f"topology names particle {last}, but the {settings.particles} particles are "
             "counted from 0"
         )
     if settings.frame == "learned" and settings.bends_moves:

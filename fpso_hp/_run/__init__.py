@@ -1,28 +1,8 @@
 """One run of a swarm, from its plan to its `Result`."""
 
-from fpso_hp._run.course import (
-    Checkpoint,
-    Course,
-    OutOfBudget,
-    ended_early,
-    guarded,
-    so_far,
-    translating,
-)
-from fpso_hp._run.plan import Budget, Callback, Criteria, Limits, Plan, Stop, read_plan
-from fpso_hp._run.proof import SCOPES, Proof, Scope, with_ends
-from fpso_hp._run.result import (
-    INTERRUPT,
-    Interrupted,
-    Result,
-    feasibility_mark,
-    from_plain,
-    rank_of,
-    to_plain,
-    unstarted,
-)
-from fpso_hp._run.run import StatusLine, run_swarm
-from fpso_hp._run.tables import (
+from fpso_hp._run.course import Checkpoint, Course, OutOfBudget, guarded, so_far, translating
+from fpso_hp._run.display import (
+    StatusLine,
     View,
     column_names,
     data_frame,
@@ -30,6 +10,20 @@ from fpso_hp._run.tables import (
     preview,
     warn_of_numbered_columns,
 )
+from fpso_hp._run.plan import Budget, Callback, Criteria, Limits, Plan, Stop, read_plan
+from fpso_hp._run.proof import SCOPES, Proof, Scope, with_ends
+from fpso_hp._run.result import (
+    INTERRUPT,
+    Interrupted,
+    Result,
+    ended_early,
+    feasibility_mark,
+    from_plain,
+    rank_of,
+    to_plain,
+    unstarted,
+)
+from fpso_hp._run.run import run_swarm
 from fpso_hp._run.trace import (
     Sample,
     Trace,

@@ -1,49 +1,38 @@
 """What goes with a call through all its phases: its budget, checkpoint, trace and callback."""
 
-import copy
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import gmpy2
 
-from fpso_hp._numbers import brief, callers_context, unrounded, whole_number
+from fpso_hp._numbers import unrounded
 from fpso_hp._objective import ROOM, Journal
 from fpso_hp._parallel import checking
 from fpso_hp._problem import describe_criterion, recorded_seed, require_same, with_stored_delta
 from fpso_hp._run.plan import Budget, Plan
-from fpso_hp._run.result import (
-    INTERRUPT,
-    Interrupted,
-    Result,
-    feasibility_mark,
-    from_plain,
-    result_of,
-    to_plain,
-)
-from fpso_hp._storage import Document, decode, encode, locked
+from fpso_hp._run.result import INTERRUPT, Interrupted, Result
+from fpso_hp._storage import Document, locked
 from fpso_hp._swarm import (
-    VIOLATION_UNIT,
     Core,
-    Interval,
-    Rank,
-    Snapshot,
-    Swarm,
     identity_of,
     read_checkpoint,
     require_identity,
-    restore,
-    state_of,
     understanding,
     write_checkpoint,
 )
-from fpso_hp.stopping import Criterion, Memory, Verdict
 
 _T = TypeVar("_T")
 _SO_FAR = "fpso_hp_so_far"  # an attribute of an error, until the call has put it into words
+_MOST_OF_THE_TIME = 0.02  # the share of a run for saving; a large state is saved less often
+_MOST_SWARMS = 1000  # that a checkpoint keeps of restarts which a budget has paused
+_HANDS_OVER = "HandOver()"
+_RENAMED = {"Crawling()": _HANDS_OVER}  # since version 0.1.0
+# A phase after the swarm often ends within one interval, so its first steps are all shown.
+_FIRST_STEPS = 100
 
 
 class OutOfBudget(Exception):
@@ -53,9 +42,10 @@ class OutOfBudget(Exception):
 def guarded(
     work: Callable[[], _T], cut_short: Callable[[str, str], _T], budget: Budget | None = None
 ) -> _T:
-    """`work()`, or what `cut_short` makes of a reason's name and message.
+    """Runs a phase. If that ends early, `cut_short` gets the name of the cause and a message.
 
-    Ctrl-C and errors go on to the caller, and take that along for `so_far`.
+    After a budget, what it makes is returned. Ctrl-C and errors go on to the caller, and carry it
+    along for `so_far`.
     """
     try:
         try:
@@ -69,7 +59,7 @@ def guarded(
     except KeyboardInterrupt as interrupt:
         raise Interrupted(cut_short(*INTERRUPT)) from interrupt
     except Exception as error:
-        so_far(error)
+        so_far(error)  # drops what an inner phase has attached
         with suppress(Exception):
             vars(error)[_SO_FAR] = cut_short("error", "An error has ended the run.")
         raise
@@ -82,7 +72,7 @@ def so_far(error: BaseException) -> Any:
 
 @contextmanager
 def translating(change: Callable[[Any], Any]) -> Iterator[None]:
-    """Of what Ctrl-C or an error carries out of the block."""
+    """Applies `change` to the result that Ctrl-C or an error carries out of the block."""
     try:
         yield
     except Interrupted as interrupt:
@@ -95,80 +85,12 @@ def translating(change: Callable[[Any], Any]) -> Iterator[None]:
         raise
 
 
-def ended_early(best: Result, stopped_by: str | None, message: str) -> Result:
-    return replace(best, success=False, stopped_by=stopped_by, message=message)
-
-
-class _State(NamedTuple):
-    start: Snapshot
-    due: int
-    memory: Memory
-    fired: Result | None
-
-
-class Watch:
-    """Holds what a criterion itself must not: when it looks next, and what it has seen."""
-
-    def __init__(self, criterion: Criterion, *, careful: bool) -> None:
-        """If `careful`, Ctrl-C during a look leaves no trace of it, so that it can be saved."""
-        self.criterion, self._careful = criterion, careful
-        self.name = type(criterion).__name__
-        self._state: _State | None = None
-
-    @property
-    def due(self) -> int:
-        return self._state.due if self._state else 0
-
-    @property
-    def fired(self) -> Result | None:
-        """The result as it was when the criterion fired."""
-        return self._state.fired if self._state else None
-
-    def look(self, swarm: Swarm) -> None:
-        """The first call only notes where the first interval starts."""
-        memory: Memory = {}
-        now, fired = swarm.snapshot(), None
-        if self._state:
-            memory = copy.deepcopy(self._state.memory) if self._careful else self._state.memory
-            is_ours = type(self.criterion).__module__.startswith("fpso_hp.")
-            with nullcontext() if is_ours else callers_context():
-                verdict = self.criterion.look(swarm, Interval(self._state.start, now), memory)
-            if not isinstance(verdict, Verdict | None):
-                raise TypeError(
-                    f"{self.name}.look must return a Verdict or None, got {brief(verdict)}"
-                )
-            if verdict:
-                fired = result_of(swarm, self.name, verdict.message, verdict.success)
-        due = whole_number(self.criterion.next_look(now.nit), f"{self.name}.next_look", now.nit + 1)
-        self._state = _State(now, due, memory, fired)
-
-    def state(self) -> Document | None:
-        if not self._state:
-            return None
-        start, due, memory, fired = self._state
-        plain = fired and to_plain(fired)
-        return {"start": encode(vars(start)), "due": due, "memory": encode(memory), "fired": plain}
-
-    def restore(self, state: Document | None, *, is_constrained: bool) -> None:
-        if state:
-            start, memory = Snapshot(**decode(state["start"])), decode(state["memory"])
-            fired = state["fired"] and from_plain(state["fired"], Result)
-            if fired and is_constrained and fired.maxcv is None:  # version 0.2.0 stored no mark
-                rank = Rank.of(fired.fun, fired.fun >= VIOLATION_UNIT)
-                fired = replace(fired, maxcv=feasibility_mark(rank))
-            self._state = _State(start, state["due"], memory, fired)
-
-
-_MOST_OF_THE_TIME = 0.02  # a large state is saved less often than asked
-# Before this iteration the stored points lie across the box, and tell objectives apart themselves.
-_SPREAD_OUT = 5
-_MOST_SWARMS = 1000  # of restarts that a budget has paused
-_HANDS_OVER = "HandOver()"
-_RENAMED = {"Crawling()": _HANDS_OVER}  # since version 0.1.0
-
-
 class Checkpoint:
-    """`head` is the state of the call's one swarm, or else what the call is known by."""
+    """A call's checkpoint: what each phase keeps in it, and when it is written.
+
+    `head` is the state of the call's one swarm, or else what the call is known by. Restarts and the
+    search keep the outcome of each finished step. Between those, the journal keeps single values.
+    """
 
     def __init__(self, path: Path, interval: float) -> None:
         self.path, self._interval, self._due = path, interval, 0.0
@@ -185,13 +107,6 @@ class Checkpoint:
         self._early: Document = {}
         self._is_open = self._has_news = self.has_swarm_running = False
 
-    def require_kind(self, kind: Document) -> None:
-        """It is empty for a call with one swarm."""
-        if self.head:
-            with understanding(self.path):
-                stored = dict(self.head.get("call", {}))
-            require_same(stored, kind, f"'{self.path}'")
-
     def require_criteria(self, content: Document, criteria: Sequence[object]) -> None:
         if stored := content.get("run"):
             names = [_RENAMED.get(name, name) for name in stored.get("criteria", ())]
@@ -205,18 +120,27 @@ class Checkpoint:
                 )
             require_same({"stop or watch": names}, {"stop or watch": given}, f"'{self.path}'")
 
-    def open_for(
-        self, core: Core, kind: Document, criteria: Sequence[object], *, compare_seed: bool
-    ) -> None:
-        """For a call with many swarms or none. `core` stands for them, and gets the stored seed."""
+    def open_for(self, core: Core, kind: Document, plan: Plan) -> None:
+        """Starts a call with many swarms or none. `core` stands for them, and gets the seed."""
+        criteria = [*plan.watch, *plan.stop]
         if self.head:
             self.require_criteria(self.head, criteria)
-            require_identity(core, self.head, self.path, compare_seed=compare_seed)
+            require_identity(core, self.head, self.path, compare_seed=plan.seed_is_given)
         run = {"criteria": list(map(describe_criterion, criteria))}
         self.head, self._is_open = {**identity_of(core), "call": kind, "run": run}, True
 
+    @contextmanager
+    def beside_a_swarm(self) -> Iterator[None]:
+        """Marks the block in which a swarm runs. The swarm saves itself, between two moves."""
+        self.has_swarm_running = True
+        try:
+            with self.journal.beside_a_swarm():
+                yield
+        finally:
+            self.has_swarm_running = False
+
     def swarm(self, name: str | None) -> Document | None:
-        """None names the call's one swarm."""
+        """A swarm's stored state. The name None stands for the call's one swarm."""
         return self._swarms.get(name) if name else self.head or None
 
     def keep_swarm(self, name: str | None, state: Document) -> None:
@@ -227,12 +151,12 @@ class Checkpoint:
         self._has_news = True
 
     def step(self, key: str, read: Callable[[Any], Any]) -> Any:
-        """None if it is not stored."""
+        """Reads a stored step, or returns None."""
         with understanding(self.path):
             return read(self._steps[key]) if key in self._steps else None
 
     def note(self, key: str, plain: Any) -> None:
-        """A step that is no reason to write the file."""
+        """Keeps a step that is no reason by itself to write the file."""
         self._steps[key] = plain
 
     def keep_step(self, key: str, plain: Any, *, is_final: bool, swarm: str | None = None) -> None:
@@ -253,19 +177,15 @@ class Checkpoint:
         return time.monotonic() >= self._due
 
     def save(self, since: float | None = None) -> None:
-        """If there is anything new. The work of saving began `since` that time."""
+        """Writes the file if anything is new. `since` is when the work of saving began."""
         start, journal = since or time.monotonic(), self.journal
         if early := self.early_calls():
             self._early, self._has_news = early, True
         if not self._is_open or journal.is_contradicted or not (self._has_news or journal.has_news):
             return
-        parts = {
-            "calls": self._early | journal.entries,
-            "steps": self._steps,
-            "swarms": self._swarms,
-        }
+        calls = self._early | journal.entries
+        parts = {"calls": calls, "steps": self._steps, "swarms": self._swarms, "proof": self.proof}
         later: Document = {name: part for name, part in parts.items() if part}
-        later |= {"proof": self.proof} if self.proof else {}
         later |= {"reported": self.reported} if self.reported >= 0 else {}
         write_checkpoint(self.path, self.head | ({"later": later} if later else {}))
         self._has_news = journal.has_news = False
@@ -273,75 +193,17 @@ class Checkpoint:
         self._due = end + max(self._interval, (end - start) / _MOST_OF_THE_TIME)
 
 
-class Saver:
-    """Keeps one swarm and its criteria in a checkpoint."""
-
-    def __init__(
-        self, checkpoint: Checkpoint, name: str | None, core: Core, watches: Sequence[Watch]
-    ) -> None:
-        self._checkpoint, self._name, self._core, self._watches = checkpoint, name, core, watches
-        core.stream.state()  # refuses a generator that cannot be stored
-
-    def resume(self, content: Document, *, compare_seed: bool) -> None:
-        """Takes up the stored state. An error leaves the file alone."""
-        checkpoint, watches, path = self._checkpoint, self._watches, self._checkpoint.path
-        checkpoint.require_criteria(content, [watch.criterion for watch in watches])
-        with checkpoint.journal.beside_a_swarm(is_mute=True):
-            restore(self._core, content, path, compare_seed=compare_seed)
-        if stored := content.get("run"):
-            with understanding(path):
-                for watch, state in zip(watches, stored["watches"], strict=True):
-                    watch.restore(state, is_constrained=self._core.is_constrained)
-
-    @contextmanager
-    def running(self) -> Iterator[None]:
-        self._checkpoint.has_swarm_running = True
-        try:
-            with self._checkpoint.journal.beside_a_swarm():
-                yield
-        finally:
-            self._checkpoint.has_swarm_running = False
-
-    def save_if_due(self) -> None:
-        if self._checkpoint.is_due:
-            self.save()
-
-    def save(self, *, is_last: bool = False) -> None:
-        """One swarm of many waits until the file is due."""
-        if not self._core.loop.started:  # a file would only stand in the way of corrected settings
-            return
-        with_values = False
-        try:
-            if not self._name and (is_last or self._core.loop.nit >= _SPREAD_OUT):
-                with_values = bool(self._core.fingerprint)  # which takes some calls, once
-        finally:
-            self._write(with_values=with_values)
-
-    def _write(self, *, with_values: bool) -> None:
-        start, watches = time.monotonic(), self._watches
-        run = {
-            "criteria": [describe_criterion(watch.criterion) for watch in watches],
-            "watches": [watch.state() for watch in watches],
-        }
-        state = {**state_of(self._core, with_values=with_values), "run": run}
-        self._checkpoint.keep_swarm(self._name, state)
-        if not self._name or self._checkpoint.is_due:
-            self._checkpoint.save(start)
-
-
-# The phases after a swarm often end within one interval, so so many of their steps are all shown.
-_FIRST_STEPS = 100
-
-
 class Course:
-    """One of many restarts has its own. It shares the `checkpoint`, in which it has a `name`."""
+    """The state that a call's phases share.
+
+    Each restart has its own, which shares the call's `checkpoint` and has a `name` in it.
+    """
 
     def __init__(
         self, plan: Plan, checkpoint: Checkpoint | None = None, name: str | None = None
     ) -> None:
-        self.plan, self.budget, self.checkpoint, self.name = (
-            plan, plan.start_budget(), checkpoint, name,
-        )  # fmt: skip
+        self.plan, self.budget = plan, plan.start_budget()
+        self.checkpoint, self.name = checkpoint, name
         self.is_followed = plan.trace is not None or plan.callback is not None
         self.seed = recorded_seed(plan.problem.settings.seed)
         self.latest: Result | None = None  # of the last phase that has ended
@@ -349,7 +211,7 @@ class Course:
 
     @contextmanager
     def opened(self) -> Iterator[None]:
-        """For the call as a whole. However it ends, the files hold all that was done."""
+        """Opens the files for a whole call. However it ends, they hold all that was done."""
         path, trace = self.plan.checkpoint, self.plan.trace
         with ExitStack() as stack:
             if trace is not None:
@@ -369,24 +231,26 @@ class Course:
         """
         if not (checkpoint := self.checkpoint):
             return plan
-        checkpoint.require_kind(kind)
+        if checkpoint.head:
+            with understanding(checkpoint.path):
+                stored = dict(checkpoint.head.get("call", {}))
+            require_same(stored, kind, f"'{checkpoint.path}'")
         if not kind:
             return plan
         problem = with_stored_delta(plan.problem, checkpoint.head.get("settings", {}))
         core = Core(plan.objective, problem.reseeded(0))
-        core.seed, criteria = self.seed, [*plan.watch, *plan.stop]
-        checkpoint.open_for(core, kind, criteria, compare_seed=plan.seed_is_given)
+        core.seed = self.seed
+        checkpoint.open_for(core, kind, plan)
         self.seed = core.seed
         return replace(plan, problem=problem)
 
     def aside(self) -> "Course":
-        """For work on the same budget that nobody follows, since its point may not be kept."""
+        """A course on the same budget that is not shown, since its point may not be kept."""
         other = Course(replace(self.plan, trace=None, callback=None, progress=False))
         other.budget = self.budget
         return other
 
     def save_if_due(self) -> None:
-        """A swarm saves itself, between two moves."""
         if self.checkpoint and self.checkpoint.is_due and not self.checkpoint.has_swarm_running:
             self.checkpoint.save()
 
@@ -399,7 +263,7 @@ class Course:
     def after_step(
         self, nit: int, nfev: int, so_far: Callable[[], Result], *, always: bool = False
     ) -> None:
-        """Of a phase after the swarm. It raises OutOfBudget if the callback ends the run."""
+        """Reports a step of a phase after the swarm. The callback may cause `OutOfBudget`."""
         plan, trace, checkpoint = self.plan, self.plan.trace, None if self.name else self.checkpoint
         self._steps += 1
         always = always or self._steps <= _FIRST_STEPS
@@ -418,7 +282,7 @@ class Course:
                 raise OutOfBudget("callback", "The callback ended the run.")
 
     def reached(self, result: Result) -> Result:
-        """At the end of a phase after the swarm."""
+        """Records the end of a phase after the swarm."""
         self.latest, self._steps = result, 0
         if self.plan.trace is not None and not gmpy2.is_nan(unrounded(result.fun)):
             self.plan.trace._follow(result, is_last=True)

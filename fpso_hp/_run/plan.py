@@ -1,4 +1,4 @@
-"""The arguments of one run, checked and frozen."""
+"""The arguments of one run, checked and frozen, and its budget."""
 
 import time
 from collections.abc import Callable, Iterable
@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from math import inf
 from pathlib import Path
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, cast
 
 from fpso_hp._numbers import brief, flag, non_negative_float, warn, whole_number
 from fpso_hp._objective import Function, Objective, read_constant, read_objective, warn_of_order
@@ -15,20 +15,24 @@ from fpso_hp._problem import (
     Bounds,
     OpenBox,
     Problem,
-    Rule,
-    Variant,
+    Settings,
     read_settings,
     resolve,
     warn_if_two_ends,
 )
+from fpso_hp._run.display import View
 from fpso_hp._run.result import Result
-from fpso_hp._run.tables import View
 from fpso_hp._run.trace import Trace
 from fpso_hp._storage import PathLike, checked_path, is_stream, require_distinct
 from fpso_hp._swarm import MAX_ITERATIONS, Core, swarm_of
 from fpso_hp.stopping import BestMovement, Criterion, Diameter, Settled, Stall
 
-DEFAULT_MAXITER = 15_000_000  # the length of the paper's unstopped runs
+Callback: TypeAlias = Callable[[Result], object]
+Criteria: TypeAlias = Criterion | Iterable[Criterion]
+Stop: TypeAlias = Criteria | Literal["watched"] | None
+
+_CALLBACK_INTERVAL, _CHECKPOINT_INTERVAL = 100, 1  # the defaults, in iterations and in seconds
+_DEFAULT_MAXITER = 15_000_000  # the length of the paper's unstopped runs
 _GRACE_SECONDS = 1  # for the iteration in which the timeout falls
 
 
@@ -39,9 +43,9 @@ class Limits:
     timeout: float | None
 
 
-def read_limits(maxiter: object, maxfev: object, timeout: object, particles: int) -> Limits:
+def _read_limits(maxiter: object, maxfev: object, timeout: object, particles: int) -> Limits:
     if maxiter is None and maxfev is None and timeout is None:
-        maxiter = DEFAULT_MAXITER
+        maxiter = _DEFAULT_MAXITER
     evaluations = "maxfev (each particle's start takes one evaluation)"
     return Limits(
         None if maxiter is None else whole_number(maxiter, "maxiter", 0),
@@ -69,7 +73,7 @@ class Budget:
         return self.forbids(nit + 1, self._particles * (nit + 2))
 
     def forbids(self, nit: int, nfev: int) -> tuple[str, str] | None:
-        """Likewise, for a limit that does not allow going on to these totals."""
+        """The name of a limit that these totals would pass, and a message."""
         if self.maxiter is not None and nit > self.maxiter:
             return "maxiter", f"The run has used its maxiter = {self.maxiter:,} iterations."
         if self.maxfev is not None and nfev > self.maxfev:
@@ -87,16 +91,8 @@ class Budget:
         return "timeout", f"The run has used its timeout = {self.timeout:g} seconds."
 
     def enforced(self) -> AbstractContextManager[None]:
-        """A block that is left wherever it is, shortly after the timeout."""
+        """Leaves the block shortly after the timeout, wherever its work has got to."""
         return ending_when(lambda: time.monotonic() >= self.deadline + _GRACE_SECONDS)
-
-
-Callback: TypeAlias = Callable[[Result], object]
-Criteria: TypeAlias = Criterion | Iterable[Criterion]
-Stop: TypeAlias = Criteria | Literal["watched"] | None
-
-
-_CALLBACK_INTERVAL, _CHECKPOINT_INTERVAL = 100, 1
 
 
 @dataclass(frozen=True)
@@ -121,7 +117,7 @@ class Plan:
         return Budget(self.limits, self.problem.settings.particles)
 
     def place(self) -> Core:
-        """A swarm that suits the criteria, and has not called the objective yet."""
+        """Places a swarm, and checks that it suits the criteria. Nothing is evaluated yet."""
         core = Core(self.objective, self.problem)
         for criterion in (*self.watch, *self.stop):
             if hasattr(criterion, "check"):
@@ -129,17 +125,17 @@ class Plan:
         return core
 
 
-def _default_criteria(variant: Variant | Rule) -> tuple[Criterion, ...]:
+def _default_criteria(settings: Settings) -> tuple[Criterion, ...]:
     """Without forced moves to count, a classical swarm contracts and a noisy one stops moving."""
-    by_variant: dict[str, Criterion] = {"classical": Diameter(), "noisy": BestMovement()}
-    return Diameter() if callable(variant) else by_variant.get(variant, Settled()), Stall()
+    if settings.forces:
+        return Settled(), Stall()
+    return BestMovement() if settings.variant == "noisy" else Diameter(), Stall()
 
 
 def _read_criteria(given: object, name: str) -> tuple[Criterion, ...]:
     criteria = []
-    for criterion in (
-        given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    ):
+    is_many = isinstance(given, Iterable) and not isinstance(given, str)
+    for criterion in cast(Iterable[object], given) if is_many else [given]:
         if isinstance(criterion, type) or not isinstance(criterion, Criterion):
             raise TypeError(
                 f"{name} must be a criterion such as stopping.Settled(), or a list of them, "
@@ -171,7 +167,7 @@ def read_plan(
     **keywords: object,
 ) -> Plan:
     settings = read_settings(keywords)
-    limits = read_limits(maxiter, maxfev, timeout, settings.particles)
+    limits = _read_limits(maxiter, maxfev, timeout, settings.particles)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable or None, got {brief(callback)}")
     if not isinstance(trace, Trace | None):
@@ -180,7 +176,7 @@ def read_plan(
     until_watched = isinstance(stop, str) and stop == "watched"
     if until_watched and not observers:
         raise ValueError('stop="watched" needs at least one criterion in watch')
-    chosen = _default_criteria(settings.variant) if stop is None else stop
+    chosen = _default_criteria(settings) if stop is None else stop
     plan = Plan(
         problem=resolve(bounds, settings, read_constant, getattr(fun, "variables", ())),
         objective=read_objective(fun, args, jac),
@@ -199,9 +195,8 @@ def read_plan(
     )
     if plan.checkpoint and is_stream(plan.checkpoint):
         raise ValueError(f"checkpoint must be an ordinary file, got '{plan.checkpoint}'")
-    require_distinct(
-        {"checkpoint": plan.checkpoint, "trace": None if trace is None else trace._csv}
-    )
+    csv = None if trace is None else trace._csv
+    require_distinct({"checkpoint": plan.checkpoint, "trace": csv})
     problem = plan.problem
     warn_if_two_ends(bounds, problem.low, problem.high, problem.starts, is_fit=is_fit)
     warn_of_order(plan.objective.fun, plan.problem)

@@ -26,7 +26,7 @@ Scope: TypeAlias = Literal["local", "global"]
 SCOPES: tuple[Scope, ...] = get_args(Scope)
 Ends: TypeAlias = tuple[Value, Value]
 
-_MOST_SHOWN = 4
+_MOST_BOXES, _MOST_COORDINATES = 4, 12  # that are printed
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,29 +71,26 @@ def _outward(ends: Ends, digits: int) -> list[str]:
     return [to_text(ends[0], digits, gmpy2.RoundDown), to_text(ends[1], digits, gmpy2.RoundUp)]
 
 
-def enclosure_text(ends: Ends, most: int) -> str:
-    """With the digits on which the ends agree and two more, but at most about `most`."""
+def _enclosure_text(ends: Ends, most: int) -> str:
+    """Shows the digits on which the ends agree and two more, but at most about `most`."""
     low, high = map(unrounded, ends)
     with working(64):
         size, width = max(abs(low), abs(high)), high - low
-        agreeing = (
-            (exponent(size) - exponent(width)) * log10(2)
-            if 0 < width < size
-            else most * (not width)
-        )
+        agreeing: float = 0 if width else most
+        if 0 < width < size:
+            agreeing = (exponent(size) - exponent(width)) * log10(2)
     return f"[{', '.join(_outward(ends, 3 + min(most, int(agreeing))))}]"
 
 
 def proof_lines(proof: Proof, names: tuple[str, ...] | None, digits: int) -> list[str]:
-    lines = [f"{proof.scope}, with fun in {enclosure_text(proof.fun, digits)}"]
-    for number, box in enumerate(proof.minimizers[:_MOST_SHOWN]):
+    lines = [f"{proof.scope}, with fun in {_enclosure_text(proof.fun, digits)}"]
+    for number, box in enumerate(proof.minimizers[:_MOST_BOXES]):
         lines += ["or"] * bool(number)
-        for d, ends in enumerate(box[: 3 * _MOST_SHOWN]):
-            lines.append(f"{names[d] if names else f'x[{d}]'} in {enclosure_text(ends, digits)}")
-        lines += [f"and {len(box) - 3 * _MOST_SHOWN:,} more coordinates"] * (
-            len(box) > 3 * _MOST_SHOWN
-        )
-    more = len(proof.minimizers) - _MOST_SHOWN
+        for d, ends in enumerate(box[:_MOST_COORDINATES]):
+            lines.append(f"{names[d] if names else f'x[{d}]'} in {_enclosure_text(ends, digits)}")
+        if len(box) > _MOST_COORDINATES:
+            lines.append(f"and {len(box) - _MOST_COORDINATES:,} more coordinates")
+    more = len(proof.minimizers) - _MOST_BOXES
     return lines + [f"or in one of {more:,} more boxes"] * (more > 0)
 
 
@@ -104,14 +101,13 @@ def with_ends(proof: Proof, change: Callable[[Any], Any]) -> tuple[Any, list[lis
 def proof_to_plain(proof: Proof) -> Document:
     """Each text lies outside its end, and so near that rounding it gives that end again."""
     every = [proof.fun, *(ends for box in proof.minimizers for ends in box)]
-    numbers = [unrounded(end) for ends in every for end in ends]
-    precision = max(53, *(_bits(number) for number in numbers))
+    precision = max(53, *(_bits(unrounded(end)) for ends in every for end in ends))
     fun, boxes = with_ends(proof, lambda ends: _outward(ends, 3 + ceil(precision * log10(2))))
     return {"scope": proof.scope, "precision": precision, "fun": fun, "minimizers": boxes}
 
 
 def _bits(number: Value) -> int:
-    """Without the zeros at its end, which mpmath's numbers do not keep."""
+    """The length of a mantissa without its last zeros, which mpmath's numbers do not keep."""
     if not gmpy2.is_regular(number):
         return 0
     mantissa = number.as_mantissa_exp()[0]

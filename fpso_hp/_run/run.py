@@ -1,43 +1,90 @@
-"""Steps a swarm from one appointment to the next, until something ends the run."""
+"""Steps a swarm to the next iteration at which something is due, until the run ends."""
 
+import copy
 import time
 from collections.abc import Callable
 from contextlib import closing, nullcontext
 from dataclasses import replace
+from typing import NamedTuple
 
-from fpso_hp._numbers import unrounded
+from fpso_hp._numbers import brief, callers_context, unrounded, whole_number
 from fpso_hp._objective import FLOAT_CODE
-from fpso_hp._problem import with_stored_delta
-from fpso_hp._run.course import Course, Saver, Watch, guarded
+from fpso_hp._problem import describe_criterion, with_stored_delta
+from fpso_hp._run.course import Checkpoint, Course, guarded
+from fpso_hp._run.display import StatusLine, View
 from fpso_hp._run.plan import Plan
-from fpso_hp._run.result import Result, result_of, unstarted
-from fpso_hp._run.tables import View
-from fpso_hp._swarm import Swarm, best_rank, stagnation_frequency_of, swarm_of
+from fpso_hp._run.result import Result, feasibility_mark, from_plain, result_of, to_plain, unstarted
+from fpso_hp._storage import Document, decode, encode
+from fpso_hp._swarm import (
+    VIOLATION_UNIT,
+    Interval,
+    Rank,
+    Snapshot,
+    Swarm,
+    best_rank,
+    restore,
+    stagnation_frequency_of,
+    state_of,
+    swarm_of,
+    understanding,
+)
+from fpso_hp.stopping import Criterion, Memory, Verdict
 
-_REFRESH_SECONDS = 0.1
 _LEAST_SAMPLE = 50  # iterations; over fewer, the share of forcing is noise
+# Before this iteration the stored points lie across the box, and tell objectives apart themselves.
+_SPREAD_OUT = 5
 
 
-class StatusLine:
-    def __init__(self) -> None:
-        from tqdm.auto import tqdm  # only runs that show progress pay for the import
+class _State(NamedTuple):
+    """It is replaced as a whole, so that Ctrl-C cannot leave half of a look behind."""
 
-        self._line = tqdm(bar_format="{desc}  [{elapsed}]", leave=False, dynamic_ncols=True)
-        self.due = time.monotonic()
-
-    def is_due(self) -> bool:
-        return time.monotonic() >= self.due
-
-    def show(self, text: str) -> None:
-        self._line.set_description_str(text)
-        self.due = time.monotonic() + _REFRESH_SECONDS
-
-    def close(self) -> None:
-        self._line.close()
+    start: Snapshot | None = None
+    due: int = 0
+    memory: Memory | None = None
+    fired: Result | None = None  # the result as it was when the criterion fired
 
 
-class Progress(StatusLine):
-    """Shows the iteration, f(G), and recent forcing as a share of σ_stag."""
+class _Watch:
+    """One criterion's part in one run: when it looks next, and what it has seen."""
+
+    def __init__(self, criterion: Criterion, *, is_saved: bool) -> None:
+        self.criterion, self._is_saved, self.state = criterion, is_saved, _State()
+
+    def look(self, swarm: Swarm) -> None:
+        """The first call only notes where the first interval starts."""
+        criterion, name = self.criterion, type(self.criterion).__name__
+        now, fired = swarm.snapshot(), None
+        memory = {} if self.state.memory is None else self.state.memory
+        if self.state.start:
+            memory = copy.deepcopy(memory) if self._is_saved else memory
+            is_ours = type(criterion).__module__.startswith("fpso_hp.")
+            with nullcontext() if is_ours else callers_context():
+                verdict = criterion.look(swarm, Interval(self.state.start, now), memory)
+            if not isinstance(verdict, Verdict | None):
+                raise TypeError(f"{name}.look must return a Verdict or None, got {brief(verdict)}")
+            if verdict:
+                fired = result_of(swarm, name, verdict.message, verdict.success)
+        due = whole_number(criterion.next_look(now.nit), f"{name}.next_look", now.nit + 1)
+        self.state = _State(now, due, memory, fired)
+
+    def to_plain(self) -> Document | None:
+        start, due, memory, fired = self.state
+        if not start:
+            return None
+        plain = fired and to_plain(fired)
+        return {"start": encode(vars(start)), "due": due, "memory": encode(memory), "fired": plain}
+
+    def restore(self, state: Document, *, is_constrained: bool) -> None:
+        start, memory = Snapshot(**decode(state["start"])), decode(state["memory"])
+        fired = state["fired"] and from_plain(state["fired"], Result)
+        if fired and is_constrained and fired.maxcv is None:  # version 0.2.0 stored no mark
+            rank = Rank.of(fired.fun, fired.fun >= VIOLATION_UNIT)
+            fired = replace(fired, maxcv=feasibility_mark(rank))
+        self.state = _State(start, state["due"], memory, fired)
+
+
+class _Progress(StatusLine):
+    """Shows the iteration, the best value, and the recent forced updates as a share of σ_stag."""
 
     def __init__(self, swarm: Swarm, view: View) -> None:
         super().__init__()
@@ -61,42 +108,76 @@ class Progress(StatusLine):
 
 class _Run:
     def __init__(self, plan: Plan, course: Course, name: str | None) -> None:
-        """Places the swarm, or takes it from the checkpoint."""
+        """Places the swarm, or takes it from the checkpoint. An error leaves the file alone."""
         checkpoint, self.course, self.budget = course.checkpoint, course, course.budget
         if stored := checkpoint and checkpoint.swarm(name):
-            plan = replace(
-                plan, problem=with_stored_delta(plan.problem, stored.get("settings", {}))
-            )
-        self.plan, self.core = plan, plan.place()
+            problem = with_stored_delta(plan.problem, stored.get("settings", {}))
+            plan = replace(plan, problem=problem)
+        self.plan, self.core, self.name = plan, plan.place(), name
         self.core.loop.horizon = self.budget.last_iteration
         self.swarm, self.trace = swarm_of(self.core), plan.trace
-        self.stoppers = [Watch(criterion, careful=bool(checkpoint)) for criterion in plan.stop]
-        self.observers = [Watch(criterion, careful=bool(checkpoint)) for criterion in plan.watch]
+        self.stoppers = [_Watch(each, is_saved=bool(checkpoint)) for each in plan.stop]
+        self.observers = [_Watch(each, is_saved=bool(checkpoint)) for each in plan.watch]
         self._watches = [*self.observers, *self.stoppers]
-        self.saver = checkpoint and Saver(checkpoint, name, self.core, self._watches)
-        if self.saver and stored:
-            self.saver.resume(stored, compare_seed=plan.seed_is_given and not name)
-        self._between = self.saver.save_if_due if self.saver else None
+        if checkpoint:
+            self.core.stream.state()  # refuses a generator that cannot be stored
+            if stored:
+                self._resume(checkpoint, stored)
         self._called_at, self._has_ended = self.swarm.nit, False
         if self.trace is not None:
             self.trace._begin(self.swarm if stored else None, plan.view)
 
+    def _resume(self, checkpoint: Checkpoint, stored: Document) -> None:
+        checkpoint.require_criteria(stored, [watch.criterion for watch in self._watches])
+        compare_seed = self.plan.seed_is_given and not self.name
+        with checkpoint.journal.beside_a_swarm(is_mute=True):
+            restore(self.core, stored, checkpoint.path, compare_seed=compare_seed)
+        if run := stored.get("run"):
+            with understanding(checkpoint.path):
+                for watch, state in zip(self._watches, run["watches"], strict=True):
+                    if state:
+                        watch.restore(state, is_constrained=self.core.is_constrained)
+
+    def _save_if_due(self) -> None:
+        if (checkpoint := self.course.checkpoint) and checkpoint.is_due:
+            self._save(checkpoint)
+
+    def _save(self, checkpoint: Checkpoint) -> None:
+        """Keeps the swarm and its criteria. One swarm of many is written when the file is due."""
+        if not self.core.loop.started:  # a file would only stand in the way of corrected settings
+            return
+        with_values = False
+        try:
+            if not self.name and (self._has_ended or self.swarm.nit >= _SPREAD_OUT):
+                with_values = bool(self.core.fingerprint)  # which takes some calls, once
+        finally:
+            start = time.monotonic()
+            run = {
+                "criteria": [describe_criterion(watch.criterion) for watch in self._watches],
+                "watches": [watch.to_plain() for watch in self._watches],
+            }
+            state = state_of(self.core, with_values=with_values)
+            checkpoint.keep_swarm(self.name, state | {"run": run})
+            if not self.name or checkpoint.is_due:
+                checkpoint.save(start)
+
     def finish(self, at_end: Callable[[Swarm], object] | None) -> Result:
-        with self.saver.running() if self.saver else nullcontext():
+        def complete() -> Result:
+            result, self._has_ended = self._to_the_end(), True
+            if at_end:
+                at_end(self.swarm)
+            return self._noted(result)
+
+        def cut_short(stopped_by: str, message: str) -> Result:
+            return self._noted(result_of(self.swarm, stopped_by, message))
+
+        if not (checkpoint := self.course.checkpoint):
+            return guarded(complete, cut_short, self.budget)
+        with checkpoint.beside_a_swarm():
             try:
-                return guarded(lambda: self._completed(at_end), self._cut_short, self.budget)
+                return guarded(complete, cut_short, self.budget)
             finally:
-                if self.saver:
-                    self.saver.save(is_last=self._has_ended)
-
-    def _completed(self, at_end: Callable[[Swarm], object] | None) -> Result:
-        result, self._has_ended = self._to_the_end(), True
-        if at_end:
-            at_end(self.swarm)
-        return self._noted(result)
-
-    def _cut_short(self, stopped_by: str, message: str) -> Result:
-        return self._noted(result_of(self.swarm, stopped_by, message))
+                self._save(checkpoint)
 
     def _noted(self, result: Result) -> Result:
         is_whole = result.stopped_by not in ("interrupt", "error")
@@ -106,8 +187,8 @@ class _Run:
         return self.course.latest
 
     def _to_the_end(self) -> Result:
-        self.core.advance(0, between=self._between)
-        progress = Progress(self.swarm, self.plan.view) if self.plan.progress else None
+        self.core.advance(0, between=self._save_if_due)
+        progress = _Progress(self.swarm, self.plan.view) if self.plan.progress else None
         with closing(progress) if progress else nullcontext():
             while not (result := self._ending()):
                 self._go_on(progress)
@@ -118,34 +199,34 @@ class _Run:
         return result
 
     def _with_watched(self, result: Result) -> Result:
-        return replace(result, watched=tuple(watch.fired for watch in self.observers))
+        return replace(result, watched=tuple(watch.state.fired for watch in self.observers))
 
-    def _go_on(self, progress: Progress | None) -> None:
-        swarm, deadlines = self.swarm, [self.budget.deadline]
-        appointments = [self.budget.last_iteration, *(w.due for w in self._watches if not w.fired)]
+    def _go_on(self, progress: _Progress | None) -> None:
+        swarm, deadline = self.swarm, self.budget.deadline
+        due = [watch.state.due for watch in self._watches if not watch.state.fired]
         spacings = [self.plan.callback_interval] if self.plan.callback is not None else []
         if self.trace is not None:
             if swarm.nit % self.trace._spacing() == 0 and not self.core.is_mid_iteration:
                 self.trace.record(swarm)
             spacings.append(self.trace._spacing())
-        appointments += [(swarm.nit // spacing + 1) * spacing for spacing in spacings]
+        due += [(swarm.nit // spacing + 1) * spacing for spacing in spacings]
         if progress:
             progress.refresh()
-            deadlines.append(progress.due)
-        self.core.advance(min(appointments), min(deadlines), self._between)
+            deadline = min(deadline, progress.due)
+        self.core.advance(min([self.budget.last_iteration, *due]), deadline, self._save_if_due)
 
     def _ending(self) -> Result | None:
         """A criterion comes before the callback, and the callback before a budget."""
         swarm = self.swarm
         for watch in self._watches:
-            if not watch.fired and watch.due <= swarm.nit:
+            if not watch.state.fired and watch.state.due <= swarm.nit:
                 watch.look(swarm)
         called_off = self._call_back()
         for watch in self.stoppers:
-            if watch.fired:
-                return watch.fired
-        if self.plan.until_watched and all(watch.fired for watch in self.observers):
-            converged = any(watch.fired and watch.fired.success for watch in self.observers)
+            if watch.state.fired:
+                return watch.state.fired
+        if self.plan.until_watched and all(fired := [w.state.fired for w in self.observers]):
+            converged = any(result and result.success for result in fired)
             return result_of(swarm, "watched", "Every watching criterion has fired.", converged)
         if called_off:
             message = f"The callback ended the run after {swarm.nit:,} iterations."
@@ -154,12 +235,8 @@ class _Run:
         return result_of(swarm, *spent) if spent else None
 
     def _call_back(self) -> bool:
-        nit = self.swarm.nit
-        if (
-            self.plan.callback is None
-            or nit == self._called_at
-            or nit % self.plan.callback_interval
-        ):
+        plan, nit = self.plan, self.swarm.nit
+        if plan.callback is None or nit == self._called_at or nit % plan.callback_interval:
             return False
         self._called_at = nit
         so_far = self._with_watched(result_of(self.swarm, None, "The run is in progress."))
@@ -172,7 +249,7 @@ def run_swarm(
     at_end: Callable[[Swarm], object] | None = None,
     name: str | None = None,
 ) -> Result:
-    """`name` is the swarm's in the checkpoint, if it is not that of the course."""
+    """Runs a swarm to its end. In the checkpoint it has `name`, or else that of the course."""
 
     def unplaced(stopped_by: str, message: str) -> Result:
         result = unstarted(plan.problem, stopped_by, message)

@@ -1,4 +1,4 @@
-"""A record of a run."""
+"""A record of a run, in memory and in a CSV file."""
 
 import codecs
 import csv
@@ -26,8 +26,8 @@ from fpso_hp._numbers import (
     unrounded,
     whole_number,
 )
+from fpso_hp._run.display import View, column_names, data_frame, preview, warn_of_numbered_columns
 from fpso_hp._run.result import Result, rank_of
-from fpso_hp._run.tables import View, column_names, data_frame, preview, warn_of_numbered_columns
 from fpso_hp._storage import (
     Document,
     PathLike,
@@ -42,8 +42,11 @@ from fpso_hp._storage import (
 from fpso_hp._swarm import Swarm, best_rank
 
 
-class TraceFile:
-    """A file is opened for each row, so that a trace needs no closing; a pipe stays open."""
+class _TraceFile:
+    """A trace's CSV file. A resumed run continues it, and never drops a row that it cannot read.
+
+    A file is opened for each row, so that a trace needs no closing. A pipe stays open.
+    """
 
     def __init__(self, path: Path, *, has_header: bool = False) -> None:
         self.path, self.has_header = path, has_header
@@ -97,7 +100,7 @@ class TraceFile:
         return last
 
     def _last_row(self, file: BinaryIO, columns: int, nit: int) -> tuple[int | None, int, bytes]:
-        """Its iteration, where it ends, and the line end that it lacks."""
+        """Finds the last row to keep: its iteration, its end, and the line end that it lacks."""
         last, end, ending, latest = None, file.tell(), b"", -1
         for number, row in enumerate(iter(file.readline, b""), 2):
             first, is_whole = row.partition(b",")[0], row.count(b",") + 1 == columns
@@ -138,9 +141,6 @@ def _difference(header: bytes) -> str:
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-
-_OF_A_RUN = ("_file", "_newest")  # and not of a pickle
 
 
 @dataclass(frozen=True, eq=False)
@@ -252,9 +252,8 @@ class Trace(Sequence[Sample]):
 
     def _forget(self) -> None:
         self._samples: list[Sample] = []
-        self._kept_interval, self._last = self.interval, -1
-        self._newest = None
-        self._file = TraceFile(self._csv) if self._csv else None
+        self._kept_interval, self._last, self._newest = self.interval, -1, None
+        self._file = _TraceFile(self._csv) if self._csv else None
 
     @overload
     def __getitem__(self, index: int) -> Sample: ...
@@ -299,10 +298,9 @@ class Trace(Sequence[Sample]):
                 warn_of_numbered_columns(dict(own), columns)
             self._file.write(self._row(sample))
         self._last, self._newest = sample.nit, sample
-        if self._keep is None:
-            self._samples.append(sample)
-        elif self._keep:
+        if self._keep:
             self._thin(self._keep - 1)
+        if self._keep != 0:
             self._samples.append(sample)
 
     @property
@@ -341,7 +339,7 @@ class Trace(Sequence[Sample]):
     def _with_point(
         self, row: dict[str, Any], sample: Sample, names: Sequence[str] | None
     ) -> dict[str, Any]:
-        """`row`, and then the best point as the objective sees it, if it has `names`."""
+        """Adds the best point to `row`, as the objective sees it, if it has `names`."""
         if not names:
             return row
         point = self._view.point(sample.global_attractor)
@@ -366,7 +364,7 @@ class Trace(Sequence[Sample]):
         )  # fmt: skip
 
     def _thin(self, most: int) -> None:
-        """The first sample stays, and those on a grid that doubles as often as needed."""
+        """Keeps the first sample, and those on a grid whose spacing doubles as needed."""
         if len(self) > 1 and self._samples[-1].nit % self._kept_interval:
             self._samples.pop()
         while len(self) > max(most, 1):
@@ -395,18 +393,20 @@ class Trace(Sequence[Sample]):
         return {"interval": self.interval, "particles": self._particles, "keep": self._keep}
 
     def __getstate__(self) -> dict[str, object]:
-        state = {name: value for name, value in vars(self).items() if name not in _OF_A_RUN}
+        state = {
+            name: value for name, value in vars(self).items() if name not in ("_file", "_newest")
+        }
         state["_view"] = vars(self._view)
         return state | {"_has_header": self._file is not None and self._file.has_header}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         has_header = state.pop("_has_header")
         vars(self).update(state, _view=View(**state.get("_view", {})))
-        self._file = TraceFile(self._csv, has_header=has_header) if self._csv else None
+        self._file = _TraceFile(self._csv, has_header=has_header) if self._csv else None
 
 
 def blank_like(trace: Trace) -> Trace:
-    """For one of many runs."""
+    """An empty trace with the same settings, for one of the runs of a study."""
     if trace._csv:
         raise ValueError(
             "a trace's csv serves one run: with out=, a study stores every run's trace"
@@ -415,7 +415,7 @@ def blank_like(trace: Trace) -> Trace:
 
 
 def for_one_restart(trace: Trace) -> Trace:
-    """A file gets every sample, however few are kept."""
+    """An empty trace for a restart. It keeps every sample if those may go into a file."""
     keep = None if trace._csv else trace._keep
     return Trace(trace.interval, particles=trace._particles, keep=keep)
 
@@ -441,7 +441,7 @@ def trace_to_plain(trace: Trace) -> Document:
 
 
 def trace_from_plain(plain: Document, like: Trace | None) -> Trace | None:
-    """None if it was not sampled as `like` is."""
+    """Reads a stored trace, or returns None if it was not sampled as `like` is."""
     if like is not None and plain["form"] != like._form():
         return None
     trace = Trace(**plain["form"])

@@ -29,19 +29,15 @@ _SINCE_VERSION_2 = {"call", "later", "told"}  # a file without them still has ve
 
 
 def _checksum(content: object) -> str:
-    """Of one canonical spelling, so that line ends, encodings and indentation do not matter."""
+    """Hashes one canonical spelling, so that line ends, encodings and indentation do not matter."""
     canonical = json.dumps(content, sort_keys=True, separators=(",", ":"))
     return hashlib.sha256(canonical.encode()).hexdigest()
 
 
 def write_checkpoint(path: Path, content: Document) -> None:
     plain = json.loads(json.dumps(content, default=int))
-    document = {
-        "format": _FORMAT,
-        "version": 1 if _SINCE_VERSION_2.isdisjoint(content) else _VERSION,
-        "sha256": _checksum(plain),
-        "content": plain,
-    }
+    version = 1 if _SINCE_VERSION_2.isdisjoint(content) else _VERSION
+    document = {"format": _FORMAT, "version": version, "sha256": _checksum(plain), "content": plain}
     write_atomically(path, json.dumps(document))
 
 
@@ -68,8 +64,8 @@ def _numbers(core: Core) -> dict[str, list[str]]:
 
 
 def identity_of(core: Core, *, with_values: bool = True) -> Document:
-    """What a file knows its problem by."""
-    has_values = with_values and not isinstance(core.objective.fun, Told)
+    """What a file knows its problem by. Values of the objective cost some calls, once."""
+    has_values = with_values and not core.told
     return {
         "settings": describe_problem(core.problem),
         "seed": seed_to_plain(core.seed),
@@ -79,20 +75,19 @@ def identity_of(core: Core, *, with_values: bool = True) -> Document:
 
 def state_of(core: Core, *, with_values: bool = True) -> Document:
     with core.lock:
-        state = {
+        hooks = {"told": core.told, "rule": core.rule}
+        return {
             **identity_of(core, with_values=with_values),
             "precision": core.precision,
             "generator": encode(core.stream.state()),
             "counters": core.loop.counters(),
             "numbers": _numbers(core),
+            **{name: hook.state() for name, hook in hooks.items() if hook},
         }
-        if isinstance(told := core.objective.fun, Told):
-            state["told"] = told.state()
-        return state | ({"rule": core.steering.state()} if core.steering else {})
 
 
 def require_identity(core: Core, content: Document, path: Path, *, compare_seed: bool) -> None:
-    """The core takes the stored seed."""
+    """Checks that a file is of the core's problem. The core then takes the stored seed."""
     given = describe_problem(core.problem)
     with understanding(path):
         stored, seed = dict(content["settings"]), seed_from_plain(content["seed"])
@@ -100,9 +95,9 @@ def require_identity(core: Core, content: Document, path: Path, *, compare_seed:
         stored["seed"], given["seed"] = seed_to_plain(seed), seed_to_plain(core.seed)
     if stored.get("numbers") == "float" != given.get("numbers"):
         for point in sample_points(core.problem):
-            core.try_point(point)  # which says if floats are all that it takes
+            core.try_point(point)  # raises `NeedsFloats` if the objective takes only floats
     require_same(stored, given, f"'{path}'")
-    if (known := content.get("objective")) and not isinstance(core.objective.fun, Told):
+    if (known := content.get("objective")) and not core.told:
         present = core.fingerprint if "values" in known else core.objective.describe()
         require_same_objective(known, present, f"'{path}'")
     core.seed = seed
@@ -123,10 +118,10 @@ def restore(core: Core, content: Document, path: Path, *, compare_seed: bool) ->
         }
         core.stream.restore(decode(content["generator"]))
         core.loop.restore(content["counters"], numbers, core.stream.draws)
-        if core.steering:
-            core.steering.restore(content["rule"])
+        if core.rule:
+            core.rule.restore(content["rule"])
         values = content["numbers"]["values"]
-        if isinstance(told := core.objective.fun, Told):
+        if told := core.told:
             if len(values) != core.loop.started:
                 raise ValueError("the values do not fit the swarm")
             told.stored = iter(numbers["values"])
@@ -142,6 +137,7 @@ def restore(core: Core, content: Document, path: Path, *, compare_seed: bool) ->
 def load_core(
     path: Path, objective: Objective, engine: EngineName, own: Mapping[str, object]
 ) -> Core:
+    """Builds the swarm that a file describes. `own` has the settings that are functions."""
     content = read_checkpoint(path)
     if "call" in content:
         raise ValueError(
@@ -151,9 +147,7 @@ def load_core(
     with understanding(path):
         box, stored = described_arguments(content["settings"])
         needed = {
-            name
-            for name, value in stored.items()
-            if isinstance(value, dict) and "function" in value
+            key for key, value in stored.items() if isinstance(value, dict) and "function" in value
         }
     if needed != own.keys():
         raise ValueError(
@@ -162,8 +156,7 @@ def load_core(
         )
     with understanding(path):
         settings = read_settings(stored | dict(own))
-    settings = replace(settings, engine=one_of(engine, "engine", get_args(EngineName)))
-    problem = resolve(box, settings)
+    problem = resolve(box, replace(settings, engine=one_of(engine, "engine", get_args(EngineName))))
     if isinstance(objective.fun, Told):
         require_fixed_precision(problem)
     objective.habits.samples = partial(sample_points, problem)

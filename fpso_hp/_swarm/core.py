@@ -1,12 +1,14 @@
-"""What makes a swarm run. The layers above drive a `Core`; users see it through a `Swarm`."""
+"""What makes a swarm run, and the objectives that only a swarm has.
+
+The layers above drive a `Core`, and users see it through a `Swarm`.
+"""
 
 import functools
 import threading
 import time
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from math import inf
 from typing import Any, NamedTuple
 
@@ -45,24 +47,27 @@ from fpso_hp._problem import EngineName, Problem, recorded_seed
 from fpso_hp._storage import Document
 from fpso_hp._swarm.parts import (
     BUILDS,
-    Foresight,
-    Steering,
+    Prefetcher,
+    RuleCaller,
     Stream,
     build_engine,
     neighbourhood,
-    starting_draws,
     starting_velocities,
 )
 
+MAX_ITERATIONS = 2**62  # the kernel counts in signed 64-bit integers
+_SCHEDULED_AHEAD = 1024  # iterations for which the kernel gets a schedule's values at once
 # The unit in which criteria and checkpoints get a violation in place of f. It belongs to the file
 # format. The size of a value says nothing of its point's feasibility.
 VIOLATION_UNIT = 2.0**900
-
-_FEASIBLE, _INFEASIBLE, _INFINITE, _UNDEFINED = range(4)  # the kernel's `tier` has the same
+_FEASIBLE, _INFEASIBLE, _INFINITE, _UNDEFINED = range(4)  # as in the kernel's `tier`
 
 
 class Rank(NamedTuple):
-    """The better of two points has the smaller rank."""
+    """The better of two points has the smaller rank, by the feasibility rules of Deb (2000).
+
+    A feasible point beats any other, and of two infeasible points the less violating one wins.
+    """
 
     tier: int
     value: mpfr
@@ -84,12 +89,7 @@ class Rank(NamedTuple):
         return mpfr(tiers * inf) if tiers and gap * tiers <= 0 else gap
 
 
-WORST = Rank.of(inf)  # but for NaN
-
-
-def rank_at(built: _kernel.Objective, x: list[mpfr]) -> Rank:
-    value = built.value(x)
-    return Rank.of(value, isinstance(built, _kernel.FeasibleFirst) and built.was_infeasible)
+WORST = Rank.of(inf)  # only NaN is worse
 
 
 class FeasibleFirst(Composed):
@@ -113,7 +113,7 @@ class FeasibleFirst(Composed):
 
 
 def composed(objective: Objective, outer: Callable[[Objective], Composed]) -> Objective:
-    """`outer` changes the point before f sees it, and so it must for the constraints."""
+    """Wraps f in `outer`, which changes the point, and wraps the constraints in the same way."""
     if isinstance(fun := objective.fun, FeasibleFirst):
         parts = (Objective(outer(part)) for part in (fun.objective, fun.violation))
         return Objective(FeasibleFirst(*parts))
@@ -121,12 +121,13 @@ def composed(objective: Objective, outer: Callable[[Objective], Composed]) -> Ob
 
 
 def wrapped(x: Array, problem: Problem) -> Array:
+    """The periodic image of `x` in the box."""
     x = x.copy()
     for d in problem.free:
         low, high = problem.walls[0][d], problem.walls[1][d]
         image = low + (x[d] - low) % (high - low)
-        image = choose(image > high, partial(_same, high), image)  # by its rounding
-        x[d] = choose((x[d] < low) | (x[d] > high), partial(_same, image), x[d])
+        image = choose(image > high, functools.partial(_same, high), image)  # if it was rounded up
+        x[d] = choose((x[d] < low) | (x[d] > high), functools.partial(_same, image), x[d])
     return x
 
 
@@ -135,16 +136,14 @@ def _same(value: Any) -> Any:
 
 
 class Periodic(Composed):
+    """For `boundary="periodic-values"`: particles fly freely, and f repeats beyond the box."""
+
     def __init__(self, objective: Objective, problem: Problem) -> None:
         super().__init__(objective)
         self._problem = problem
 
     def _combine(self, x: Array, parts: Sequence[Reader]) -> Any:
         return parts[0](wrapped(x, self._problem))
-
-
-MAX_ITERATIONS = 2**62
-_STRETCH = 1024  # iterations
 
 
 class _Parts(NamedTuple):
@@ -158,54 +157,44 @@ class _Parts(NamedTuple):
     loop: _kernel.Loop
 
 
-def _assemble(
-    objective: Objective, problem: Problem, inspector: Inspector, steering: Steering | None,
-    *, is_private: bool,
-) -> tuple[_Parts, Stream]:  # fmt: skip
-    settings = problem.settings
-    if settings.boundary == "periodic-values":
-        objective = composed(objective, lambda part: Periodic(part, problem))
-    built = objective.build(len(problem.low), inspector)
-    name, engine = build_engine(problem, built)
-    stream = Stream(settings.seed, BUILDS.get(name, "portable"))
-    adaptive = (
-        _kernel.Adaptive(settings.max_precision) if settings.precision == "adaptive" else None
-    )
-    starts = [problem.only_free(point) for point in problem.starts]
-    with stream.drawing(hold=True):
-        loop = _kernel.Loop(
-            engine, built, stream.draws, problem.low, problem.high, problem.free, starts,
-            neighbourhood(settings), adaptive, steering,
-        )  # fmt: skip
-        if velocities := starting_velocities(problem, engine, stream.draws):
-            loop.set_velocities(velocities)
-    if (calls := current_calls()) and not built.compiled and (calls.crew or calls.has_columns):
-        # An objective may draw from the caller's generator, and so lead to other points.
-        may_supply = settings.numbers == "float" and is_private
-        loop.ahead = Foresight(calls, objective, built, settings.particles, may_supply=may_supply)
-    return _Parts(inspector, name, engine, built, adaptive, loop), stream
-
-
 class Core:
-    """Places the particles. The first `advance` evaluates them."""
+    """Making one places the particles, and the first `advance` evaluates them."""
 
     def __init__(self, objective: Objective, problem: Problem) -> None:
-        self.objective, self.problem = objective, problem
-        self.seed = recorded_seed(problem.settings.seed)
-        self._first_inspector = Inspector(problem.precision, problem.settings.numbers)
-        rule = problem.settings.variant
-        self.steering = Steering(rule, problem) if callable(rule) else None
-        self.parts, self.stream = _assemble(
-            objective,
-            problem,
-            self._first_inspector,
-            self.steering,
-            is_private=self.seed is not None,
-        )
+        self.objective, self.problem, settings = objective, problem, problem.settings
+        self.seed = recorded_seed(settings.seed)
+        self.told = objective.fun if isinstance(objective.fun, Told) else None
+        self.is_constrained = isinstance(objective.fun, FeasibleFirst)
+        self.rule = RuleCaller(settings.variant, settings) if callable(settings.variant) else None
+        self._first_inspector = Inspector(problem.precision, settings.numbers)
+        self.parts, self.stream = self._assemble(problem, self._first_inspector)
         # The kernel runs without the GIL, and reading from it fills caches.
         self.lock = threading.RLock()
         self._running = self._has_compared = False
-        self.computes_otherwise = False  # than the objective does for floats
+        self.computes_otherwise = False  # whether f gives other values than it does for floats
+
+    def _assemble(self, problem: Problem, inspector: Inspector) -> tuple[_Parts, Stream]:
+        objective, settings = self.objective, problem.settings
+        if settings.boundary == "periodic-values":
+            objective = composed(objective, lambda part: Periodic(part, problem))
+        built = objective.build(len(problem.low), inspector)
+        name, engine = build_engine(problem, built)
+        stream = Stream(settings.seed, BUILDS.get(name, "portable"))
+        is_adaptive = settings.precision == "adaptive"
+        adaptive = _kernel.Adaptive(settings.max_precision) if is_adaptive else None
+        starts = [problem.only_free(point) for point in problem.starts]
+        with stream.drawing(hold=True):
+            loop = _kernel.Loop(
+                engine, built, stream.draws, problem.low, problem.high, problem.free, starts,
+                neighbourhood(settings), adaptive, self.rule,
+            )  # fmt: skip
+            if velocities := starting_velocities(problem, engine, stream.draws):
+                loop.set_velocities(velocities)
+        if (calls := current_calls()) and not built.compiled and (calls.crew or calls.has_columns):
+            # An objective may draw from the caller's generator, and so lead to other points.
+            direct = settings.numbers == "float" and self.seed is not None
+            loop.ahead = Prefetcher(calls, objective, built, settings.particles, may_supply=direct)
+        return _Parts(inspector, name, engine, built, adaptive, loop), stream
 
     @functools.cached_property
     def fingerprint(self) -> Document:
@@ -218,10 +207,6 @@ class Core:
     @property
     def precision(self) -> int:
         return self.parts.inspector.precision
-
-    @property
-    def is_constrained(self) -> bool:
-        return isinstance(self.objective.fun, FeasibleFirst)
 
     @property
     def is_mid_iteration(self) -> bool:
@@ -239,18 +224,14 @@ class Core:
             seconds = deadline - time.monotonic()
             if seconds <= 0:
                 target, seconds = min(target, loop.nit + self.is_mid_iteration), inf
+            # Python code may draw from the same generator, so it must find its lock free.
+            hold = self.parts.objective.compiled and not self.rule
             with self.lock:
                 if self._running:
                     raise RuntimeError("a swarm cannot be stepped from inside its own objective")
                 try:
                     self._running = True
-                    # A Python objective may draw from the same generator, so it must find it free.
-                    with (
-                        self.stream.drawing(
-                            hold=self.parts.objective.compiled and not self.steering
-                        ),
-                        working(self.precision),
-                    ):
+                    with self.stream.drawing(hold=hold), working(self.precision):
                         loop.run(self._scheduled_up_to(target), min(seconds, _kernel.SLICE_SECONDS))
                     if self.parts.adaptive and self.parts.adaptive.wanted:
                         self.rise(self.parts.adaptive.wanted)
@@ -269,7 +250,7 @@ class Core:
         if not settings.has_schedule:
             return target
         if nit >= self.loop.scheduled_until:
-            for ahead in range(nit, min(target, nit + _STRETCH)):
+            for ahead in range(nit, min(target, nit + _SCHEDULED_AHEAD)):
                 try:
                     rows.append(settings.parameters(ahead))
                 except Exception:
@@ -280,29 +261,25 @@ class Core:
         return min(target, self.loop.scheduled_until)
 
     def compare_with_floats(self, at: Sequence[mpfr] | None = None) -> None:
-        """If the objective's code gives cause. By default it is tried across the box."""
-        if self.computes_otherwise:
-            return
-        if self._first_inspector.suspects_float_code and differs_on_floats(
-            self.objective, self.problem, at
-        ):
+        """Warns if suspect code gives other values for floats, at a point or across the box."""
+        is_suspect = self._first_inspector.suspects_float_code and not self.computes_otherwise
+        if is_suspect and differs_on_floats(self.objective, self.problem, at):
             self.computes_otherwise = True
             warn(FLOAT_CODE)
 
     @wraps_stop_iteration
     def try_point(self, point: list[mpfr]) -> Rank:
+        """Evaluates any point of the swarm's precision. The swarm takes no notice of it."""
         with self.lock, working(self.precision):
-            return rank_at(self.parts.objective, point)
+            value = (built := self.parts.objective).value(point)
+            return Rank.of(value, isinstance(built, _kernel.FeasibleFirst) and built.was_infeasible)
 
     def rise(self, precision: int) -> None:
         """Moves the state into a kernel of more bits, which evaluates the stored values again."""
         with working(self.precision):
             state = self.loop.counters(), self.loop.numbers()
         problem = replace(self.problem.reseeded(0), precision=precision)
-        parts, _ = _assemble(
-            self.objective, problem, self.parts.inspector.at(precision), self.steering,
-            is_private=self.seed is not None,
-        )  # fmt: skip
+        parts, _ = self._assemble(problem, self.parts.inspector.at(precision))
         parts.loop.horizon = self.loop.horizon
         parts.loop.restore(*state, self.stream.draws)
         self.parts = parts
@@ -310,13 +287,11 @@ class Core:
 
 def skip_start(problem: Problem) -> None:
     """Advances the caller's generator, if the seed is one, as placing a swarm would."""
-    if recorded_seed(problem.settings.seed) is None:
-        generator = np.random.default_rng(problem.settings.seed)
-        generator.integers(2**64, size=starting_draws(problem), dtype=np.uint64)
-
-
-def _key(x: Sequence[Any] | Array) -> tuple[mpfr, ...]:
-    return tuple(map(unrounded, x))
+    settings = problem.settings
+    if recorded_seed(settings.seed) is None:
+        rounds = 2 if settings.v0 in ("random", "half-way") else 1
+        words = rounds * settings.particles * len(problem.free)
+        np.random.default_rng(settings.seed).integers(2**64, size=words, dtype=np.uint64)
 
 
 def require_fixed_precision(problem: Problem) -> None:
@@ -328,23 +303,27 @@ def require_fixed_precision(problem: Problem) -> None:
 
 
 class Told:
-    """The objective. At a point whose value it has not been told, it ends the swarm's move."""
+    """The objective of `Swarm(None, bounds)`, which returns the values that `tell` has given.
+
+    At any other point it raises `Wanted`, which ends the swarm's move.
+    """
 
     def __init__(self) -> None:
-        self.known: dict[Hashable, list[mpfr]] = {}
+        self.known: dict[tuple[mpfr, ...], list[mpfr]] = {}
         self.asked: list[tuple[mpfr, ...]] | None = None
         self.stored: Iterator[mpfr] = iter(())  # the values at the attractors of a checkpoint
-        self._is_dry = False
+        self._is_dry = False  # set while `ask` finds out which points come next
 
     def __call__(self, x: Array) -> mpfr:
         if (value := next(self.stored, None)) is not None:
             return value
-        if self._is_dry or not self.known.get(_key(x)):
-            raise Wanted(_key(x))
-        return self.known[_key(x)].pop(0)
+        key = tuple(map(unrounded, x))
+        if self._is_dry or not self.known.get(key):
+            raise Wanted(key)
+        return self.known[key].pop(0)
 
     def _go_on(self, core: Core) -> bool:
-        """To the end of the start or of the iteration. False if a value is missing on the way."""
+        """Completes the start or the iteration. It returns False if a value is missing."""
         has_started = core.loop.started == core.problem.settings.particles
         with suppress(Wanted):
             core.advance(core.loop.nit + has_started)

@@ -1,4 +1,4 @@
-"""The options beyond the paper's f-PSO, as the kernel's parts."""
+"""The parts of the kernel's loop, made from the settings: engine, topology, draws and hooks."""
 
 import copy
 from collections.abc import Callable, Iterator
@@ -24,8 +24,13 @@ from fpso_hp._numbers import (
     working,
 )
 from fpso_hp._objective import Calls, Objective, of_columns
-from fpso_hp._problem import Acquaintances, EngineName, Move, Problem, Rule, Seed, Settings
+from fpso_hp._problem import Adjacency, EngineName, Move, Problem, Rule, Seed, Settings
 from fpso_hp._storage import Document, decode, encode
+
+# The fastest build of each window engine. `avx512` has one with IFMA and one without.
+BUILDS: dict[EngineName, str] = {}
+for _build, _engine in _kernel.window_builds().items():
+    BUILDS.setdefault(_engine, _build)
 
 _WALLS = {
     "nearest": _kernel.Nearest,
@@ -39,82 +44,11 @@ _WALLS = {
     "hyperbolic": _kernel.Hyperbolic,
     "infinity": _kernel.Walls,
 }
-_REBOUNDS = {"keep": 1.0, "zero": 0.0}
-
-
-def varied_parts(settings: Settings) -> tuple[int, str, _kernel.Walls | None, float]:
-    """The last arguments of an engine."""
-    how, walls = settings.on_boundary, None
-    if settings.boundary in _WALLS:
-        factor = -settings.rebound if how == "back" else _REBOUNDS.get(how, -1.0)
-        walls = _WALLS[settings.boundary](how, factor, settings.marked)
-    variant = "classical" if callable(settings.variant) else settings.variant
-    return guides(settings), variant, walls, settings.delta_decay
-
-
-def guides(settings: Settings) -> int:
-    return 1 if settings.topology == "global" else settings.particles
-
-
-def _neighbours(n: int, settings: Settings) -> set[int]:
-    """Knowing is mutual in each of these topologies."""
-    count = settings.particles
-    if isinstance(settings.topology, tuple):
-        rows, columns = settings.topology
-        row, column = divmod(n, columns)
-        steps = ((0, 0), (0, 1), (0, -1), (1, 0), (-1, 0))
-        return {(row + down) % rows * columns + (column + right) % columns for down, right in steps}
-    if settings.topology == "ring":
-        width = min(count, settings.ring_width)
-        return {(n + step) % count for step in range(-width, width + 1)}
-    return {0, n} if n else set(range(count))  # a wheel
-
-
-def neighbourhood(settings: Settings) -> _kernel.Neighbourhood | None:
-    deferred, particles = settings.updating == "deferred", range(settings.particles)
-    if isinstance(settings.topology, Acquaintances):
-        heard_by = [{n} for n in particles]
-        for n, known in settings.topology.known:
-            for other in known:
-                heard_by[other].add(n)
-        return _kernel.Neighbourhood(guides(settings), list(map(sorted, heard_by)), deferred)
-    if settings.topology != "global":
-        listeners = [sorted(_neighbours(n, settings)) for n in particles]
-        return _kernel.Neighbourhood(guides(settings), listeners, deferred)
-    return _kernel.Neighbourhood(1, [[0] for _ in particles], deferred) if deferred else None
-
-
-def starting_velocities(
-    problem: Problem, engine: _kernel.Engine, draws: _kernel.Draws
-) -> list[list[mpfr]]:
-    """The free coordinates of the first particles' velocities. The rest are zero."""
-    settings = problem.settings
-    if not isinstance(settings.v0, str) or settings.v0 == "zero":
-        return [problem.only_free(velocity) for velocity in problem.velocities]
-    sides = [(mpq(problem.low[d]), mpq(problem.high[d])) for d in problem.free]
-    rows = []
-    for position in engine.positions():
-        row = []
-        for x, (low, high), word in zip(position, sides, draws.next_words(len(sides)), strict=True):
-            origin = (low + high) / 2 if settings.v0 == "random" else mpq(x)
-            way = low + mpq(word, 2**64) * (high - low) - origin
-            row.append(rounded(way if settings.v0 == "random" else way / 2, problem.precision))
-        rows.append(row)
-    return rows
-
-
-def starting_draws(problem: Problem) -> int:
-    """How many words a swarm takes before its first move."""
-    rounds = 2 if problem.settings.v0 in ("random", "half-way") else 1
-    return rounds * problem.settings.particles * len(problem.free)
-
-
-# The fastest build of each window engine. `avx512` has one with IFMA and one without.
-BUILDS: dict[EngineName, str] = {}
-for _build, _engine in _kernel.window_builds().items():
-    BUILDS.setdefault(_engine, _build)
-
-MOST_LEARNED_DIMENSIONS = 1000
+_STORABLE = ("PCG64DXSM", "PCG64", "MT19937", "Philox", "SFC64")
+_MOST_LEARNED_DIMENSIONS = 1000  # a learned frame is a matrix of D² numbers
+_MOST_DRAWS = 10_000_000  # that a rule may ask for at once, all of which are kept in memory
+# If a turn takes less than `_QUICK` seconds, the next `_REST` turns skip the prefetcher.
+_QUICK, _REST = 1e-4, 15
 
 
 def engines() -> list[EngineName]:
@@ -138,8 +72,9 @@ def engines() -> list[EngineName]:
     return [*BUILDS, "mpfr"]
 
 
-def _obstacle(problem: Problem, settings: Settings) -> str | None:
+def _obstacle(problem: Problem) -> str | None:
     """Why the window engines cannot serve, if they cannot."""
+    settings = problem.settings
     if problem.precision < (least := _kernel.LEAST_WINDOW_PRECISION):
         return f"takes a precision of at least {least} bits, got {problem.precision}"
     if settings.bends_moves:
@@ -167,10 +102,8 @@ def _fastest(problem: Problem, objective: _kernel.Objective) -> EngineName:
 def build_engine(
     problem: Problem, objective: _kernel.Objective
 ) -> tuple[EngineName, _kernel.Engine]:
-    """The engine's name, and the engine."""
-    settings = problem.settings
+    settings, obstacle = problem.settings, _obstacle(problem)
     name = settings.engine
-    obstacle = _obstacle(problem, settings)
     if name == "auto":
         name = "mpfr" if obstacle else _fastest(problem, objective)
     if name not in engines():
@@ -179,31 +112,83 @@ def build_engine(
         )
     if settings.frame == "learned":  # it has one move, on MPFR's numbers
         name = "mpfr"
-        if len(problem.free) > MOST_LEARNED_DIMENSIONS:
+        if len(problem.free) > _MOST_LEARNED_DIMENSIONS:
             raise ValueError(
-                f'frame="learned" takes at most {MOST_LEARNED_DIMENSIONS:,} free dimensions, got '
+                f'frame="learned" takes at most {_MOST_LEARNED_DIMENSIONS:,} free dimensions, got '
                 f"{len(problem.free):,}"
             )
     if name != "mpfr" and obstacle:
         raise ValueError(f"engine {name!r} {obstacle}; use engine='auto' or 'mpfr'")
+    how, walls = settings.on_boundary, None
+    if settings.boundary in _WALLS:
+        factor = {"keep": 1.0, "zero": 0.0, "back": -settings.rebound}.get(how, -1.0)
+        walls = _WALLS[settings.boundary](how, factor, settings.marked)
     low, high, delta = map(problem.only_free, (*problem.flight_walls, problem.delta))
-    parameters = settings.parameters(0)
-    parts = varied_parts(settings)
-    arguments = (settings.particles, problem.precision, low, high, delta, *parameters, *parts)
+    guides = 1 if settings.topology == "global" else settings.particles
+    variant = "classical" if callable(settings.variant) else settings.variant
+    move = (*settings.parameters(0), guides, variant, walls, settings.delta_decay)
+    arguments = (settings.particles, problem.precision, low, high, delta, *move)
     if name == "mpfr":
         kind = _kernel.FrameEngine if settings.frame == "learned" else _kernel.Engine
         return name, kind(*arguments)
     return name, _kernel.WindowEngine(BUILDS[name], *arguments)
 
 
-_STORABLE = ("PCG64DXSM", "PCG64", "MT19937", "Philox", "SFC64")
+def _neighbours(n: int, settings: Settings) -> set[int]:
+    """Those who know particle n on a grid, a ring or a wheel, where knowing is mutual."""
+    count = settings.particles
+    if isinstance(settings.topology, tuple):
+        rows, columns = settings.topology
+        row, column = divmod(n, columns)
+        steps = ((0, 0), (0, 1), (0, -1), (1, 0), (-1, 0))
+        return {(row + down) % rows * columns + (column + right) % columns for down, right in steps}
+    if settings.topology == "ring":
+        width = min(count, settings.ring_width)
+        return {(n + step) % count for step in range(-width, width + 1)}
+    return {0, n} if n else set(range(count))  # a wheel
+
+
+def neighbourhood(settings: Settings) -> _kernel.Neighbourhood | None:
+    """Lists for each particle the guides that learn of its best point. The paper's needs none."""
+    deferred, count = settings.updating == "deferred", settings.particles
+    if settings.topology == "global":
+        return _kernel.Neighbourhood(1, [[0]] * count, deferred) if deferred else None
+    if isinstance(settings.topology, Adjacency):
+        listeners = [{n} for n in range(count)]
+        for n, known in settings.topology.known:
+            for other in known:
+                listeners[other].add(n)
+    else:
+        listeners = [_neighbours(n, settings) for n in range(count)]
+    return _kernel.Neighbourhood(count, list(map(sorted, listeners)), deferred)
+
+
+def starting_velocities(
+    problem: Problem, engine: _kernel.Engine, draws: _kernel.Draws
+) -> list[list[mpfr]]:
+    """The free coordinates of the first particles' velocities. The rest are zero."""
+    settings = problem.settings
+    if not isinstance(settings.v0, str) or settings.v0 == "zero":
+        return [problem.only_free(velocity) for velocity in problem.velocities]
+    sides = [(mpq(problem.low[d]), mpq(problem.high[d])) for d in problem.free]
+    rows = []
+    for position in engine.positions():
+        row = []
+        for x, (low, high), word in zip(position, sides, draws.next_words(len(sides)), strict=True):
+            origin = (low + high) / 2 if settings.v0 == "random" else mpq(x)
+            way = low + mpq(word, 2**64) * (high - low) - origin
+            row.append(rounded(way if settings.v0 == "random" else way / 2, problem.precision))
+        rows.append(row)
+    return rows
 
 
 class Stream:
+    """The source of a swarm's random words: its own generator, or the caller's."""
+
     def __init__(self, seed: Seed, build: str) -> None:
+        self._build = build
         if isinstance(seed, np.random.Generator):
             seed = seed.bit_generator
-        self._build = build
         if isinstance(seed, np.random.BitGenerator):
             self._open(seed, private=False)
         else:
@@ -257,15 +242,14 @@ class Stream:
         self._open(generator, private=True)
 
 
-_MOST_DRAWS = 10_000_000
+class RuleCaller:
+    """Calls the user's rule for each move. A call that fails leaves the swarm as it was."""
 
-
-class Steering:
-    def __init__(self, rule: Rule, problem: Problem) -> None:
-        self._rule, self._settings = rule, problem.settings
-        self._may_warn = problem.settings.numbers != "float"
+    def __init__(self, rule: Rule, settings: Settings) -> None:
+        self._rule, self._settings = rule, settings
+        self._may_warn = settings.numbers != "float"
         self._memory: dict[Any, Any] = {}
-        self._words: list[int] = []  # that the move under way has drawn, for another try
+        self._words: list[int] = []  # those that the present move has drawn, for another try
 
     def __call__(
         self, engine: _kernel.Engine, draws: _kernel.Draws, particle: int, nit: int
@@ -316,11 +300,11 @@ class Steering:
         self._words = [whole_number(word, "a word", 0, 2**64 - 1) for word in state["words"]]
 
 
-_QUICK, _REST = 1e-4, 15  # seconds for a turn; after one so quick, so many pass without a look
+class Prefetcher:
+    """Tells a run's `Calls` which points the loop will need, unless its best point changes first.
 
-
-class Foresight:
-    """A loop's `ahead`. If `may_supply`, a vectorized objective's floats go straight to it."""
+    If it `may_supply`, the floats of a vectorized objective go straight to the loop.
+    """
 
     def __init__(
         self,
@@ -334,9 +318,8 @@ class Foresight:
         self._calls, self._built, self._args = calls, built, objective.args
         is_plain = may_supply and not (calls.crew or calls.journal)
         self._columns: Callable[..., Any] | None = of_columns(objective.fun) if is_plain else None
-        self._has_columns = calls.has_columns
         self._looked_at, self._rested = 0.0, 0
-        self._stretch = 0.0  # the mean number of points between two looks
+        self._stretch = 0.0  # a running mean of the number of points between two looks
         self._turns, self._particles = 0, particles
 
     def __call__(self, loop: _kernel.Loop) -> None:
@@ -345,8 +328,8 @@ class Foresight:
             is_quick = self._looked_at - before < _QUICK * (self._rested + 1)
             loop.rest = self._rested = _REST * is_quick
             return
-        if self._has_columns and loop.is_judging_a_move:
-            # Columns are not free, so it takes about twice as many as have been of use.
+        if self._calls.has_columns and loop.is_judging_a_move:
+            # Each point has its cost, so it takes about twice as many as have been of use.
             turns, self._turns = self._turns, loop.nit * self._particles + loop.particle
             self._stretch += (self._turns - turns - self._stretch) / 4
             count = min(count, int(2 * self._stretch) + 8)

@@ -3,6 +3,7 @@
 import inspect
 import re
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -30,6 +31,7 @@ from fpso_hp._numbers import (
 from fpso_hp._objective import (
     Function,
     NeedsFloats,
+    Objective,
     as_function,
     may_choose_floats,
     read_constant,
@@ -53,16 +55,18 @@ from fpso_hp._problem import (
 from fpso_hp._storage import PathLike, checked_path
 from fpso_hp._swarm.checkpoint import load_core, state_of, write_checkpoint
 from fpso_hp._swarm.core import MAX_ITERATIONS, Core, Rank, Told, require_fixed_precision, wrapped
-from fpso_hp._swarm.interval import Interval, Snapshot
+from fpso_hp._swarm.forcing import Interval, Snapshot, frequency
 
 _Entry = TypeVar("_Entry", bound=Callable[..., object])
 _LIKE_SETTINGS = {"fun", "bounds", "args", "w", "omega", "inertia", "maxiter", "stop"}
 
 
-def _no_args(args: object) -> tuple[()]:
-    if not isinstance(args, tuple) or args:
+def _objective(
+    fun: Function | str | None, names: tuple[str, ...] | None, args: object
+) -> Objective:
+    if fun is None and (not isinstance(args, tuple) or args):
         raise TypeError("args are for an objective, and this swarm has none")
-    return ()
+    return read_objective(Told() if fun is None else as_function(fun, names), args)
 
 
 class Swarm:
@@ -171,8 +175,7 @@ class Swarm:
         args: object = (),
         **settings: Unpack[SwarmOptions],
     ) -> None:
-        function = Told() if fun is None else as_function(fun, names_in(bounds))
-        objective = read_objective(function, _no_args(args) if fun is None else args)
+        objective = _objective(fun, names_in(bounds), args)
         variables = getattr(objective.fun, "variables", ())
         problem = resolve(bounds, read_settings(settings), read_constant, variables)
         # A swarm in a box of one point is a way to evaluate f there.
@@ -207,13 +210,13 @@ class Swarm:
         n : int, default 1
             The number of iterations.
         """
-        if isinstance(self._core.objective.fun, Told):
+        if self._core.told:
             raise TypeError("a swarm without an objective moves by ask and tell, and not by step")
         self._core.advance(self.nit + whole_number(n, "n", 0, MAX_ITERATIONS - self.nit))
 
     @property
     def _told(self) -> Told:
-        if not isinstance(told := self._core.objective.fun, Told):
+        if not (told := self._core.told):
             raise TypeError("ask and tell need a swarm without an objective: Swarm(None, bounds)")
         return told
 
@@ -321,9 +324,8 @@ class Swarm:
         >>> Swarm.load("swarm.json", sphere).nit
         30
         """
-        swarm = cls.__new__(cls)
-        given = (Told(), _no_args(args)) if fun is None else (as_function(fun, None), args)
-        swarm._core = load_core(Path(path).expanduser(), read_objective(*given), engine, functions)
+        swarm, objective = cls.__new__(cls), _objective(fun, None, args)
+        swarm._core = load_core(Path(path).expanduser(), objective, engine, functions)
         if fun is not None:
             swarm._core.advance(0)
         return swarm
@@ -337,7 +339,7 @@ class Swarm:
 
     @property
     def _kind(self) -> Kind:
-        """The state has more bits than a float, so it is never shown as one."""
+        """The kind of numbers in which the state is shown. A float has too few bits for it."""
         return "mpmath" if self._core.problem.settings.numbers == "mpmath" else "mpfr"
 
     def _point(self, values: Sequence[mpfr]) -> Array:
@@ -452,13 +454,8 @@ class Swarm:
             The swarm's counters and its best point.
         """
         with self._core.lock:
-            return Snapshot(
-                self.nit,
-                self.forced,
-                self.global_attractor,
-                self.best_value,
-                self._loop.improved_at,
-            )
+            best = self.global_attractor, self.best_value
+            return Snapshot(self.nit, self.forced, *best, self._loop.improved_at)
 
     def since(self, start: Snapshot) -> Interval:
         """Count the forced updates since an earlier moment.
@@ -509,12 +506,16 @@ def swarm_of(core: Core) -> Swarm:
     return swarm
 
 
+def core_of(swarm: Swarm) -> Core:
+    return swarm._core
+
+
 def problem_of(swarm: Swarm) -> Problem:
     return swarm._core.problem
 
 
 def best_point(swarm: Swarm) -> Array:
-    """Where f(G) was had, as mpfr."""
+    """The point at which the objective gave the best value, as mpfr."""
     x = object_array(rounded(c, swarm.precision) for c in swarm.global_attractor)
     if (problem := problem_of(swarm)).settings.boundary != "periodic-values":
         return x
@@ -522,23 +523,22 @@ def best_point(swarm: Swarm) -> Array:
         return wrapped(x, problem)
 
 
-def is_constrained(swarm: Swarm) -> bool:
-    return swarm._core.is_constrained
-
-
 def best_rank(swarm: Swarm) -> Rank:
-    """That of G."""
     with swarm._core.lock, working(swarm.precision):
         return Rank.of(swarm._loop.best_value(), swarm._loop.is_infeasible(None))
 
 
 def local_ranks(swarm: Swarm) -> list[Rank]:
-    """That of each L."""
+    """The rank of each particle's local attractor."""
     with swarm._core.lock, working(swarm.precision):
         values = swarm._loop.local_values()
         return [Rank.of(value, swarm._loop.is_infeasible(n)) for n, value in enumerate(values)]
 
 
-def try_point(swarm: Swarm, point: list[mpfr]) -> Rank:
-    """Evaluates any point of p bits. The swarm takes no notice of it."""
-    return swarm._core.try_point(point)
+def stagnation_frequency_of(swarm: Swarm, interval: int) -> float:
+    """σ_stag for the settings and the free dimensions of `swarm`."""
+    settings = problem_of(swarm).settings
+    if settings.has_schedule:  # its latest values are rounded, so that few rates are measured
+        chi, c1, c2 = (round(value, 2) for value in settings.parameters(max(0, swarm.nit - 1)))
+        settings = replace(settings, chi=chi, c1=c1, c2=c2)
+    return frequency(settings, swarm.dimensions, interval)

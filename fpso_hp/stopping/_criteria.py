@@ -1,4 +1,4 @@
-"""What a criterion is."""
+"""What a criterion is, the paper's two criteria, and the two that are the default."""
 
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias, runtime_checkable
@@ -21,13 +21,19 @@ from fpso_hp._swarm import (
     Interval,
     Rank,
     Swarm,
+    core_of,
     problem_of,
-    require_forcing,
     stagnation_frequency_of,
-    try_point,
 )
 
 Memory: TypeAlias = dict[str, Any]
+
+# The paper's threshold of 317,000 lies this far below the σ_stag that we measure.
+DEFAULT_GAMMA_SHARE = 0.043
+# The docstrings of `Settled` and `Stall` say what these thresholds mean.
+_SETTLED_SHARE, _SETTLED_DELTAS, _STALL_ITERATIONS = 0.51, 10, 5000
+_FAR_DELTAS = 20_000  # if a step this long still leads down, the minimum is at least half as far
+_FEW_PARTICLES = 4  # so few gather in a dimension whether or not f depends on it
 
 
 @dataclass(frozen=True)
@@ -108,12 +114,16 @@ class Criterion(Protocol):
         """
 
 
-# The paper's threshold of 317,000 lies this far below the σ_stag that we measure.
-DEFAULT_GAMMA_SHARE = 0.043
+def _require_forcing(criterion: object, swarm: Swarm) -> None:
+    if not (settings := problem_of(swarm).settings).forces:
+        raise ValueError(
+            f"{type(criterion).__name__} counts forced moves, and variant={settings.variant!r} "
+            "makes none: leave stop unset, or use another criterion"
+        )
 
 
 class _ForcingThreshold:
-    """Fires when σ(I) reaches a share of σ_stag − γ."""
+    """Fires when the forced updates of an interval reach `threshold`."""
 
     interval: int
     gamma: float | None
@@ -161,7 +171,7 @@ class _ForcingThreshold:
 
     def check(self, swarm: Swarm) -> None:
         """Raise `ValueError` if the swarm makes no forced updates, or the parameters do not fit."""
-        require_forcing(self, swarm)
+        _require_forcing(self, swarm)
         self.threshold(swarm)
 
     def next_look(self, nit: int) -> int:
@@ -263,14 +273,7 @@ class PartialStop(_ForcingThreshold):
         return self.kappa * super().threshold(swarm) / swarm.dimensions
 
 
-SETTLED_SHARE = 0.51
-SETTLED_DELTAS = 10
-STALL_ITERATIONS = 5000
-_FAR_DELTAS = 20_000  # if a step this long still leads down, the minimum is at least half as far
-_FEW_PARTICLES = 4  # so few contract in a dimension whether it matters or not
-
-
-class GrowingIntervals:
+class _GrowingIntervals:
     """Intervals grow with the run, so that an easy problem ends early and a slow one is not cut."""
 
     def next_look(self, nit: int) -> int:
@@ -278,8 +281,8 @@ class GrowingIntervals:
         return nit + max(250, nit // 4)
 
 
-def drift(swarm: Swarm, interval: Interval) -> mpfr:
-    """The farthest that G moved in one dimension, in units of δ."""
+def _drift(swarm: Swarm, interval: Interval) -> mpfr:
+    """The farthest that the best point moved in one dimension, in units of δ."""
     ends = zip(interval.start.global_attractor, interval.end.global_attractor, strict=True)
     with working(2 * swarm.precision + 64):
         moves = (
@@ -290,8 +293,8 @@ def drift(swarm: Swarm, interval: Interval) -> mpfr:
         return max(moves, default=0)
 
 
-def _doubtful(swarm: Swarm, interval: Interval, rate: float) -> list[int]:
-    """The dimensions that hardly pulsate, or in which f lets the attractors scatter."""
+def _suspect_dimensions(swarm: Swarm, interval: Interval, rate: float) -> list[int]:
+    """Those with under a quarter of the `rate` of forced updates, or with scattered attractors."""
     free = problem_of(swarm).free
     if swarm.particles <= _FEW_PARTICLES:
         return list(free)
@@ -318,7 +321,8 @@ def _leads_far_down(
     while True:
         moved = min(max(point[d] + sign * step, walls[0][d]), walls[1][d])
         length = abs(moved - point[d])
-        rise = try_point(swarm, [*point[:d], moved, *point[d + 1 :]]).above(rank) if length else 0
+        trial = [*point[:d], moved, *point[d + 1 :]]
+        rise = core_of(swarm).try_point(trial).above(rank) if length else 0
         if rise < -noise and 2 * length > far:
             return True
         if not rise <= noise or 2 * length < step or step > width:
@@ -327,23 +331,23 @@ def _leads_far_down(
 
 
 def _unsettled(swarm: Swarm, interval: Interval, rate: float) -> list[int]:
-    """Where f changes too little to show beside the pulsation in the other dimensions."""
-    if not (doubtful := _doubtful(swarm, interval, rate)):
+    """The dimensions in which f still falls, by less than forced updates change it elsewhere."""
+    if not (suspects := _suspect_dimensions(swarm, interval, rate)):
         return []
     point = [rounded(c, swarm.precision) for c in interval.end.global_attractor]
     with working(swarm.precision):
-        if (rank := try_point(swarm, point)).value != unrounded(interval.end.best_value):
+        if (rank := core_of(swarm).try_point(point)).value != unrounded(interval.end.best_value):
             return []  # f is noisy
         delta = [unrounded(each) for each in swarm.delta]
         return [
             d
-            for d in doubtful
+            for d in suspects
             if any(_leads_far_down(swarm, point, rank, d, delta[d], s) for s in (1, -1))
         ]
 
 
 @dataclass(frozen=True)
-class Settled(GrowingIntervals):
+class Settled(_GrowingIntervals):
     """Stop when forced updates are frequent and the best point has stopped moving.
 
     This is the default criterion, with `Stall`. It looks at intervals of `max(250, nit // 4)`
@@ -362,17 +366,17 @@ class Settled(GrowingIntervals):
 
     def check(self, swarm: Swarm) -> None:
         """Raise `ValueError` if the swarm is of a variant that makes no forced updates."""
-        require_forcing(self, swarm)
+        _require_forcing(self, swarm)
 
     def look(self, swarm: Swarm, interval: Interval, memory: Memory) -> Verdict | None:
         """Return a `Verdict` if the swarm has settled during `interval`, and otherwise None."""
         if not swarm.dimensions:
             return Verdict("Every dimension is fixed, so the box holds one point.")
-        moved = drift(swarm, interval)
-        if moved > SETTLED_DELTAS or not interval.absolute:
+        moved = _drift(swarm, interval)
+        if moved > _SETTLED_DELTAS or not interval.absolute:
             return None
         sigma_stag = stagnation_frequency_of(swarm, interval.length)
-        if not 0 < SETTLED_SHARE * sigma_stag <= interval.absolute:
+        if not 0 < _SETTLED_SHARE * sigma_stag <= interval.absolute:
             return None
         if unsettled := _unsettled(swarm, interval, sigma_stag / swarm.dimensions):
             names = ", ".join(f"x[{d}]" for d in unsettled[:10]) + ", ..." * (len(unsettled) > 10)
@@ -386,13 +390,13 @@ class Settled(GrowingIntervals):
         return Verdict(
             f"In the last {interval.length:,} iterations, forced updates came at "
             f"{interval.absolute / sigma_stag:.0%} of the rate at an optimum (at least "
-            f"{SETTLED_SHARE:.0%} needed), and the best point moved {to_text(moved, 2)} delta "
-            f"(at most {SETTLED_DELTAS} allowed)."
+            f"{_SETTLED_SHARE:.0%} needed), and the best point moved {to_text(moved, 2)} delta "
+            f"(at most {_SETTLED_DELTAS} allowed)."
         )
 
 
 @dataclass(frozen=True)
-class Stall(GrowingIntervals):
+class Stall(_GrowingIntervals):
     """Give up when the best value has not fallen for `max(5000, nit // 2)` iterations.
 
     It ends the runs in which `Settled` never fires, as on a plateau. Such a run is no success.
@@ -408,7 +412,7 @@ class Stall(GrowingIntervals):
     def look(self, swarm: Swarm, interval: Interval, memory: Memory) -> Verdict | None:
         """Return a `Verdict` if the best value has stood still for too long, and otherwise None."""
         idle = interval.end.nit - interval.end.improved_at
-        limit = max(STALL_ITERATIONS, interval.end.nit // 2)
+        limit = max(_STALL_ITERATIONS, interval.end.nit // 2)
         if idle < limit:
             return None
         pulsating = int((interval.absolute_by_dimension > 0).sum())

@@ -10,14 +10,15 @@ import numpy as np
 from gmpy2 import mpfr, mpq
 
 from fpso_hp._numbers import Array, Real, brief, exact, to_text, unrounded, whole_number, working
-from fpso_hp._swarm import Interval, Swarm, best_rank, is_constrained, local_ranks, problem_of
+from fpso_hp._swarm import Interval, Swarm, best_rank, core_of, local_ranks, problem_of
 from fpso_hp.stopping._criteria import Memory, Verdict
 
+# The fields that are integers, with their upper limits.
 _WHOLE = {"interval": 10**15, "subranges": 10**6, "samples": 10**4}
 
 
 def _precise(values: Array) -> Array:
-    """mpfr, also where the swarm shows mpmath's numbers."""
+    """The values as mpfr, also if the swarm shows mpmath's numbers."""
     is_mpfr = isinstance(np.ravel(values)[0], gmpy2.mpfr)
     return values if is_mpfr else np.asarray(np.frompyfunc(unrounded, 1, 1)(values))
 
@@ -26,8 +27,8 @@ def _length(vector: Array) -> mpfr:
     return gmpy2.sqrt(vector @ vector)
 
 
-class _Rival:
-    """Without an `interval` it looks every max(1, nit // 20) iterations."""
+class _Checked:
+    """Checks the fields of a criterion by their names, and looks every `interval` iterations."""
 
     interval: int | None
 
@@ -55,7 +56,7 @@ def _part(share: Real, count: int) -> int:
     return int(-(-exact(str(share) if isinstance(share, float) else share, "share") * count // 1))
 
 
-class _Tolerant(_Rival):
+class _Tolerant(_Checked):
     """Fires when a measure is at most `tolerance`: by default δ for a length, δ² for a value."""
 
     tolerance: Real | None
@@ -231,7 +232,8 @@ class BestImprovement(_Tolerant):
 
     def _measure(self, swarm: Swarm, interval: Interval) -> mpfr:
         fall = unrounded(interval.start.best_value) - unrounded(interval.end.best_value)
-        return abs(fall) if is_constrained(swarm) else fall  # it may rise where G turns feasible
+        # The value may rise where the best point turns feasible.
+        return abs(fall) if core_of(swarm).is_constrained else fall
 
 
 @dataclass(frozen=True)
@@ -322,7 +324,7 @@ class SignTest(BestImprovement):
 
 
 @dataclass(frozen=True)
-class Target(_Rival):
+class Target(_Checked):
     """Stop when the best value has reached a target, at a point that meets the constraints.
 
     Parameters
@@ -355,7 +357,7 @@ class Target(_Rival):
 
 
 @dataclass(frozen=True)
-class GeneMatrix(_Rival):
+class GeneMatrix(_Checked):
     """Stop when the particles have visited most parts of every variable's range.
 
     That says that the ranges have been explored, and not that the swarm has converged. So the run

@@ -1,6 +1,7 @@
-"""What the tables of traces and studies share: data frames, HTML, and clashing column names."""
+"""How a run is shown to the user: its values, its status line and its tables."""
 
 import html
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -23,9 +24,22 @@ from fpso_hp._numbers import (
 )
 from fpso_hp._swarm import Rank
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_Row = Mapping[str, Any]
+
+_REFRESH_SECONDS = 0.1  # as in tqdm
+_MOST_ROWS, _MOST_COLUMNS = 60, 20  # as in pandas, whose tables a notebook's user knows
+_KEPT_AT_EACH_END = 10
+_MOST_CHARACTERS, _DIGITS = 100, 6  # of a table's cell
+NO_MATHJAX = "tex2jax_ignore mathjax_ignore"  # classes in which MathJax 2 and 3 leave $ alone
+
 
 @dataclass(frozen=True)
 class View:
+    """Turns the values and points that the methods minimize into those of the user's problem."""
+
     variables: tuple[str, ...] | None = None
     is_negated: bool = False
     is_constrained: bool = False
@@ -48,27 +62,24 @@ class View:
         return point
 
 
-def column_names(variables: Iterable[str], taken: Iterable[str]) -> list[str]:
-    """For the columns that a table gets besides those it has without names."""
-    used, names = set(taken), []
-    for name in variables:
-        while name in used:
-            name = f"x_{name}"
-        used.add(name)
-        names.append(name)
-    return names
+class StatusLine:
+    """A live line on standard error."""
 
+    def __init__(self) -> None:
+        from tqdm.auto import tqdm  # only runs that show progress pay for the import
 
-if TYPE_CHECKING:
-    from pandas import DataFrame
+        self._line = tqdm(bar_format="{desc}  [{elapsed}]", leave=False, dynamic_ncols=True)
+        self.due = time.monotonic()
 
-Row = Mapping[str, Any]
+    def is_due(self) -> bool:
+        return time.monotonic() >= self.due
 
-_MOST_ROWS, _MOST_COLUMNS = 60, 20  # as in pandas, whose tables a notebook's user knows
-_KEPT_AT_EACH_END = 10
-_MOST_CHARACTERS = 100
-_DIGITS = 6
-NO_MATHJAX = "tex2jax_ignore mathjax_ignore"  # classes in which MathJax 2 and 3 leave $ alone
+    def show(self, text: str) -> None:
+        self._line.set_description_str(text)
+        self.due = time.monotonic() + _REFRESH_SECONDS
+
+    def close(self) -> None:
+        self._line.close()
 
 
 def _is_precise(value: object) -> bool:
@@ -76,7 +87,7 @@ def _is_precise(value: object) -> bool:
 
 
 @in_own_context
-def data_frame(rows: Iterable[Row], *, exact: bool, shows_progress: bool = False) -> "DataFrame":
+def data_frame(rows: Iterable[_Row], *, exact: bool, shows_progress: bool = False) -> "DataFrame":
     """Unless `exact`, real numbers become floats, with a warning if one is beyond their range.
 
     If the table `shows_progress`, it also warns where floats hide a change from a row to the next.
@@ -108,7 +119,7 @@ def data_frame(rows: Iterable[Row], *, exact: bool, shows_progress: bool = False
 
 
 def html_table(heading: str, headers: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """Every text shows as written."""
+    """A table in which every text shows as it is written."""
     from tabulate import tabulate
 
     table = tabulate(rows, headers, "html", disable_numparse=True) if rows else ""
@@ -116,7 +127,7 @@ def html_table(heading: str, headers: Sequence[str], rows: Sequence[Sequence[str
 
 
 def _shown(count: int, most: int) -> list[int | None]:
-    """All places, or those at both ends with None for the gap."""
+    """The indices to show: all, or those at both ends with None for the gap."""
     if count <= most:
         return list(range(count))
     return [*range(_KEPT_AT_EACH_END), None, *range(count - _KEPT_AT_EACH_END, count)]
@@ -127,18 +138,28 @@ def _cell_text(value: object) -> str:
     return text if len(text) <= _MOST_CHARACTERS else f"{text[:_MOST_CHARACTERS]}…"
 
 
-def preview(heading: str, count: int, row_at: Callable[[int], Row]) -> str:
+def preview(heading: str, count: int, row_at: Callable[[int], _Row]) -> str:
     """A table of `count` rows in HTML. Of a large one, only the corners are computed and shown."""
     rows = [None if k is None else row_at(k) for k in _shown(count, _MOST_ROWS)]
     names = list({name: 0 for row in rows for name in row or ()})
     columns = [None if k is None else names[k] for k in _shown(len(names), _MOST_COLUMNS)]
+    headers = [_cell_text("…" if name is None else name) for name in columns]
     body = [
         ["…" if row is None or name is None else _cell_text(row.get(name, "")) for name in columns]
         for row in rows
     ]
-    return html_table(
-        heading, [_cell_text("…" if name is None else name) for name in columns], body
-    )
+    return html_table(heading, headers, body)
+
+
+def column_names(variables: Iterable[str], taken: Iterable[str]) -> list[str]:
+    """Names a table's column for each variable. One that is taken gets the prefix `x_`."""
+    used, names = set(taken), []
+    for name in variables:
+        while name in used:
+            name = f"x_{name}"
+        used.add(name)
+        names.append(name)
+    return names
 
 
 def warn_of_numbered_columns(own_columns: Mapping[str, str], others: Iterable[str]) -> None:
