@@ -392,7 +392,7 @@ def to_mpmath(number: mpfr) -> Value:
 
 
 def _real(value: Any) -> mpfr | mpq | Decimal | None:
-    """`value` unrounded, in a type that does not spell out a huge exponent. None if not real."""
+    """A real number in a type that does not spell out a huge exponent, or else None."""
     if isinstance(value, mpfr | mpq | Decimal):
         return value
     if type(value) is int or (type(value) is float and isfinite(value)):

@@ -199,7 +199,7 @@ class Report(Generic[_T]):
 
 
 def _dask_has_cancelled() -> bool:
-    """Dask cannot stop a task that runs, but it marks it, also when the client has died."""
+    """Whether Dask has marked this task as cancelled. It cannot stop a running task itself."""
     try:
         worker = sys.modules["distributed"].get_worker()
         return bool(worker.state.tasks[worker.get_current_task()].state == "cancelled")
@@ -506,7 +506,7 @@ class Crew:
         return _Job(task, self._signals, is_a_call=True)
 
     def is_ready(self, job: _Job[Any], seconds: float) -> bool:
-        """Notes a call of `seconds`, and starts the workers if that pays. It seldom waits."""
+        """Notes a call of `seconds`, starts the workers if that pays, and says if they are up."""
         self._waited += seconds
         if not (self._is_awake or self._waking) and self._waited * seconds > _BEFORE_WAKING:
             count = min(self.width, os.cpu_count() or 1)
@@ -550,7 +550,7 @@ class Crew:
         return None
 
     def close(self, *, waits: bool) -> None:
-        """If it `waits`, no thread is left inside the user's function."""
+        """Ends all calls. If it `waits`, no thread is left inside the user's function."""
         running = [future for future in self._under_way.copy() if not future.cancel()]
         self._signals.is_cancelled = True
         if isinstance(self._pool, _RetryingProcesses):

@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 
-INTERRUPTED = 130
+INTERRUPTED = 130  # the status by which shells report SIGINT
 
 
 def _leave(*_: object) -> None:

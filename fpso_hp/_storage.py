@@ -121,8 +121,8 @@ def write_atomically(path: Path, text: str) -> None:
                 draft.unlink()
 
 
-def inert(cell: object) -> object:
-    """A spreadsheet would run text that starts like a formula. An apostrophe keeps it text."""
+def escape_formula(cell: object) -> object:
+    """Puts an apostrophe before text that a spreadsheet would run as a formula."""
     if isinstance(cell, str) and _LIKE_A_FORMULA.match(cell) and not _NUMBER.fullmatch(cell):
         return f"'{cell}"
     return cell
@@ -131,7 +131,7 @@ def inert(cell: object) -> object:
 def write_csv(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
     writer = csv.DictWriter(text := io.StringIO(), list({name: 0 for row in rows for name in row}))
     for row in [dict(zip(writer.fieldnames, writer.fieldnames, strict=True)), *rows]:
-        writer.writerow({name: inert(cell) for name, cell in row.items()})
+        writer.writerow({name: escape_formula(cell) for name, cell in row.items()})
     write_atomically(path, text.getvalue())
 
 

@@ -81,12 +81,12 @@ class NumberReader:
 
 
 def _as_names(labels: Iterable[Any]) -> tuple[Any, ...]:
-    """SymPy's symbols stand for their names."""
+    """Replaces SymPy's symbols by their names."""
     return tuple(str(label) if getattr(label, "is_Symbol", False) else label for label in labels)
 
 
 def _labelled(given: Any) -> tuple[tuple[Any, ...], list[Any]] | None:
-    """The labels and values of a dict, a Series or the like. pandas' default index is no labels."""
+    """The labels and values of a dict, a Series or the like. pandas' 0, 1, … does not count."""
     if isinstance(given, Mapping):
         return _as_names(given), list(given.values())
     if isinstance(given, tuple) and hasattr(given, "_fields"):

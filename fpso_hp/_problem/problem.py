@@ -123,7 +123,7 @@ class Problem:
         return [point[d] for d in self.free]
 
     @property
-    def flight_walls(self) -> tuple[tuple[mpfr, ...], ...]:
+    def particle_walls(self) -> tuple[tuple[mpfr, ...], ...]:
         """The walls of the particles. With periodic values, only f's argument stays in the box."""
         if self.settings.boundary != "periodic-values":
             return self.walls
@@ -142,7 +142,7 @@ class Problem:
         start: Mapping[int, tuple[Side, Side]],
         walls: Mapping[int, tuple[Side, Side]] | None = None,
     ) -> "Problem":
-        """With other bounds in some dimensions. The walls are those too, unless they are given."""
+        """Changes the bounds of some dimensions, and their walls alike unless those are given."""
         walls = start if walls is None else walls
 
         def changed(rows: Sequence[tuple[mpfr, ...]], sides: Mapping[int, Any]) -> list[Any]:
@@ -342,7 +342,7 @@ def _check_resolution(problem: Problem, advised: int, *, is_adaptive: bool) -> N
 
 
 def _on_made_up_moves(rule: Rule, dimensions: int) -> list[str]:
-    """Some velocities by which a file knows a rule. Stored files depend on these numbers."""
+    """Some velocities that identify a rule in a file. Stored files depend on these inputs."""
     words, memory, velocities = np.random.PCG64(1906), dict[Any, Any](), list[str]()
 
     def draw(count: int) -> Array:

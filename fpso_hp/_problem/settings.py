@@ -397,7 +397,7 @@ class Settings:
         return chi, c1, c2
 
     @property
-    def bends_moves(self) -> bool:
+    def needs_mpfr_engine(self) -> bool:
         """Whether Definition 3 is changed in a way that only the `mpfr` engine's move knows."""
         return callable(self.variant) or self.boundary in ("hyperbolic", "torus")
 
@@ -472,7 +472,7 @@ def _check_combinations(settings: Settings) -> None:
             f"topology names particle {last}, but the {settings.particles} particles are "
             "counted from 0"
         )
-    if settings.frame == "learned" and settings.bends_moves:
+    if settings.frame == "learned" and settings.needs_mpfr_engine:
         raise ValueError(
             'frame="learned" cannot be used with a rule, or with boundary="hyperbolic" or "torus"'
         )

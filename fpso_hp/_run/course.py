@@ -19,9 +19,9 @@ from fpso_hp._storage import Document, locked
 from fpso_hp._swarm import (
     Core,
     identity_of,
+    parsing,
     read_checkpoint,
     require_identity,
-    understanding,
     write_checkpoint,
 )
 
@@ -66,7 +66,7 @@ def guarded(
 
 
 def so_far(error: BaseException) -> Any:
-    """What the innermost phase had found, or None. An error no longer carries it afterwards."""
+    """Takes from an exception what the innermost phase had found, or returns None."""
     return error.result if isinstance(error, Interrupted) else vars(error).pop(_SO_FAR, None)
 
 
@@ -96,14 +96,14 @@ class Checkpoint:
         self.path, self._interval, self._due = path, interval, 0.0
         self.head = read_checkpoint(path) if path.exists() else {}
         self.is_new = not self.head
-        with understanding(path):
+        with parsing(path):
             later = dict(self.head.pop("later", {}))
             self.journal = Journal(dict(later.get("calls", {})))
             self._steps, self._swarms = (dict(later.get(name, {})) for name in ("steps", "swarms"))
             self.proof: Document | None = later.get("proof")
             self.reported = int(later.get("reported", -1))  # `nfev` when a callback was last called
         self._size = len(str(self._steps))
-        self.early_calls: Callable[[], Document] = dict
+        self.early_calls: Callable[[], Document] = dict  # values from workers that are still unused
         self._early: Document = {}
         self._is_open = self._has_news = self.has_swarm_running = False
 
@@ -152,7 +152,7 @@ class Checkpoint:
 
     def step(self, key: str, read: Callable[[Any], Any]) -> Any:
         """Reads a stored step, or returns None."""
-        with understanding(self.path):
+        with parsing(self.path):
             return read(self._steps[key]) if key in self._steps else None
 
     def note(self, key: str, plain: Any) -> None:
@@ -160,7 +160,7 @@ class Checkpoint:
         self._steps[key] = plain
 
     def keep_step(self, key: str, plain: Any, *, is_final: bool, swarm: str | None = None) -> None:
-        """A step that `is_final` will never be taken up again, so its calls and its swarm go."""
+        """Stores a step's outcome. If it `is_final`, its calls and its swarm are dropped."""
         if has_room := key in self._steps or self._size < ROOM:
             self._size += len(str(plain)) * (key not in self._steps)
             self._steps[key], self._has_news = plain, True
@@ -232,7 +232,7 @@ class Course:
         if not (checkpoint := self.checkpoint):
             return plan
         if checkpoint.head:
-            with understanding(checkpoint.path):
+            with parsing(checkpoint.path):
                 stored = dict(checkpoint.head.get("call", {}))
             require_same(stored, kind, f"'{checkpoint.path}'")
         if not kind:

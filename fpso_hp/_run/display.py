@@ -46,7 +46,7 @@ class View:
     integers: tuple[int, ...] = ()
 
     def value(self, rank: Rank) -> mpfr:
-        """The user's f; the worst of all values at an infeasible point."""
+        """The value of the user's f. An infeasible point gets the worst of all values."""
         with working(rank.value.precision):
             number = mpfr(inf) if rank.is_infeasible else rank.value
             return 0 - number if self.is_negated else number

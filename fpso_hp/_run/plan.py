@@ -55,7 +55,7 @@ def _read_limits(maxiter: object, maxfev: object, timeout: object, particles: in
 
 
 class Budget:
-    """The clock starts when the budget is made."""
+    """The limits on iterations, evaluations and time. Its clock starts when it is made."""
 
     def __init__(self, limits: Limits, particles: int) -> None:
         self.maxiter, self.maxfev = limits.maxiter, limits.maxfev

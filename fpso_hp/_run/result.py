@@ -397,8 +397,8 @@ def to_plain(result: Result) -> Document:
         if value is not None or name in _WRITTEN_AS_NULL
     }
     for name in ("maximized", "significant", "discarded"):
-        if not plain[name]:
-            del plain[name]
+        if not plain.get(name):
+            plain.pop(name, None)
     if result.proof:
         plain["proof"] = proof_to_plain(result.proof)
     watched = [seen and to_plain(seen) for seen in result.watched]
@@ -514,7 +514,7 @@ def _names(result: Result) -> Sequence[str]:
     return result.variables or [f"x[{d}]" for d in range(len(result.x))]
 
 
-def _goodness(result: Result) -> str:
+def _goodness_of_fit(result: Result) -> str:
     """A fit's reduced chi-square and its strongest correlations, a line for each."""
     lines, names = [], _names(result)
     with working(64):
@@ -596,7 +596,7 @@ def _rows(result: Result) -> dict[str, str]:
         "message": result.message,
         "fun": fun,
         "x": _point(result, dict(zip(shown, x, strict=True))),
-        **({"fit": goodness} if (goodness := _goodness(result)) else {}),
+        **({"fit": goodness} if (goodness := _goodness_of_fit(result)) else {}),
         **({} if result.maxcv is None else {"maxcv": to_text(result.maxcv, 3)}),
         **asked,
         "nit": f"{result.nit:,}",
@@ -609,7 +609,7 @@ def _rows(result: Result) -> dict[str, str]:
 
 
 def _lines(name: str, text: str) -> Iterator[str]:
-    """A long number gives up the indentation, so that the terminal need not split it."""
+    """Lays out one field. A long number is not indented, so that the terminal need not split it."""
     if name in ("x", "fit", "proof") and "\n" in text:
         for n, line in enumerate(text.splitlines()):
             yield f"{'' if n else name + ':':>11} {line}"

@@ -22,11 +22,11 @@ from fpso_hp._swarm import (
     Snapshot,
     Swarm,
     best_rank,
+    parsing,
     restore,
     stagnation_frequency_of,
     state_of,
     swarm_of,
-    understanding,
 )
 from fpso_hp.stopping import Criterion, Memory, Verdict
 
@@ -133,7 +133,7 @@ class _Run:
         with checkpoint.journal.beside_a_swarm(is_mute=True):
             restore(self.core, stored, checkpoint.path, compare_seed=compare_seed)
         if run := stored.get("run"):
-            with understanding(checkpoint.path):
+            with parsing(checkpoint.path):
                 for watch, state in zip(self._watches, run["watches"], strict=True):
                     if state:
                         watch.restore(state, is_constrained=self.core.is_constrained)
@@ -216,7 +216,7 @@ class _Run:
         self.core.advance(min([self.budget.last_iteration, *due]), deadline, self._save_if_due)
 
     def _ending(self) -> Result | None:
-        """A criterion comes before the callback, and the callback before a budget."""
+        """The result, if the run ends now: by a criterion, else the callback, else a budget."""
         swarm = self.swarm
         for watch in self._watches:
             if not watch.state.fired and watch.state.due <= swarm.nit:

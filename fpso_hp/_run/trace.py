@@ -35,7 +35,7 @@ from fpso_hp._storage import (
     checked_path,
     decode,
     encode,
-    inert,
+    escape_formula,
     is_stream,
     open_stream,
 )
@@ -53,7 +53,7 @@ class _TraceFile:
         self._stream: TextIO | None = None
 
     def write(self, columns: Mapping[str, object]) -> None:
-        rows: list[Iterable[object]] = [] if self.has_header else [map(inert, columns)]
+        rows: list[Iterable[object]] = [] if self.has_header else [map(escape_formula, columns)]
         rows.append(columns.values())
         with blaming(self.path):
             if self._stream or is_stream(self.path):
@@ -125,7 +125,7 @@ class _TraceFile:
 
 
 def _header(names: Sequence[str]) -> bytes:
-    csv.writer(text := io.StringIO(), lineterminator="").writerow(map(inert, names))
+    csv.writer(text := io.StringIO(), lineterminator="").writerow(map(escape_formula, names))
     return text.getvalue().encode()
 
 
@@ -277,7 +277,7 @@ class Trace(Sequence[Sample]):
             self._add(self._sample(swarm))
 
     def _follow(self, result: Result, *, is_last: bool = False) -> None:
-        """Adds a sample of a phase after the swarm, which stays as it was left."""
+        """Adds a sample of a phase after the swarm. The particles stay as in the last sample."""
         kind: Kind = "mpmath" if result.numbers == "mpmath" else "mpfr"
         value = present_value(self._view.value(rank_of(result)), kind)
         x = present_point(map(unrounded, result.x), kind)
@@ -430,7 +430,7 @@ def adopt_samples(trace: Trace, of_a_restart: Trace | None, view: View) -> None:
 
 
 def numbers_kept(trace: Trace, particles: int, dimensions: int) -> int:
-    """How many real numbers it holds at least, with a run's first and last sample."""
+    """The least count of real numbers in a run's trace: those of its first and last sample."""
     samples = 2 if trace._keep is None else min(2, trace._keep)
     return samples * dimensions * (2 + 3 * particles * trace._particles)
 

@@ -2,11 +2,11 @@
 
 from fpso_hp._swarm.checkpoint import (
     identity_of,
+    parsing,
     read_checkpoint,
     require_identity,
     restore,
     state_of,
-    understanding,
     write_checkpoint,
 )
 from fpso_hp._swarm.core import (
@@ -36,7 +36,7 @@ from fpso_hp._swarm.swarm import (
 __all__ = [
     "BUILDS", "MAX_ITERATIONS", "VIOLATION_UNIT", "WORST", "Core", "FeasibleFirst", "Interval",
     "Rank", "Snapshot", "Swarm", "best_point", "best_rank", "composed", "core_of", "engines",
-    "identity_of", "lists_settings", "local_ranks", "problem_of", "read_checkpoint",
+    "identity_of", "lists_settings", "local_ranks", "parsing", "problem_of", "read_checkpoint",
     "require_identity", "restore", "skip_start", "stagnation_frequency", "stagnation_frequency_of",
-    "state_of", "swarm_of", "understanding", "write_checkpoint",
+    "state_of", "swarm_of", "write_checkpoint",
 ]  # fmt: skip

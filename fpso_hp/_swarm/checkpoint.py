@@ -50,7 +50,7 @@ def read_checkpoint(path: Path) -> Document:
 
 
 @contextmanager
-def understanding(path: Path) -> Iterator[None]:
+def parsing(path: Path) -> Iterator[None]:
     """Turns content that has a valid checksum but the wrong shape into a clear error."""
     try:
         yield
@@ -89,7 +89,7 @@ def state_of(core: Core, *, with_values: bool = True) -> Document:
 def require_identity(core: Core, content: Document, path: Path, *, compare_seed: bool) -> None:
     """Checks that a file is of the core's problem. The core then takes the stored seed."""
     given = describe_problem(core.problem)
-    with understanding(path):
+    with parsing(path):
         stored, seed = dict(content["settings"]), seed_from_plain(content["seed"])
     if compare_seed:
         stored["seed"], given["seed"] = seed_to_plain(seed), seed_to_plain(core.seed)
@@ -106,12 +106,12 @@ def require_identity(core: Core, content: Document, path: Path, *, compare_seed:
 def restore(core: Core, content: Document, path: Path, *, compare_seed: bool) -> None:
     """Puts a swarm that has not run into the state that the file at `path` held."""
     require_identity(core, content, path, compare_seed=compare_seed)
-    with understanding(path):
+    with parsing(path):
         first, cap = core.precision, max(core.precision, core.problem.settings.max_precision)
         precision = whole_number(content.get("precision", first), "precision", first, cap)
     if precision != first:
         core.rise(precision)
-    with understanding(path):
+    with parsing(path):
         numbers = {
             name: [from_text(text, name, core.precision) for text in texts]
             for name, texts in content["numbers"].items()
@@ -144,7 +144,7 @@ def load_core(
             f"'{path}' holds restarts or a local method, and no single swarm: pass it as "
             "checkpoint to the call that made it"
         )
-    with understanding(path):
+    with parsing(path):
         box, stored = described_arguments(content["settings"])
         needed = {
             key for key, value in stored.items() if isinstance(value, dict) and "function" in value
@@ -154,7 +154,7 @@ def load_core(
             f"a checkpoint holds no code, so load must be given just those functions that '{path}' "
             f"was made with: {', '.join(sorted(needed)) or 'none'}"
         )
-    with understanding(path):
+    with parsing(path):
         settings = read_settings(stored | dict(own))
     problem = resolve(box, replace(settings, engine=one_of(engine, "engine", get_args(EngineName))))
     if isinstance(objective.fun, Told):

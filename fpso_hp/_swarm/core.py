@@ -93,7 +93,7 @@ WORST = Rank.of(inf)  # only NaN is worse
 
 
 class FeasibleFirst(Composed):
-    """`violation` is −∞ at a feasible point, and positive at any other."""
+    """f where `violation` is −∞, which marks a feasible point, and else the positive violation."""
 
     def __init__(self, objective: Objective, violation: Objective) -> None:
         super().__init__(objective, violation)
@@ -158,7 +158,7 @@ class _Parts(NamedTuple):
 
 
 class Core:
-    """Making one places the particles, and the first `advance` evaluates them."""
+    """A swarm's state. Making one places the particles, and the first `advance` evaluates them."""
 
     def __init__(self, objective: Objective, problem: Problem) -> None:
         self.objective, self.problem, settings = objective, problem, problem.settings
@@ -245,7 +245,7 @@ class Core:
             self.compare_with_floats()
 
     def _scheduled_up_to(self, target: int) -> int:
-        """Hands the kernel the next stretch of the schedules. An error waits for its iteration."""
+        """Gives the kernel the schedules' next values. An error is raised only at its iteration."""
         settings, nit, rows = self.problem.settings, self.loop.nit, list[tuple[float, ...]]()
         if not settings.has_schedule:
             return target

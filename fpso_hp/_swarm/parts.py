@@ -77,7 +77,7 @@ def _obstacle(problem: Problem) -> str | None:
     settings = problem.settings
     if problem.precision < (least := _kernel.LEAST_WINDOW_PRECISION):
         return f"takes a precision of at least {least} bits, got {problem.precision}"
-    if settings.bends_moves:
+    if settings.needs_mpfr_engine:
         return 'runs no rule, and no boundary="hyperbolic" or "torus"'
     if not _kernel.window_takes(*settings.parameters(0)):
         return (
@@ -123,7 +123,7 @@ def build_engine(
     if settings.boundary in _WALLS:
         factor = {"keep": 1.0, "zero": 0.0, "back": -settings.rebound}.get(how, -1.0)
         walls = _WALLS[settings.boundary](how, factor, settings.marked)
-    low, high, delta = map(problem.only_free, (*problem.flight_walls, problem.delta))
+    low, high, delta = map(problem.only_free, (*problem.particle_walls, problem.delta))
     guides = 1 if settings.topology == "global" else settings.particles
     variant = "classical" if callable(settings.variant) else settings.variant
     move = (*settings.parameters(0), guides, variant, walls, settings.delta_decay)
@@ -195,7 +195,7 @@ class Stream:
             self._open(np.random.PCG64DXSM(seed), private=True)
 
     def _open(self, generator: np.random.BitGenerator, *, private: bool) -> None:
-        """The kernel does a private PCG64DXSM's work itself, which is faster."""
+        """If nobody else uses a PCG64DXSM, the kernel computes its words, which is faster."""
         self._generator = generator
         self.draws: _kernel.Draws
         if private and type(generator) is np.random.PCG64DXSM:
@@ -206,7 +206,7 @@ class Stream:
 
     @contextmanager
     def drawing(self, *, hold: bool) -> Iterator[None]:
-        """Other threads may use the generator too. Holding its lock throughout is faster."""
+        """Guards draws from a shared generator. It is faster to `hold` its lock throughout."""
         if not isinstance(draws := self.draws, _kernel.BorrowedDraws):
             yield
             return
@@ -233,7 +233,7 @@ class Stream:
         return dict(ahead.advance(self.draws.taken).state)
 
     def restore(self, state: Document) -> None:
-        # NumPy trusts these two indices.
+        # NumPy does not check these two indices, and would read beyond its buffers.
         indices = 0 <= state["state"].get("pos", 0) <= 624 and 0 <= state.get("buffer_pos", 0) <= 4
         if state["bit_generator"] not in _STORABLE or not indices:
             raise ValueError("it holds no generator of NumPy's")
@@ -339,7 +339,7 @@ class Prefetcher:
             self._calls.foresee(self._built.value, loop.coming(count, False), is_nested=True)
 
     def _supply(self, loop: _kernel.Loop, fun: Callable[..., Any], points: Any) -> None:
-        """After an error, each point is evaluated by itself if its turn comes."""
+        """Evaluates the points in one call. After an error, each is evaluated in its own turn."""
         try:
             values = fun(points.T, *self._args)
         except Exception:

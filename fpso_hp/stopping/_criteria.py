@@ -32,8 +32,14 @@ Memory: TypeAlias = dict[str, Any]
 DEFAULT_GAMMA_SHARE = 0.043
 # The docstrings of `Settled` and `Stall` say what these thresholds mean.
 _SETTLED_SHARE, _SETTLED_DELTAS, _STALL_ITERATIONS = 0.51, 10, 5000
-_FAR_DELTAS = 20_000  # if a step this long still leads down, the minimum is at least half as far
+_SHORTEST_INTERVAL = 250  # iterations
+# A settled swarm is probed along each axis in which it may have overlooked a slope. That is an axis
+# with few forced updates, or one whose attractors scatter widely, both in δ and beside the others.
+_FEW_UPDATES, _WIDE_DELTAS, _WIDE_FACTOR = 1 / 4, 0.5, 20
 _FEW_PARTICLES = 4  # so few gather in a dimension whether or not f depends on it
+_FIRST_DELTAS = 32  # the first step of a probe
+_FAR_DELTAS = 20_000  # if a step this long still leads down, the minimum is at least half as far
+_NOISE_BITS = 8  # a change in these last bits of f is put down to rounding
 
 
 @dataclass(frozen=True)
@@ -278,7 +284,7 @@ class _GrowingIntervals:
 
     def next_look(self, nit: int) -> int:
         """Look again after a quarter of the `nit` iterations so far, and after at least 250."""
-        return nit + max(250, nit // 4)
+        return nit + max(_SHORTEST_INTERVAL, nit // 4)
 
 
 def _drift(swarm: Swarm, interval: Interval) -> mpfr:
@@ -294,7 +300,7 @@ def _drift(swarm: Swarm, interval: Interval) -> mpfr:
 
 
 def _suspect_dimensions(swarm: Swarm, interval: Interval, rate: float) -> list[int]:
-    """Those with under a quarter of the `rate` of forced updates, or with scattered attractors."""
+    """The axes to probe. `rate` is the number of forced updates of one at an optimum."""
     free = problem_of(swarm).free
     if swarm.particles <= _FEW_PARTICLES:
         return list(free)
@@ -303,10 +309,9 @@ def _suspect_dimensions(swarm: Swarm, interval: Interval, rate: float) -> list[i
         scatter = {
             d: np.ptp([unrounded(c) for c in attractors[:, d]]) / unrounded(delta[d]) for d in free
         }
-        wide = max(0.5, 20 * min(scatter.values()))
-        return [
-            d for d in free if 4 * interval.absolute_by_dimension[d] < rate or scatter[d] > wide
-        ]
+        wide = max(_WIDE_DELTAS, _WIDE_FACTOR * min(scatter.values()))
+        updates = interval.absolute_by_dimension
+        return [d for d in free if updates[d] < _FEW_UPDATES * rate or scatter[d] > wide]
 
 
 def _leads_far_down(
@@ -314,9 +319,9 @@ def _leads_far_down(
 ) -> bool:
     """Whether ever longer steps along axis d reach a lower value far away, without a rise."""
     problem = problem_of(swarm)
-    width, walls = problem.high[d] - problem.low[d], problem.flight_walls
+    width, walls = problem.high[d] - problem.low[d], problem.particle_walls
     bits = 53 if problem.settings.numbers == "float" else swarm.precision
-    noise, step = abs(rank.value) * mpfr(2) ** (8 - bits), 32 * delta
+    noise, step = abs(rank.value) * mpfr(2) ** (_NOISE_BITS - bits), _FIRST_DELTAS * delta
     far = max(step, min(_FAR_DELTAS * delta, width / 10))
     while True:
         moved = min(max(point[d] + sign * step, walls[0][d]), walls[1][d])
@@ -327,6 +332,7 @@ def _leads_far_down(
             return True
         if not rise <= noise or 2 * length < step or step > width:
             return False
+        # Beyond the far distance, steps grow faster while they are tiny beside the box.
         step *= 5 if step < far or step * 10**9 > width else gmpy2.sqrt(width / step)
 
 
