@@ -26,7 +26,6 @@ from fpso_hp._numbers import (
     flag,
     from_text,
     in_own_context,
-    is_sequence,
     one_of,
     present_point,
     present_value,
@@ -387,7 +386,7 @@ def rank_of(result: Result) -> Rank:
 
 def to_plain(result: Result) -> Document:
     def texts(value: Any) -> Any:
-        if is_sequence(value):
+        if hasattr(value, "__len__"):
             return list(map(texts, value))
         return to_text(rounded(value, result.precision))
 
