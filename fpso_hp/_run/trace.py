@@ -1,8 +1,14 @@
-"""A record of a run."""
+"""A record of a run, in memory and in a CSV file."""
 
-from collections.abc import Sequence
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, overload
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO, NoReturn, TextIO, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,18 +26,121 @@ from fpso_hp._numbers import (
     unrounded,
     whole_number,
 )
+from fpso_hp._run.display import View, column_names, data_frame, preview, warn_of_numbered_columns
 from fpso_hp._run.result import Result, rank_of
-from fpso_hp._run.tables import data_frame, preview, warn_of_numbered_columns
-from fpso_hp._run.trace_file import TraceFile
-from fpso_hp._run.view import View, column_names
-from fpso_hp._storage import Document, PathLike, checked_path, decode, encode
+from fpso_hp._storage import (
+    Document,
+    PathLike,
+    blaming,
+    checked_path,
+    decode,
+    encode,
+    escape_formula,
+    is_stream,
+    open_stream,
+)
 from fpso_hp._swarm import Swarm, best_rank
+
+
+class _TraceFile:
+    """A trace's CSV file. A resumed run continues it, and never drops a row that it cannot read.
+
+    A file is opened for each row, so that a trace needs no closing. A pipe stays open.
+    """
+
+    def __init__(self, path: Path, *, has_header: bool = False) -> None:
+        self.path, self.has_header = path, has_header
+        self._stream: TextIO | None = None
+
+    def write(self, columns: Mapping[str, object]) -> None:
+        rows: list[Iterable[object]] = [] if self.has_header else [map(escape_formula, columns)]
+        rows.append(columns.values())
+        with blaming(self.path):
+            if self._stream or is_stream(self.path):
+                self._stream = self._stream or open_stream(self.path)
+                csv.writer(self._stream).writerows(rows)
+                self._stream.flush()
+            else:
+                mode = "a" if self.has_header else "w"
+                with self.path.open(mode, encoding="utf-8", newline="") as file:
+                    csv.writer(file).writerows(rows)
+        self.has_header = True
+
+    def close(self) -> None:
+        if self._stream:
+            stream, self._stream = self._stream, None
+            with suppress(OSError):  # `write` has reported it
+                stream.close()
+
+    def __del__(self) -> None:
+        self.close()
+
+    def has_columns(self, names: Sequence[str]) -> bool:
+        if not self.path.exists() or is_stream(self.path):
+            return False
+        with blaming(self.path), self.path.open("rb") as file:
+            return file.readline().removeprefix(codecs.BOM_UTF8).rstrip(b"\r\n") == _header(names)
+
+    def resume(self, names: Sequence[str], nit: int) -> int | None:
+        """Drops the rows after iteration `nit`, and returns that of the last one which stays."""
+        if not self.path.exists() or is_stream(self.path):
+            return None
+        header = _header(names)
+        with blaming(self.path), self.path.open("r+b") as file:
+            first = file.readline().removeprefix(codecs.BOM_UTF8)
+            if not first.endswith(b"\n") and header.startswith(first.rstrip()):
+                return None  # it was cut off in its header
+            if first.rstrip(b"\r\n") != header:
+                self._refuse(_difference(first))
+            last, end, ending = self._last_row(file, len(names), nit)
+            file.seek(end)
+            file.truncate()
+            file.write(ending)
+        self.has_header = True
+        return last
+
+    def _last_row(self, file: BinaryIO, columns: int, nit: int) -> tuple[int | None, int, bytes]:
+        """Finds the last row to keep: its iteration, its end, and the line end that it lacks."""
+        last, end, ending, latest = None, file.tell(), b"", -1
+        for number, row in enumerate(iter(file.readline, b""), 2):
+            first, is_whole = row.partition(b",")[0], row.count(b",") + 1 == columns
+            was_cut_off = not row.endswith(b"\n") and not is_whole
+            if was_cut_off or not row.strip(b", \t\r\n"):
+                continue
+            if not first.isdigit() or len(first) > 19 or int(first) <= latest:
+                self._refuse(
+                    f"line {number} does not start with a later iteration than those above"
+                )
+            if (latest := int(first)) <= nit:
+                if not is_whole:
+                    self._refuse(f"line {number} does not have {columns} columns")
+                last, end, ending = latest, file.tell(), b"" if row.endswith(b"\n") else b"\r\n"
+        return last, end, ending
+
+    def _refuse(self, cause: str) -> NoReturn:
+        raise ValueError(
+            f"the trace '{self.path}' cannot be continued, and was left alone: {cause}. Save it as "
+            "plain CSV with commas, or give the trace another name"
+        )
+
+
+def _header(names: Sequence[str]) -> bytes:
+    csv.writer(text := io.StringIO(), lineterminator="").writerow(map(escape_formula, names))
+    return text.getvalue().encode()
+
+
+def _difference(header: bytes) -> str:
+    if b"\0" in header:
+        return "it is in UTF-16 or UTF-32"
+    if b"\r" in header.rstrip():
+        return "its lines end in a carriage return alone"
+    if match := re.match(rb'"?nit"?([;\t| ])', header):
+        return f"its columns are separated by {match[1].decode()!r}"
+    return "its first line does not name this run's columns"
+
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-
-_OF_A_RUN = ("_file", "_newest")  # and not of a pickle
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,9 +252,8 @@ class Trace(Sequence[Sample]):
 
     def _forget(self) -> None:
         self._samples: list[Sample] = []
-        self._kept_interval, self._last = self.interval, -1
-        self._newest = None
-        self._file = TraceFile(self._csv) if self._csv else None
+        self._kept_interval, self._last, self._newest = self.interval, -1, None
+        self._file = _TraceFile(self._csv) if self._csv else None
 
     @overload
     def __getitem__(self, index: int) -> Sample: ...
@@ -169,7 +277,7 @@ class Trace(Sequence[Sample]):
             self._add(self._sample(swarm))
 
     def _follow(self, result: Result, *, is_last: bool = False) -> None:
-        """Adds a sample of a phase after the swarm, which stays as it was left."""
+        """Adds a sample of a phase after the swarm. The particles stay as in the last sample."""
         kind: Kind = "mpmath" if result.numbers == "mpmath" else "mpfr"
         value = present_value(self._view.value(rank_of(result)), kind)
         x = present_point(map(unrounded, result.x), kind)
@@ -190,10 +298,9 @@ class Trace(Sequence[Sample]):
                 warn_of_numbered_columns(dict(own), columns)
             self._file.write(self._row(sample))
         self._last, self._newest = sample.nit, sample
-        if self._keep is None:
-            self._samples.append(sample)
-        elif self._keep:
+        if self._keep:
             self._thin(self._keep - 1)
+        if self._keep != 0:
             self._samples.append(sample)
 
     @property
@@ -232,7 +339,7 @@ class Trace(Sequence[Sample]):
     def _with_point(
         self, row: dict[str, Any], sample: Sample, names: Sequence[str] | None
     ) -> dict[str, Any]:
-        """`row`, and then the best point as the objective sees it, if it has `names`."""
+        """Adds the best point to `row`, as the objective sees it, if it has `names`."""
         if not names:
             return row
         point = self._view.point(sample.global_attractor)
@@ -257,7 +364,7 @@ class Trace(Sequence[Sample]):
         )  # fmt: skip
 
     def _thin(self, most: int) -> None:
-        """The first sample stays, and those on a grid that doubles as often as needed."""
+        """Keeps the first sample, and those on a grid whose spacing doubles as needed."""
         if len(self) > 1 and self._samples[-1].nit % self._kept_interval:
             self._samples.pop()
         while len(self) > max(most, 1):
@@ -286,18 +393,20 @@ class Trace(Sequence[Sample]):
         return {"interval": self.interval, "particles": self._particles, "keep": self._keep}
 
     def __getstate__(self) -> dict[str, object]:
-        state = {name: value for name, value in vars(self).items() if name not in _OF_A_RUN}
+        state = {
+            name: value for name, value in vars(self).items() if name not in ("_file", "_newest")
+        }
         state["_view"] = vars(self._view)
         return state | {"_has_header": self._file is not None and self._file.has_header}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         has_header = state.pop("_has_header")
         vars(self).update(state, _view=View(**state.get("_view", {})))
-        self._file = TraceFile(self._csv, has_header=has_header) if self._csv else None
+        self._file = _TraceFile(self._csv, has_header=has_header) if self._csv else None
 
 
 def blank_like(trace: Trace) -> Trace:
-    """For one of many runs."""
+    """An empty trace with the same settings, for one of the runs of a study."""
     if trace._csv:
         raise ValueError(
             "a trace's csv serves one run: with out=, a study stores every run's trace"
@@ -306,7 +415,7 @@ def blank_like(trace: Trace) -> Trace:
 
 
 def for_one_restart(trace: Trace) -> Trace:
-    """A file gets every sample, however few are kept."""
+    """An empty trace for a restart. It keeps every sample if those may go into a file."""
     keep = None if trace._csv else trace._keep
     return Trace(trace.interval, particles=trace._particles, keep=keep)
 
@@ -321,7 +430,7 @@ def adopt_samples(trace: Trace, of_a_restart: Trace | None, view: View) -> None:
 
 
 def numbers_kept(trace: Trace, particles: int, dimensions: int) -> int:
-    """How many real numbers it holds at least, with a run's first and last sample."""
+    """The least count of real numbers in a run's trace: those of its first and last sample."""
     samples = 2 if trace._keep is None else min(2, trace._keep)
     return samples * dimensions * (2 + 3 * particles * trace._particles)
 
@@ -332,7 +441,7 @@ def trace_to_plain(trace: Trace) -> Document:
 
 
 def trace_from_plain(plain: Document, like: Trace | None) -> Trace | None:
-    """None if it was not sampled as `like` is."""
+    """Reads a stored trace, or returns None if it was not sampled as `like` is."""
     if like is not None and plain["form"] != like._form():
         return None
     trace = Trace(**plain["form"])
