@@ -1,21 +1,11 @@
 """The user's function: called from the kernel, or recorded as a graph."""
 
 from fpso_hp._objective import library
+from fpso_hp._objective.adapters import of_columns, of_one_point
 from fpso_hp._objective.ahead import Called, Calls, Wanted, current_calls, during_a_run
-from fpso_hp._objective.calling import Function, NeedsFloats, may_choose_floats
-from fpso_hp._objective.columns import of_columns, of_one_point
-from fpso_hp._objective.composition import Composed, Reader, choose, larger
+from fpso_hp._objective.calling import Function, NeedsFloats, dispensable, may_choose_floats
 from fpso_hp._objective.derivatives import program_of, with_partials
-from fpso_hp._objective.formulas.data_fit import (
-    DataFit,
-    Mentions,
-    names_in_formula,
-    on_columns,
-    where_true,
-)
-from fpso_hp._objective.formulas.program import natural_order
-from fpso_hp._objective.formulas.relations import Expression, relation_text, split_relation
-from fpso_hp._objective.formulas.text_objective import (
+from fpso_hp._objective.formulas.formula import (
     Formula,
     SympyExpression,
     as_function,
@@ -26,22 +16,50 @@ from fpso_hp._objective.formulas.text_objective import (
     read_constant,
     warn_of_order,
 )
-from fpso_hp._objective.graphs.graph import Graph, needed_for, scalar_steps
-from fpso_hp._objective.graphs.lifting import has_kinks, lifted
-from fpso_hp._objective.graphs.recording import is_recording_exactly
-from fpso_hp._objective.graphs.rounded_floats import warn_of_rounded_floats
-from fpso_hp._objective.graphs.some_rows import with_some_rows
+from fpso_hp._objective.formulas.program import (
+    DataFit,
+    Expression,
+    Mentions,
+    names_in_formula,
+    natural_order,
+    on_columns,
+    relation_text,
+    split_relation,
+    where_true,
+)
+from fpso_hp._objective.graph import (
+    Graph,
+    is_recording_exactly,
+    needed_for,
+    scalar_steps,
+    with_some_rows,
+)
 from fpso_hp._objective.inspection import Inspector
-from fpso_hp._objective.jacobians import dispensable
 from fpso_hp._objective.journal import ROOM, Journal, floats_from_plain, floats_to_plain
+from fpso_hp._objective.kinks import (
+    Switch,
+    has_kinks,
+    has_switches,
+    hiding_switches,
+    lifted,
+    piece_of,
+)
 from fpso_hp._objective.objective import (
+    CalledVector,
     Compiled,
+    Composed,
     Differentiable,
     Objective,
+    Reader,
+    Vector,
     answer_in_kind,
+    choose,
     is_built_in,
+    jit,
+    larger,
     read_objective,
     read_point,
+    record_exactly,
 )
 from fpso_hp._objective.sampling import (
     FLOAT_CODE,
@@ -52,9 +70,7 @@ from fpso_hp._objective.sampling import (
     require_same_objective,
     sample_points,
 )
-from fpso_hp._objective.switches import Switch, has_switches, hiding_switches, piece_of
-from fpso_hp._objective.tracing import jit, record_exactly
-from fpso_hp._objective.vectors import CalledVector, Vector
+from fpso_hp._objective.tracing import warn_of_rounded_floats
 
 __all__ = [
     "FLOAT_CODE", "ROOM", "Called", "CalledVector", "Calls", "Compiled", "Composed", "DataFit",

@@ -22,7 +22,7 @@ import gmpy2
 import numpy as np
 
 from fpso_hp._numbers import Array, warn
-from fpso_hp._objective.columns import of_columns
+from fpso_hp._objective.adapters import of_columns
 from fpso_hp._objective.inspection import Inspector
 from fpso_hp._objective.journal import Journal, from_plain
 from fpso_hp._parallel import Crew, Report, Workers

@@ -28,6 +28,7 @@ from fpso_hp._numbers import (
     Array,
     Kind,
     PrecisionWarning,
+    brief,
     call_in_mpmath,
     object_array,
     rounded,
@@ -36,13 +37,13 @@ from fpso_hp._numbers import (
     warn,
     working,
 )
+from fpso_hp._objective.adapters import WrongShape, of_columns, of_joined_points
 from fpso_hp._objective.ahead import Outlet, Values, current_calls
-from fpso_hp._objective.columns import WrongShape, of_columns, of_joined_points
-from fpso_hp._objective.graphs.graph import Graph
+from fpso_hp._objective.graph import Graph
 from fpso_hp._objective.inspection import OBJECTIVE, Inspector, is_users, single
 from fpso_hp._objective.numpy_code.redirection import redirected
-from fpso_hp._objective.operands.protocol import NumberArray, Unsupported
-from fpso_hp._objective.operands.real import Real
+from fpso_hp._objective.operands import NumberArray, Real, Unsupported, bare
+from fpso_hp._objective.tracers import recording_of
 
 Function: TypeAlias = Callable[..., Any]
 
@@ -371,3 +372,75 @@ def _agree(first: list[mpfr] | Exception, second: list[mpfr]) -> bool:
             a == b or (a != a and b != b) or abs(a - b) <= _AGREEMENT * size
             for a, b in zip(first, second, strict=True)
         )
+
+
+_DIFFERENCES = ("2-point", "3-point", "cs")
+
+
+def read_jac(jac: object) -> Function | None:
+    """SciPy's names of differences leave the derivatives to us."""
+    if callable(jac):
+        return jac
+    is_false = isinstance(jac, bool | np.bool_) and not jac
+    if not (jac is None or is_false or (isinstance(jac, str) and jac in _DIFFERENCES)):
+        raise TypeError(f"jac must be a function, True or None, got {brief(jac)}")
+    return None
+
+
+class _Latest:
+    """The point of the last call for a value, and the derivatives that came with it."""
+
+    known: tuple[object, Any] = (None, None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Latest, ()
+
+
+def _key(x: Array) -> object:
+    if x.dtype == float:
+        return x.tobytes()
+    return None if recording_of(x) else (gmpy2.get_context().precision, list(map(bare, x)))
+
+
+def _pair(fun: Function, x: Array, args: tuple[object, ...]) -> Any:
+    pair = fun(x, *args)
+    if not (isinstance(pair, tuple | list) and len(pair) == 2):
+        raise TypeError(f"with jac=True the function must return a pair, got {brief(pair)}")
+    return pair
+
+
+def _value(fun: Function, latest: _Latest, x: Array, *args: object) -> Any:
+    key = _key(x)  # before the function can change x
+    value, slopes = _pair(fun, x, args)
+    latest.known = key, slopes
+    return value
+
+
+def _slopes(fun: Function, latest: _Latest, x: Array, *args: object) -> Any:
+    key, slopes = latest.known
+    return slopes if key is not None and key == _key(x) else _pair(fun, x, args)[1]
+
+
+def split_pair(fun: Function) -> tuple[Function, Function]:
+    """For jac=True: a function for the value, and one for the derivatives."""
+    latest = _Latest()
+    return partial(_value, fun, latest), partial(_slopes, fun, latest)
+
+
+def _tried(jac: Function, subject: str, is_gradient: bool, x: Array, *args: object) -> Any:
+    try:
+        slopes = jac(x, *args)
+        if slopes is not None and (not is_gradient or np.size(slopes) == len(x)):
+            return slopes
+        fault = f"returned {brief(slopes)}"
+    except Exception as error:
+        if x.dtype != float and is_refusal(error):
+            raise  # it may work on other numbers
+        fault = f"raised {type(error).__name__}: {error}"
+    warn(f"{subject} is not used, since it {fault}")
+    raise NeedsFloats(subject)  # on which the local method goes on without a jac
+
+
+def dispensable(jac: object, subject: str, *, is_gradient: bool = False) -> Function | None:
+    """A jac whose failure ends no run, since programs for version 0.2 never had it called."""
+    return partial(_tried, jac, subject, is_gradient) if callable(jac) else None

@@ -8,16 +8,18 @@ import numpy as np
 import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import outside_mpmath
 from fpso_hp._objective import library as hp
-from fpso_hp._objective.graphs.graph import Graph, needed_for, scalar_steps
-from fpso_hp._objective.graphs.recording import (
+from fpso_hp._objective.graph import (
+    Graph,
     Operand,
     Recording,
+    needed_for,
     operand_of,
     recording_on,
     row_of,
+    scalar_steps,
     slots_of,
 )
-from fpso_hp._objective.operands.stand_ins import Block, Number, record, slots_on
+from fpso_hp._objective.tracers import Block, Number, record, slots_on
 
 Partial: TypeAlias = Callable[..., Any]  # of the step's value and its operands
 

@@ -6,7 +6,7 @@ import gmpy2
 import numpy as np
 
 from fpso_hp._numbers import Array, Value
-from fpso_hp._objective.operands.elementwise import Elementwise, precision_of
+from fpso_hp._objective.elementwise import Elementwise, precision_of
 
 sin, cos, tan = (Elementwise(name) for name in ("sin", "cos", "tan"))
 asin, acos, atan = (Elementwise(name) for name in ("asin", "acos", "atan"))

@@ -21,11 +21,10 @@ from fpso_hp._numbers import (
     to_text,
     working,
 )
-from fpso_hp._objective.formulas.source import Source
+from fpso_hp._objective.elementwise import answering_in_floats
+from fpso_hp._objective.formulas.language import Source
 from fpso_hp._objective.inspection import Inspector
-from fpso_hp._objective.objective import Objective
-from fpso_hp._objective.operands.elementwise import answering_in_floats
-from fpso_hp._objective.vectors import Vector
+from fpso_hp._objective.objective import Objective, Vector
 from fpso_hp._problem import Problem
 from fpso_hp._storage import Document
 

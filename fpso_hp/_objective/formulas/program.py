@@ -5,22 +5,34 @@ import difflib
 import functools
 import operator
 import re
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise, repeat
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple, NoReturn
 
+import gmpy2
 import numpy as np
-from gmpy2 import mpq
+from gmpy2 import mpfr, mpq
 
 import fpso_hp._kernel as _kernel
-from fpso_hp._numbers import brief, exact, to_text
+from fpso_hp._numbers import Array, brief, exact, object_array, to_text, working
 from fpso_hp._objective import library
-from fpso_hp._objective.formulas.source import MAX_DEPTH, Source
-from fpso_hp._objective.formulas.tokens import plain
-from fpso_hp._objective.formulas.vocabulary import CONSTANTS, FUNCTIONS, REDUCTIONS
-from fpso_hp._objective.graphs.graph import value_of_constants
-from fpso_hp._objective.operands.stand_ins import Number, is_constant
+from fpso_hp._objective.formulas.language import (
+    CONSTANTS,
+    FUNCTIONS,
+    MAX_DEPTH,
+    REDUCTIONS,
+    Source,
+    Token,
+    plain,
+    tokens_of,
+)
+from fpso_hp._objective.graph import Graph, row_of, value_of_constants
+from fpso_hp._objective.inspection import Inspector
+from fpso_hp._objective.objective import Recorded
+from fpso_hp._objective.tracers import Block, Number, is_constant, recording_of
 
 _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Mod: operator.mod,
@@ -244,3 +256,228 @@ def uses_vector(text: str, names: Sequence[str]) -> bool:
         for node in nodes
     )
     return is_indexed or (is_mentioned and reduces and "x" not in names)
+
+
+_CONSTANTS = {
+    "Pi": "pi()", "Exp1": "e()", "EulerGamma": "euler_gamma()", "Catalan": "catalan()",
+    "GoldenRatio": "((1 + sqrt(5))/2)", "BooleanTrue": "(0 < 1)", "BooleanFalse": "(1 < 0)",
+}  # fmt: skip
+_TEMPLATES = {
+    "Mod": "(({}) % ({}))", "factorial": "gamma(1 + ({}))", "loggamma": "log(gamma({}))",
+    "Ei": "expi({})", "airyai": "airy_ai({})", "acot": "atan(1/({}))", "asec": "acos(1/({}))",
+    "acsc": "asin(1/({}))", "Heaviside": "where(({0}) == 0, {1}, where(({0}) > 0, 1, 0))",
+}  # fmt: skip
+_BY_ORDER = {
+    ("besselj", 0): "j0", ("besselj", 1): "j1", ("bessely", 0): "y0", ("bessely", 1): "y1",
+    ("polygamma", 0): "digamma",
+}  # fmt: skip
+_JOINS = {"And": " and ", "Or": " or "}
+
+
+def is_sympys(value: object) -> bool:
+    return isinstance(value, getattr(sys.modules.get("sympy"), "Basic", ()))
+
+
+def spell_sympy(
+    expression: Any, variables: Iterable[object] | None
+) -> tuple[str, list[str] | None]:
+    """The text and its variables, which are None for the vector `IndexedBase("x")`."""
+    import sympy
+    from sympy.printing.str import StrPrinter
+
+    if isinstance(expression, sympy.Lambda):
+        expression, variables = expression.expr, variables or expression.variables
+    symbols = sorted((str(symbol) for symbol in expression.free_symbols), key=natural_order)
+    given = symbols if variables is None else list(map(str, variables))
+    names = {name: re.sub(r"\W|^(?=\d)|π", "_", name) for name in {*symbols, *given}}
+
+    class Printer(StrPrinter):  # type: ignore[misc]
+        def _print(self, part: Any, **settings: object) -> str:
+            kind = type(part).__name__
+            if isinstance(part, sympy.Symbol):
+                return names.get(str(part), part.name)
+            if isinstance(part, sympy.Float):
+                return f"({sympy.Rational(part)})"
+            if kind in _CONSTANTS:
+                return _CONSTANTS[kind]
+            if getattr(part, "is_Atom", False) and part.is_number and not part.is_Rational:
+                raise ValueError(f"a formula holds finite real numbers only, got SymPy's {part}")
+            return self._spell(part, kind) or str(super()._print(part, **settings))
+
+        def _spell(self, part: Any, kind: str) -> str | None:
+            inner = map(self._print, getattr(part, "args", ()))
+            if kind == "Piecewise":
+                text = "sqrt(-1)"
+                for value, condition in reversed(part.args):
+                    choice = f"where({self._print(condition)}, {self._print(value)}, {text})"
+                    text = self._print(value) if condition is sympy.true else choice
+                return text
+            if kind in _TEMPLATES:
+                return _TEMPLATES[kind].format(*inner)
+            if kind in _JOINS:
+                return f"({_JOINS[kind].join(inner)})"
+            if isinstance(part, sympy.Rel):
+                return f"({f' {part.rel_op} '.join(inner)})"
+            if isinstance(part, sympy.Function) and (kind, part.args[0]) in _BY_ORDER:
+                return f"{_BY_ORDER[kind, part.args[0]]}({self._print(part.args[1])})"
+            return None
+
+    is_vector = variables is None and expression.has(sympy.Indexed)
+    return Printer().doprint(expression), None if is_vector else [names[n] for n in given] or None
+
+
+_SIGNS = {"<=", ">=", "<", ">", "=", "==", "!="}
+
+
+class Expression:
+    """A formula whose value may be a vector. It can use x[i] also where `variables` are named."""
+
+    def __init__(self, text: str, variables: Sequence[str] | None) -> None:
+        self._given = text, variables
+        variables = () if variables and uses_vector(text, variables) else variables
+        self._program = Program(Source(text, variables or None), variables)
+        self.variables = self._program.variables
+
+    def __call__(self, x: Array) -> Any:
+        values = self._program.values(x)
+        return values if np.ndim(values) else library.number(values)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Expression, self._given
+
+
+def relation_text(relation: Any) -> str:
+    """A text as it is, and SymPy's relation or expression spelt out."""
+    if is_sympys(relation) and hasattr(relation, "rel_op"):
+        left, right = (spell_sympy(side, None)[0] for side in (relation.lhs, relation.rhs))
+        return f"{left} {relation.rel_op} {right}"
+    return spell_sympy(relation, None)[0] if is_sympys(relation) else str(relation)
+
+
+def split_relation(text: str) -> tuple[list[str], list[str]]:
+    """The sides, and the signs between them. Each side keeps its columns, for messages."""
+
+    def fail(place: int, problem: str) -> NoReturn:
+        raise ValueError(f"at column {place + 1}: {problem}")
+
+    depth, signs = 0, list[Token]()
+    for token in tokens_of(text, fail):
+        depth += (token.text in ("(", "[")) - (token.text in (")", "]"))
+        if not depth and token.text in _SIGNS:
+            if signs and signs[-1].end == token.place:
+                fail(signs[-1].place, "write <=, >= or =")
+            signs.append(token)
+        elif not depth and signs and token.text in (",", "and", "or", "&"):
+            fail(
+                token.place,
+                f"{brief(token.text)} cannot stand here; give each relation by itself, and write "
+                "numbers with a decimal point",
+            )
+    cuts = [(0, 0), *((sign.place, sign.end) for sign in signs), (len(text), 0)]
+    sides = [" " * start + text[start:end] for (_, start), (end, _) in pairwise(cuts)]
+    return sides, [sign.text.replace("==", "=") for sign in signs]
+
+
+# A condition's sides are compared in fewer bits than they have, so that 0.1 + 0.2 equals 0.3.
+_WORKING_BITS, _COMPARED_BITS = 320, 256
+
+
+class Mentions(NamedTuple):
+    variables: list[str]
+    constants: list[str]  # such as e, which may also be a column's name
+    bases: set[str]  # the names that are raised to a power which is no plain number, as in e^(-t)
+
+
+def names_in_formula(text: str, declared: Sequence[str]) -> Mentions:
+    source = Source(text, declared or None)
+    constants = source.names.intersection(CONSTANTS).difference(declared)
+    bases = set()
+    for node in ast.walk(source.tree):
+        match node:
+            case ast.BinOp(ast.Name(id=name), ast.Pow(), power):
+                if any(isinstance(part, ast.Name) for part in ast.walk(power)):
+                    bases.add(name)
+    return Mentions(sorted(source.names - constants, key=natural_order), sorted(constants), bases)
+
+
+def on_columns(text: str, columns: Mapping[str, Array], precision: int) -> Array:
+    """The values of a formula without parameters: one for each row, or one for all."""
+    names = [name for name in columns if name in Source(text, list(columns)).names]
+    with working(precision), np.errstate(all="ignore"):
+        values = object_array(object_array(map(mpfr, columns[name])) for name in names)
+        return np.asarray(Expression(text, names)(values), object).ravel()
+
+
+def where_true(condition: str, columns: Mapping[str, Array]) -> Array:
+    """Whether a condition, such as "0 < t <= 5 and y != 0", holds in each row."""
+    source = Source(condition, list(columns))
+
+    def side(node: ast.expr) -> Array:
+        values = on_columns(source.as_written(node), columns, _WORKING_BITS)
+        with working(_COMPARED_BITS):
+            return object_array(map(mpfr, values, repeat(_COMPARED_BITS)))
+
+    def joined(join: Callable[..., Any], nodes: Sequence[ast.expr]) -> Any:
+        return functools.reduce(join, map(truth, nodes))
+
+    def truth(node: ast.expr) -> Any:
+        match node:
+            case ast.UnaryOp(ast.Not(), operand):
+                return ~truth(operand)
+            case ast.BoolOp(join, operands):
+                return joined(JOINS[type(join)], operands)
+            case ast.BinOp(left, join, right) if type(join) in JOINS:
+                return joined(JOINS[type(join)], [left, right])
+            case ast.Compare(left, signs, rest) if all(type(s) in COMPARISONS for s in signs):
+                pairs = zip(signs, pairwise(map(side, [left, *rest])), strict=True)
+                truths = (COMPARISONS[type(sign)](a, b) for sign, (a, b) in pairs)
+                return functools.reduce(operator.and_, truths)
+        source.fail(node, "expected a comparison, such as t < 5")
+
+    try:
+        with np.errstate(all="ignore"):
+            return np.asarray(truth(source.tree), bool)
+    except RecursionError:
+        source.fail(0, "it nests too deeply")
+
+
+@dataclass(frozen=True)
+class DataFit(Recorded):
+    """The residuals of an equation: its left side less its right."""
+
+    left: str
+    right: str
+    variables: Sequence[str]  # the parameters
+    columns: Mapping[str, Array]
+
+    @functools.cached_property
+    def _expressions(self) -> list[Expression]:
+        names = [*self.variables, *self.columns]
+        return [Expression(text, names) for text in (self.left, self.right)]
+
+    def names_in(self, side: str) -> list[str]:
+        """The parameters and columns of `left` or `right`."""
+        names = [*self.variables, *self.columns]
+        return [name for name in names if name in Source(side, names).names]
+
+    @functools.cached_property
+    def _rounded(self) -> dict[int, list[Array]]:
+        """The columns, by their precision."""
+        return {}
+
+    def sides(self, x: Array) -> list[Any]:
+        texts, p = self.columns.values(), gmpy2.get_context().precision
+        columns: list[Any]
+        if onto := recording_of(x):
+            columns = [Block(onto, row_of(onto.constant_row(each), len(each))) for each in texts]
+        elif not (columns := self._rounded.get(p, [])):
+            columns = self._rounded[p] = [object_array(map(mpfr, each)) for each in texts]
+        values = object_array([*(x if onto else map(library.number, x)), *columns])
+        return [side(values) for side in self._expressions]
+
+    def __call__(self, x: Array) -> Any:
+        left, right = self.sides(x)
+        return left - right
+
+    def _record(self, dimensions: int, args: tuple[object, ...], inspector: Inspector) -> Graph:
+        raise TypeError("residuals are no objective: pass them to least_squares")

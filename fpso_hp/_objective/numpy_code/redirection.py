@@ -20,10 +20,20 @@ from fpso_hp._numbers import is_mpmath
 from fpso_hp._objective import library as hp
 from fpso_hp._objective.inspection import is_users
 from fpso_hp._objective.numpy_code.functions import log_sum_exp
-from fpso_hp._objective.operands.dress import dressed, is_dressed, parts_of
-from fpso_hp._objective.operands.protocol import UFUNCS, Numeric, Rule, Scalar, adopted
-from fpso_hp._objective.operands.real import Real, bare, wrapped
-from fpso_hp._objective.operands.stand_ins import Block, Traced, is_constant
+from fpso_hp._objective.operands import (
+    UFUNCS,
+    Numeric,
+    Real,
+    Rule,
+    Scalar,
+    adopted,
+    bare,
+    dressed,
+    is_dressed,
+    parts_of,
+    wrapped,
+)
+from fpso_hp._objective.tracers import Block, Traced, is_constant
 
 _MAKERS = {"zeros", "ones", "empty", "full", "eye", "identity"}
 _MAKERS |= {f"{name}_like" for name in _MAKERS}

@@ -14,7 +14,7 @@ import pytest
 from fpso_hp import Swarm, _kernel, jit
 from fpso_hp import math as hp
 from fpso_hp._objective import Inspector, Vector, program_of
-from fpso_hp._objective.graphs import graph as graph_module
+from fpso_hp._objective import graph as graph_module
 
 BITS = 160
 ROW = np.linspace(0.25, 1.75, 50)

@@ -13,16 +13,15 @@ from gmpy2 import mpfr, mpq
 
 import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import Array, object_array
-from fpso_hp._objective.graphs.graph import value_of_constants
-from fpso_hp._objective.graphs.recording import Recording, Slots, lazy_recording, operand_of, row_of
-from fpso_hp._objective.operands.protocol import (
-    Methods,
-    NumberArray,
-    Operators,
-    Scalar,
-    adopted,
-    posing_as,
+from fpso_hp._objective.graph import (
+    Recording,
+    Slots,
+    lazy_recording,
+    operand_of,
+    row_of,
+    value_of_constants,
 )
+from fpso_hp._objective.operands import Methods, NumberArray, Operators, Scalar, adopted, posing_as
 
 _BRANCH = (
     "a branch on a value, as in if, and, or, min, max or sorted",

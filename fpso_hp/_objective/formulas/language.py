@@ -1,17 +1,163 @@
-"""Mathematics as people write it, turned into Python's syntax token by token.
+"""The functions and constants that a formula knows."""
 
-What is Python's already passes unchanged. What can be read in two ways is refused.
-"""
-
+import ast
+import functools
 import keyword
 import re
-from collections.abc import Collection
+import unicodedata
+from collections.abc import Callable, Collection, Sequence, Set
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from math import inf
+from typing import Any, NamedTuple, NoReturn, TypeAlias
 
-from fpso_hp._objective.formulas.tokens import Fail, Token
-from fpso_hp._objective.formulas.vocabulary import CONSTANTS, FUNCTIONS, function_named
+import numpy as np
+
+from fpso_hp._numbers import Array
+from fpso_hp._objective import library
+from fpso_hp._objective.elementwise import Elementwise
+
+
+class Known(NamedTuple):
+    apply: Callable[..., Any]
+    least: int = 1  # arguments
+    most: float = 1
+
+
+def _reciprocal(function: Callable[..., Any]) -> Known:
+    return Known(lambda x: 1 / function(x))
+
+
+def _extreme(choose: Callable[..., Any]) -> Known:
+    """Of several values, or of one vector."""
+    return Known(
+        lambda a, *more: functools.reduce(choose, (a, *more) if more else _items(a)), 1, inf
+    )
+
+
+def _items(vector: Any) -> Array:
+    if not np.size(vector):
+        raise ValueError("this vector is empty")
+    return np.ravel(vector)
+
+
+def _sum(vector: Any) -> Any:
+    return 0 + np.sum(vector) if np.size(vector) else 0
+
+
+def _log(x: Any, base: Any = None) -> Any:
+    if base is None:
+        return library.log(x)
+    if type(base) is int and base in (2, 10):  # these round once
+        return library.log2(x) if base == 2 else library.log10(x)
+    return library.log(x) / library.log(base)
+
+
+CONSTANTS = {name: getattr(library, name) for name in ("pi", "e", "euler_gamma", "catalan")}
+REDUCTIONS = {
+    "sum": Known(_sum),
+    "prod": Known(lambda v: np.prod(v) if np.size(v) else 1),
+    "mean": Known(lambda v: library.number(_sum(_items(v))) / np.size(v)),
+    "norm": Known(library.norm),
+    "min": _extreme(library.minimum),
+    "max": _extreme(library.maximum),
+}
+_ALIASES = {
+    "abs": "fabs",
+    "absolute": "fabs",
+    "ln": "log",
+    "pow": "power",
+    "ceiling": "ceil",
+    "round": "round",
+}
+FUNCTIONS: dict[str, Known] = {
+    **{
+        name: Known(function, function.arity, function.arity)
+        for name, own in ({name: name for name in library.__all__} | _ALIASES).items()
+        if isinstance(function := getattr(library, own), Elementwise)
+    },
+    **{name: Known(constant, 0, 0) for name, constant in CONSTANTS.items()},
+    **REDUCTIONS,
+    "sec": _reciprocal(library.cos), "csc": _reciprocal(library.sin),
+    "cot": _reciprocal(library.tan), "sech": _reciprocal(library.cosh),
+    "csch": _reciprocal(library.sinh), "coth": _reciprocal(library.tanh),
+    "sign": Known(lambda x: library.where(x > 0, 1, library.where(x < 0, -1, x))),
+    "square": Known(lambda x: x**2),
+    "log": Known(_log, 1, 2),
+    "Log": Known(lambda *values: _log(*values[::-1]), 1, 2),  # Log[b, x] has the base first
+}  # fmt: skip
+
+
+def function_named(name: str) -> str | None:
+    """In any case of letters, but for LOG, which spreadsheets take to base 10."""
+    return name.lower() if name.lower() in FUNCTIONS and name != "LOG" else None
+
+
+_SAME_MEANING = str.maketrans("−–—‐×·⋅∙∗÷⁄∕ˆ∣{}", "----*****///^|()")
+_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
+_FRACTIONS = "¼-¾⅐-⅞"
+_LETTER = rf"[^\W{_SUPERSCRIPTS}{_FRACTIONS}₀-₉π]"
+_MODULES = "np|numpy|jnp|torch|linalg|math|Math|hp|fpso_hp|mp|mpmath|gmpy2|sp|sympy|scipy|special"
+_DIGITS = r"[0-9]+(?:_[0-9]+)*"
+_TOKEN = re.compile(
+    rf"""
+      (?P<space>[\s\u200b\u2060\ufeff]+ | ;\s*$)
+    | (?P<number>0[xX](?:_?[0-9a-fA-F])+ | 0[oO](?:_?[0-7])+ | 0[bB](?:_?[01])+
+        | (?:{_DIGITS}(?:\.(?:{_DIGITS})?)? | \.{_DIGITS}) (?:[eE][+-]?{_DIGITS})? | [{_FRACTIONS}])
+    | (?:(?:{_MODULES})\.)+ (?P<qualified>[A-Za-z][A-Za-z0-9_]*)
+    | (?P<name>π | (?!\d){_LETTER}+[₀-₉]*)
+    | (?P<superscript>[⁺⁻]?[{_SUPERSCRIPTS[:10]}]+)
+    | (?P<sign>\*\* | // | [<>=!:]= | && | \.[*/^] | [-+*/%^<>=&|()\[\],:.√∛≤≥≠])
+    """,
+    re.VERBOSE,
+)
+_SIGNS = {
+    "^": "**", ".^": "**", ".*": "*", "./": "/", "≤": "<=", "≥": ">=", "≠": "!=",
+    ":=": "=", "&&": "and",
+}  # fmt: skip
+
+Fail: TypeAlias = Callable[[int, str], NoReturn]
+
+
+class Token(NamedTuple):
+    kind: str  # the name of a group in _TOKEN, or "end"
+    text: str
+    place: int
+    end: int
+
+
+def plain(name: str) -> str:
+    """x₁ is x1, as in Python."""
+    return unicodedata.normalize("NFKC", name)
+
+
+def _ordinary(character: str) -> str:
+    """For a wide or a mathematical italic letter, the usual one."""
+    is_styled = unicodedata.decomposition(character).startswith(("<font>", "<wide>"))
+    return plain(character)[0] if is_styled else character
+
+
+def tokens_of(text: str, fail: Fail) -> list[Token]:
+    text = (text if text.isascii() else "".join(map(_ordinary, text))).translate(_SAME_MEANING)
+    tokens, place = [], 0
+    while place < len(text):
+        if not (match := _TOKEN.match(text, place)):
+            hint = "; n! is gamma(n + 1)" if text[place] == "!" else ""
+            fail(place, f"the character {text[place]!r} has no meaning here{hint}")
+        kind = str(match.lastgroup)
+        word = match[kind]
+        if kind in ("name", "qualified"):
+            for offset, character in enumerate(word):
+                is_raised = unicodedata.decomposition(character).startswith("<super>")
+                if is_raised or not plain(f"x{character}").isidentifier():
+                    hint = "; write a power with ^" if is_raised else ""
+                    fail(place + offset, f"the character {character!r} has no meaning here{hint}")
+        if kind != "space":
+            word = _SIGNS.get(word) or plain(word).replace("−", "-").replace("⁄", "/")
+            tokens.append(Token(kind, word, place, match.end()))
+        place = match.end()
+    return tokens
+
 
 MAX_BRACKETS = 100
 
@@ -286,3 +432,98 @@ class Notation:
                 token.place,
                 "this looks like a decimal comma; write a point, or a space between arguments",
             )
+
+
+MAX_LENGTH = 20_000
+MAX_DEPTH = 1000  # of operations; each + in a sum is one deeper
+
+
+class Source:
+    """`python` is the text in one spelling, and `parameters` are those of a head such as f(x) =."""
+
+    def __init__(self, text: str, variables: Sequence[str] | None) -> None:
+        if len(text) > MAX_LENGTH:
+            raise ValueError(f"a formula has at most {MAX_LENGTH:,} characters, got {len(text):,}")
+        self._text = text
+        parameters, tokens = split_head(tokens_of(text, self.fail))
+        if not tokens:
+            self.fail(0, "it is empty")
+        if len(set(parameters)) < len(parameters):
+            self.fail(0, "its parameters must be distinct")
+        self.parameters = tuple(parameters)
+        declared = {*map(plain, variables or parameters)}
+        notation = Notation(tokens, declared, self.fail)
+        if not notation.is_python:
+            notation = Notation(
+                _with_products(notation.pieces, tokens, declared), declared, self.fail
+            )
+        self.python = " ".join(piece.python for piece in notation.pieces)
+        # Python gets ASCII alone, and each of its characters remembers where it came from.
+        spelt = ["_" if piece.is_name else piece.python for piece in notation.pieces]
+        self._parsed = " ".join(spelt)
+        self._pieces = [
+            p for p, word in zip(notation.pieces, spelt, strict=True) for _ in f"{word} "
+        ]
+        self.tree = self._parse()
+        for node in ast.walk(self.tree):
+            if isinstance(node, ast.Name) and node.id == "_":
+                node.id = self._pieces[node.col_offset].python
+
+    @property
+    def names(self) -> set[str]:
+        """Those that are not called."""
+        nodes = list(ast.walk(self.tree))
+        called = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
+        return {n.id for n in nodes if isinstance(n, ast.Name) and id(n) not in called}
+
+    def fail(self, where: ast.expr | int, problem: str) -> NoReturn:
+        """`where` is a node, or a place in the user's text."""
+        place = where if isinstance(where, int) else self._pieces[where.col_offset].token.place
+        start = max(0, place - 40)
+        excerpt = "".join(c if c.isprintable() else "?" for c in self._text[start : place + 40])
+        raise ValueError(
+            f"at column {place + 1} of the formula: {problem}\n"
+            f"    {excerpt}\n    {' ' * (place - start)}^"
+        ) from None
+
+    def text_of(self, node: ast.expr) -> str:
+        """In Python's spelling, with `_` for each name."""
+        return self._parsed[node.col_offset : node.end_col_offset]
+
+    def as_written(self, node: ast.expr) -> str:
+        first, last = (
+            self._pieces[at].token for at in (node.col_offset, (node.end_col_offset or 1) - 1)
+        )
+        return self._text[first.place : last.end]
+
+    def _parse(self) -> ast.expr:
+        try:
+            return ast.parse(self._parsed, mode="eval").body
+        except SyntaxError as error:
+            at = (error.offset or 0) - 1
+            place = self._pieces[at].token.place if 0 <= at < len(self._parsed) else len(self._text)
+            self.fail(place, error.msg.partition(". ")[0])
+        except (RecursionError, MemoryError):
+            self.too_deep()
+
+    def too_deep(self) -> NoReturn:
+        self.fail(0, f"operations nest at most {MAX_DEPTH:,} deep; group long sums in brackets")
+
+
+def _with_products(pieces: Sequence[Piece], tokens: list[Token], declared: Set[str]) -> list[Token]:
+    """Where products are written without *, `xy` is one too, if x and y are variables."""
+    letters = declared or {piece.python for piece in pieces if piece.is_name} - FUNCTIONS.keys()
+    split = []
+    for token in tokens:
+        name = token.text
+        is_word = (
+            token.kind != "name"
+            or name in declared
+            or function_named(name)
+            or keyword.iskeyword(name)
+        )
+        if not is_word and set(name) <= letters and token.end - token.place == len(name):
+            split += [Token("name", c, at, at + 1) for at, c in enumerate(name, token.place)]
+        else:
+            split.append(token)
+    return split

@@ -1,14 +1,15 @@
-"""One of MPFR's functions, for every kind of number and for arrays."""
+"""One operation for every kind of number, and for arrays of them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
 from functools import partial
-from typing import Any
+from math import prod
+from typing import Any, ClassVar
 
 import gmpy2
 import numpy as np
-from gmpy2 import mpfr
+from gmpy2 import mpc, mpfr
 
 import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import (
@@ -17,16 +18,160 @@ from fpso_hp._numbers import (
     in_mpmath_objective,
     is_mpmath,
     mpmath_module,
-    operand,
     to_mpmath,
     working,
 )
-from fpso_hp._objective.graphs.recording import Recording, lazy_recording, row_of
-from fpso_hp._objective.operands.dress import dressed
-from fpso_hp._objective.operands.primitive import LARGE, Primitive, as_array, is_array, note_data
-from fpso_hp._objective.operands.protocol import Numeric, holds_ours
-from fpso_hp._objective.operands.real import bare
-from fpso_hp._objective.operands.stand_ins import Block, Number, Traced, record, record_on
+from fpso_hp._numbers import operand as as_operand
+from fpso_hp._objective.graph import Recording, lazy_recording, row_of
+from fpso_hp._objective.operands import (
+    Numeric,
+    Real,
+    Rule,
+    Scalar,
+    Unsupported,
+    adopted,
+    bare,
+    dressed,
+    holds_ours,
+    plain,
+    wrapped,
+)
+from fpso_hp._objective.tracers import Block, Entry, Number, Traced, as_block, record, record_on
+
+# From this size on an array is recorded in whole steps. A smaller one is quicker to record number
+# by number, and each repeated step is then found.
+LARGE = 48
+
+
+class Paired(Scalar):
+    """A complex number. complex.py has its arithmetic, and lists it here."""
+
+    __slots__ = ()
+    rules: ClassVar[dict[str, Rule]] = {}
+
+
+def is_array(value: object) -> bool:
+    """A column of pandas is one too."""
+    if isinstance(value, Scalar | float | int):
+        return False
+    if isinstance(value, np.ndarray | Block | list | tuple | range):
+        return True
+    return hasattr(value, "__array__") and not isinstance(value, np.generic)
+
+
+def is_complex(value: object) -> bool:
+    return isinstance(value, Paired | complex | np.complexfloating | mpc) or hasattr(value, "_mpc_")
+
+
+def as_array(value: Any) -> Any:
+    """A list of ordinary numbers gives the array that NumPy would make of it."""
+    if isinstance(value, Block) or not is_array(value):
+        return value
+    return array if (array := np.asarray(value)).ndim else array.item()
+
+
+def _is_plainly_real(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.dtype.kind in "biuf" and value.itemsize <= 8
+    return not is_complex(value)
+
+
+def note_data(recording: Recording, operands: Sequence[Any]) -> None:
+    for operand in operands:
+        if isinstance(operand, np.ndarray) and operand.dtype.kind == "f":
+            recording.data.update(operand.ravel().tolist())
+
+
+def as_blocks(operands: Sequence[Any]) -> list[Any] | None:
+    """The operands for one step on whole arrays, or None if they are to be taken one by one."""
+    traced = None
+    for operand in operands:
+        is_objects = isinstance(operand, np.ndarray) and operand.dtype == object and operand.size
+        if isinstance(first := operand.flat[0] if is_objects else operand, Traced):
+            traced = first
+    if traced is None or not traced.recording.is_open:
+        return None
+    shapes = [o.shape for o in operands if isinstance(o, np.ndarray | Block)]
+    is_large = Block in map(type, operands) or prod(np.broadcast_shapes(*shapes)) >= LARGE
+    if not (is_large and traced.recording.takes_blocks):
+        note_data(traced.recording, operands)
+        return None
+    blocks = []
+    for operand in operands:
+        if not _is_plainly_real(operand):
+            if not isinstance(operand, np.ndarray) or (operand := as_block(operand)) is None:
+                return None
+        elif isinstance(operand, np.ndarray) and not operand.size:
+            return None
+        blocks.append(operand)
+    return blocks
+
+
+class Primitive:
+    """`on_values` computes it for bare numbers, and `recorded` records it for stand-ins.
+
+    `loop` is a ufunc that applies it to the items of arrays, if NumPy's own will do.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        arity: int,
+        on_values: Rule,
+        recorded: Rule | None,
+        loop: np.ufunc | None = None,
+    ) -> None:
+        self.name, self._on_values, self._recorded = name, on_values, recorded
+        self.loop = loop or np.frompyfunc(self.on_scalars, arity, 1, identity=None)
+        self.step: str | None = None  # what a running sum or the like records
+        self.on_items: Callable[..., Any] = self.loop
+
+    def __call__(self, *operands: Any) -> Any:
+        if not any(map(is_array, operands)):
+            return self.on_scalars(*operands)
+        arrays = [as_array(operand) for operand in operands]
+        if self._recorded and (blocks := as_blocks(arrays)):
+            return self._recorded(*blocks)
+        # The flags that NumPy would report are MPFR's scratch work, not the result's.
+        with np.errstate(all="ignore"):
+            return adopted(self.on_items(*map(_as_objects, arrays)))
+
+    def on_scalars(self, *operands: Any) -> Any:
+        is_traced = False
+        for operand in operands:
+            kind = type(operand)
+            if kind is Real or kind is float or kind is int:
+                continue
+            if isinstance(operand, Entry):
+                is_traced |= operand.recording.is_open
+            elif is_complex(operand):
+                if self.name not in Paired.rules:
+                    raise Unsupported(f"{self.name} of a complex number")
+                return Paired.rules[self.name](*operands)
+        if not is_traced:
+            value = self._on_values(*map(_value_of, operands))
+            # A constant that has outlived its trace stands for a bare mpfr.
+            is_bare = Real not in map(type, operands) and any(map(_is_entry, operands))
+            return value if is_bare else wrapped(value)
+        if not self._recorded:
+            recording = next(o.recording for o in operands if isinstance(o, Entry))
+            recording.refuse(self.name, "run it without jit")
+        return self._recorded(*operands)
+
+
+def _is_entry(operand: object) -> bool:
+    return isinstance(operand, Entry)
+
+
+def _value_of(operand: Any) -> Any:
+    if isinstance(operand, Entry):
+        return operand.settled(operand.recording)
+    return operand.item() if isinstance(operand, np.generic) else bare(operand)
+
+
+def _as_objects(operand: Any) -> Any:
+    return plain(operand) if isinstance(operand, Numeric) else np.asarray(operand, object)
+
 
 # True while an objective is tried on floats, to see what it was meant to compute.
 answering_in_floats = ContextVar("answering_in_floats", default=False)
@@ -40,9 +185,9 @@ def _kept_exactly(value: Any) -> Any:
     if isinstance(value, Traced | np.generic | mpfr | int):
         return value
     if as_constant(value) or is_mpmath(value):
-        return operand(value, gmpy2.get_context().precision)
+        return as_operand(value, gmpy2.get_context().precision)
     ratio = exact(value, "a text" if isinstance(value, str) else "an argument")
-    return operand(ratio, 53) if gmpy2.popcount(ratio.denominator) == 1 else ratio
+    return as_operand(ratio, 53) if gmpy2.popcount(ratio.denominator) == 1 else ratio
 
 
 def _as_float(number: mpfr) -> np.float64:
@@ -160,7 +305,7 @@ class Elementwise:
 
     def _rounded(self, arguments: tuple[Any, ...]) -> mpfr:
         precision = gmpy2.get_context().precision
-        return self._routine(*(operand(argument, precision) for argument in arguments))
+        return self._routine(*(as_operand(argument, precision) for argument in arguments))
 
     def __reduce__(self) -> str:
         return self.__name__

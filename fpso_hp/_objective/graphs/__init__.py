@@ -1,1 +1,0 @@
-"""A function as a list of steps, and its passage to the kernel."""
