@@ -1,9 +1,14 @@
 """The user's function: called from the kernel, or recorded as a graph."""
 
 from fpso_hp._objective import library
-from fpso_hp._objective.adapters import of_columns, of_one_point
+from fpso_hp._objective.adapters import (
+    NeedsFloats,
+    dispensable,
+    may_choose_floats,
+    of_columns,
+    of_one_point,
+)
 from fpso_hp._objective.ahead import Called, Calls, Wanted, current_calls, during_a_run
-from fpso_hp._objective.calling import Function, NeedsFloats, dispensable, may_choose_floats
 from fpso_hp._objective.derivatives import program_of, with_partials
 from fpso_hp._objective.formulas.formula import (
     Formula,
@@ -14,8 +19,10 @@ from fpso_hp._objective.formulas.formula import (
     least_dimensions,
     misplaced,
     read_constant,
+    relation_text,
     warn_of_order,
 )
+from fpso_hp._objective.formulas.language import split_relation
 from fpso_hp._objective.formulas.program import (
     DataFit,
     Expression,
@@ -23,8 +30,6 @@ from fpso_hp._objective.formulas.program import (
     names_in_formula,
     natural_order,
     on_columns,
-    relation_text,
-    split_relation,
     where_true,
 )
 from fpso_hp._objective.graph import (
@@ -46,7 +51,6 @@ from fpso_hp._objective.kinks import (
 )
 from fpso_hp._objective.objective import (
     CalledVector,
-    Compiled,
     Composed,
     Differentiable,
     Objective,
@@ -54,12 +58,9 @@ from fpso_hp._objective.objective import (
     Vector,
     answer_in_kind,
     choose,
-    is_built_in,
-    jit,
     larger,
     read_objective,
     read_point,
-    record_exactly,
 )
 from fpso_hp._objective.sampling import (
     FLOAT_CODE,
@@ -70,7 +71,14 @@ from fpso_hp._objective.sampling import (
     require_same_objective,
     sample_points,
 )
-from fpso_hp._objective.tracing import warn_of_rounded_floats
+from fpso_hp._objective.tracing import (
+    Compiled,
+    Function,
+    is_built_in,
+    jit,
+    record_exactly,
+    warn_of_rounded_floats,
+)
 
 __all__ = [
     "FLOAT_CODE", "ROOM", "Called", "CalledVector", "Calls", "Compiled", "Composed", "DataFit",

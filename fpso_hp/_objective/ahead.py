@@ -13,45 +13,30 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import partial
-from math import inf
+from math import ceil, inf
 from time import perf_counter
-from typing import Any, Protocol, TypeAlias
+from typing import Any, TypeAlias
 from weakref import WeakSet
 
 import gmpy2
 import numpy as np
 
 from fpso_hp._numbers import Array, warn
-from fpso_hp._objective.adapters import of_columns
+from fpso_hp._objective.adapters import Adapter, Request, Values, of_columns
 from fpso_hp._objective.inspection import Inspector
 from fpso_hp._objective.journal import Journal, from_plain
 from fpso_hp._parallel import Crew, Report, Workers
 from fpso_hp._storage import Document
 
 Called: TypeAlias = tuple[object, tuple[object, ...]]  # a function and its args
-Values: TypeAlias = tuple[list[Any] | None, float]  # or None to make the calls here; and seconds
 
 _MOST_COLUMNS = 1024  # by then NumPy's cost for a call no longer shows
 _UNWATCHED = 31  # cheap calls after each one that is timed
 _SURELY_WORTH_IT = 0.02  # seconds for a call, beside which no executor's own cost counts
-_TRIAL, _REST = 4, 8  # batches by which workers are judged; the pause after them, in such trials
+# Workers are judged after so many calls each. If they lose, they rest for so many times as long.
+_TRIAL, _REST = 4, 8
 
 _current: ContextVar["Calls | None"] = ContextVar("calls", default=None)
-
-
-class Way(Protocol):
-    """One way of calling one function. It can be sent to a worker."""
-
-    @property
-    def precision(self) -> int: ...
-    @property
-    def is_row(self) -> bool: ...
-    @property
-    def is_vectorized(self) -> bool: ...
-    @property
-    def name(self) -> str: ...
-    def single(self) -> Callable[..., Any]: ...
-    def __call__(self, request: tuple[list[Array], Any] | None) -> Values: ...
 
 
 class Wanted(BaseException):
@@ -60,6 +45,8 @@ class Wanted(BaseException):
 
 @dataclass
 class _Batch:
+    """Early calls that are made together: here, or by a worker whose `future` brings the report."""
+
     size: int
     future: Future[Report[Values]] | None = None
     report: Report[Values] | None = None
@@ -67,8 +54,10 @@ class _Batch:
 
 @dataclass
 class _DryRun:
-    prepared: set["Outlet"] = field(default_factory=set)
-    wanted: dict["Outlet", list[Array]] = field(default_factory=dict)
+    """A run of a method that makes no call, and only finds the points at which it would."""
+
+    prepared: set["CallProxy"] = field(default_factory=set)
+    wanted: dict["CallProxy", list[Array]] = field(default_factory=dict)
     errors: Any = None  # NumPy's handling of them at the calls
 
 
@@ -81,15 +70,14 @@ class Calls:
         self.width = 0  # how many points are worth foreseeing
         self.surplus = np.zeros(1, np.int64)  # the calls that were made early and not used
         self.dry_run: _DryRun | None = None
-        self.outlets: WeakSet[Outlet] = WeakSet()
-        self.confirmed = {0}  # the functions that are known to be those of the journal
+        self.proxies: WeakSet[CallProxy] = WeakSet()
 
     @property
     def discarded(self) -> int:
         return int(self.surplus[0])
 
     def uncount(self, size: int, future: Future[Any]) -> None:
-        """Calls that were called off in time were never made."""
+        """Takes back calls that were cancelled in time, and so were never made."""
         if future.cancelled():
             self.surplus[0] -= size
 
@@ -113,25 +101,25 @@ class Calls:
                     except (Wanted, Exception):
                         pass
                 wanted, run.wanted, self.dry_run = run.wanted, {}, None
-                for outlet, own in wanted.items():
-                    outlet.prepare(own, run.errors)
-                if not any(outlet.number for outlet in wanted):
+                for proxy, own in wanted.items():
+                    proxy.prepare(own, run.errors)
+                if not any(proxy.number for proxy in wanted):
                     return
-                run.prepared |= {outlet for outlet in wanted if outlet.number}
+                run.prepared |= {proxy for proxy in wanted if proxy.number}
                 self.dry_run = run
         finally:
             self.dry_run = None
 
     def unused(self) -> Document:
-        """Entries for the journal, of the early calls that have ended."""
-        return {key: entry for outlet in self.outlets for key, entry in outlet.unused()}
+        """Gives entries for the journal, of the early calls that have ended and were not used."""
+        return {key: entry for proxy in self.proxies for key, entry in proxy.unused()}
 
 
 @contextmanager
 def during_a_run(
     functions: Sequence[Called], workers: Workers, journal: Journal | None
 ) -> Iterator[Calls | None]:
-    """It gives None if there is nothing to do but to call."""
+    """Sets `current_calls`, which is None if there is nothing to do but to call."""
     crew = Crew(workers) if functions and workers != 1 else None
     calls = Calls(functions, crew, journal) if functions else None
     token = _current.set(calls if calls and (crew or journal or calls.has_columns) else None)
@@ -151,22 +139,73 @@ def current_calls() -> Calls | None:
     return _current.get()
 
 
-class Outlet:
-    """Stands in for one way of calling a function, and takes its arguments."""
+class _Pacer:
+    """Times the calls of one function, and decides whether they go to the workers."""
 
-    def __init__(self, calls: Calls, number: int, way: Way) -> None:
-        self._calls, self.number, self._way, self._call = calls, number, way, way.single()
-        self._prefix, self._crew = f"{number} {way.name}".encode(), calls.crew
-        self._parcel = calls.crew and calls.crew.parcel(way)
-        self._early: dict[str, list[tuple[_Batch, int]]] = {}
-        self._latest = self._seconds = inf  # of a call here: the last, and the shorter of two
-        self._unwatched = self._resting = self._used = self.width = 0
-        self._waited, self._is_shared = 0.0, False
+    def __init__(self, crew: Crew | None, adapter: Adapter) -> None:
+        self.crew, self._parcel = crew, crew and crew.parcel(adapter)
+        self.workers = 0  # how many get calls at present
+        self.latest = self._seconds = inf  # of a call here: the last, and the shorter of two
+        self.waited = 0.0  # the seconds that the workers' calls have cost here
+        self._used = self._resting = 0  # calls
+
+    @property
+    def is_too_cheap(self) -> bool:
+        return not self.crew or self._seconds < self.crew.least_seconds
+
+    def note(self, seconds: float) -> None:
+        self.latest, self._seconds = seconds, min(seconds, self.latest)
+        self._resting = max(0, self._resting - 1)
+
+    def decide(self) -> None:
+        if self.crew and self._parcel:
+            is_worth_it = not (self._resting or self.is_too_cheap) and self._seconds < inf
+            is_ready = is_worth_it and self.crew.is_ready(self._parcel, self._seconds)
+            self.workers = self.crew.width if is_ready else 0
+
+    def judge(self, seconds: float, is_theirs: bool) -> None:
+        """Workers rest if they are slower than calling here, as threads are that hold the GIL."""
+        self._used, self.waited = (self._used + 1, self.waited) if is_theirs else (0, 0.0)
+        if self.crew and self._used >= _TRIAL * self.crew.width:
+            alone = min(self._seconds, seconds)
+            if alone < _SURELY_WORTH_IT and self.waited > alone * self._used:
+                self._resting = int(_REST * self.waited / max(alone, 1e-6))
+            self._used, self.waited = 0, 0.0
+
+    def submit(self, request: Request) -> Future[Report[Values]] | None:
+        return self.crew.submit(self._parcel, request) if self.crew and self._parcel else None
+
+    def wait_for(self, batch: _Batch) -> Report[Values] | None:
+        if self.crew and not batch.report:
+            start, batch.report = perf_counter(), self.crew.report(batch.future)
+            self.waited += perf_counter() - start
+        return batch.report
+
+
+class CallProxy:
+    """Takes the place of the run's function of that `number`, as one adapter calls it.
+
+    It answers from the journal or from an early call if it can, and else makes the call.
+    """
+
+    def __init__(self, calls: Calls, number: int, adapter: Adapter) -> None:
+        self._calls, self.number, self._adapter = calls, number, adapter
+        self._call, self._pacer = adapter.function(), _Pacer(calls.crew, adapter)
+        self._is_vectorized = of_columns(adapter.fun) is not None
+        self._prefix = f"{number} {adapter.mode.name} {adapter.kind} {adapter.precision}".encode()
+        self._early: dict[str, list[tuple[_Batch, int]]] = {}  # each with its place in the batch
+        self._unwatched = self.width = 0
 
     def _key(self, x: Array) -> str:
         point = x.tobytes() if x.dtype == float else b"".join(map(gmpy2.to_binary, x))
         digest = hashlib.blake2b(self._prefix + point, digest_size=12).digest()
         return base64.b64encode(digest).decode()
+
+    def _set_width(self) -> None:
+        self._pacer.decide()
+        if (width := _MOST_COLUMNS if self._is_vectorized else self._pacer.workers) != self.width:
+            self.width = width
+            self._calls.width = max(proxy.width for proxy in self._calls.proxies)
 
     def first(self, x: Array, inspector: Inspector, call: Callable[[], Any]) -> Any:
         """`call` is made under inspection, so it is never made early."""
@@ -175,34 +214,14 @@ class Outlet:
         journal, key = self._calls.journal, self._key(x)
         if journal and (entry := journal.look_up(key)) and len(entry) == 2:
             inspector.take_up(entry[1])
-            value = self._recalled(entry, call)
+            value = journal.recall(entry, self.number, self._adapter, call)
         else:
             start, value = perf_counter(), call()
-            self._gauge(perf_counter() - start)
+            self._pacer.note(perf_counter() - start)
             if journal:
-                journal.add(key, *self._about(value, self._latest), findings=inspector.findings())
-        self._calls.outlets.add(self)
+                journal.add(key, value, self._adapter, self._pacer.latest, inspector.findings())
+        self._calls.proxies.add(self)
         self._set_width()
-        return value
-
-    def _about(self, value: Any, seconds: float) -> tuple[Any, bool, int, float]:
-        return value, self._way.is_row, self._way.precision, seconds
-
-    def _recalled(self, entry: Any, call: Callable[[], Any]) -> Any:
-        """A checkpoint knows its objective. Any other function is tried at one of its points."""
-        journal, way = self._calls.journal, self._way
-        assert journal
-        try:
-            value = from_plain(entry[0], way.is_row)
-        except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
-            return call()
-        if self.number not in self._calls.confirmed:
-            self._calls.confirmed.add(self.number)
-            if not journal.agrees(entry, call(), way.is_row, way.precision):
-                raise ValueError(
-                    "the checkpoint was made with another constraint or jac: its value at a stored "
-                    "point differs"
-                )
         return value
 
     def __call__(self, x: Array, *args: object) -> Any:
@@ -215,32 +234,17 @@ class Outlet:
         journal = calls.journal if calls.journal and calls.journal.is_needed else None
         key = self._key(x) if journal or self._early else ""
         if journal and (entry := journal.look_up(key)):
-            return self._recalled(entry, lambda: self._call(x, *args))
+            return journal.recall(entry, self.number, self._adapter, partial(self._call, x, *args))
         if not (early := self._taken(key)):
             start, value = perf_counter(), self._call(x, *args)
-            self._gauge(perf_counter() - start)
+            self._pacer.note(perf_counter() - start)
             self._set_width()
-        value, seconds = early or (value, self._latest)
+        value, seconds = early or (value, self._pacer.latest)
         if journal:
-            journal.add(key, *self._about(value, seconds))
-        elif not self.width and (not self._crew or self._seconds < self._crew.least_seconds):
+            journal.add(key, value, self._adapter, seconds)
+        elif not self.width and self._pacer.is_too_cheap:
             self._unwatched = _UNWATCHED
         return value
-
-    def _gauge(self, seconds: float) -> None:
-        self._latest, self._seconds = seconds, min(seconds, self._latest)
-        self._resting = max(0, self._resting - 1)
-
-    def _set_width(self) -> None:
-        crew, parcel = self._crew, self._parcel
-        self._is_shared = bool(
-            crew and parcel and not self._resting and crew.least_seconds <= self._seconds < inf
-            and crew.is_ready(parcel, self._seconds)
-        )  # fmt: skip
-        shared = crew.width if crew and self._is_shared else 0
-        if (width := _MOST_COLUMNS if self._way.is_vectorized else shared) != self.width:
-            self.width = width
-            self._calls.width = max(outlet.width for outlet in self._calls.outlets)
 
     def _in_a_dry_run(self, x: Array, run: _DryRun) -> Any:
         if self not in run.prepared:
@@ -250,9 +254,9 @@ class Outlet:
             raise Wanted
         key, journal = self._key(x), self._calls.journal
         if journal and (entry := journal.peek(key)):
-            return from_plain(entry[0], self._way.is_row)
+            return from_plain(entry[0], self._adapter)
         for batch, place in self._early.get(key, ())[:1]:
-            outcome = (report := self._report(batch)) and report.open()
+            outcome = (report := self._pacer.wait_for(batch)) and report.open()
             if isinstance(outcome, tuple) and outcome[0]:
                 return outcome[0][place]
         raise Wanted
@@ -270,39 +274,31 @@ class Outlet:
         for batch, _ in (ticket for tickets in old.values() for ticket in tickets):
             if batch.size == 1 and batch.future:
                 batch.future.cancel()
-        shares = self._crew.width if self._crew and self._is_shared else 1
-        size = -(-len(new) // shares) if self._way.is_vectorized else 1
+        size = ceil(len(new) / (self._pacer.workers or 1)) if self._is_vectorized else 1
         for first in range(0, len(new), size or 1):
             keys, part = zip(*new[first : first + size], strict=True)
             batch = self._started(([x.copy() for x in part], errors))
             for place, key in enumerate(keys):
                 self._early.setdefault(key, []).append((batch, place))
-        self._waited += perf_counter() - start
+        self._pacer.waited += perf_counter() - start
 
-    def _started(self, request: tuple[list[Array], Any]) -> _Batch:
+    def _started(self, request: Request) -> _Batch:
         batch = _Batch(len(request[0]))
-        if self._crew and self._parcel and self._is_shared:
-            batch.future = self._crew.submit(self._parcel, request)
-            if batch.future:
-                batch.future.add_done_callback(partial(self._calls.uncount, batch.size))
-        else:
-            batch.report = Report.of(self._way, request)
+        if not self._pacer.workers:
+            batch.report = Report.of(self._adapter, request)
             if isinstance(outcome := batch.report.outcome, tuple):
-                self._gauge(outcome[1] / batch.size)
+                self._pacer.note(outcome[1] / batch.size)
+        elif future := self._pacer.submit(request):
+            batch.future = future
+            future.add_done_callback(partial(self._calls.uncount, batch.size))
         self._calls.surplus[0] += batch.size * bool(batch.future or batch.report)
         return batch
 
-    def _report(self, batch: _Batch) -> Report[Values] | None:
-        if self._crew and not batch.report:
-            start, batch.report = perf_counter(), self._crew.report(batch.future)
-            self._waited += perf_counter() - start
-        return batch.report
-
     def _taken(self, key: str) -> tuple[Any, float] | None:
-        """The value of an early call and its seconds, or its error."""
+        """Gives the value of an early call and its seconds, or raises its error."""
         if not (tickets := self._early.get(key)):
             return None
-        report = self._report(batch := tickets[0][0])
+        report = self._pacer.wait_for(batch := tickets[0][0])
         place = tickets.pop(0)[1]
         if not tickets:
             del self._early[key]
@@ -316,21 +312,10 @@ class Outlet:
         if not (values := outcome[0]):
             return None
         self._calls.surplus[0] -= 1
-        if self._crew:
-            self._judge_the_workers(outcome[1] / batch.size, is_theirs=bool(batch.future))
+        if self._calls.crew:
+            self._pacer.judge(outcome[1] / batch.size, is_theirs=bool(batch.future))
+            self._set_width()
         return values[place], outcome[1] / batch.size
-
-    def _judge_the_workers(self, seconds: float, *, is_theirs: bool) -> None:
-        """They rest if they are slower than calling here, as threads are that hold the GIL."""
-        assert self._crew
-        self._used = self._used + 1 if is_theirs else 0
-        self._waited *= is_theirs
-        if self._used >= _TRIAL * self._crew.width:
-            alone = min(self._seconds, seconds)
-            if alone < _SURELY_WORTH_IT and self._waited > alone * self._used:
-                self._resting = int(_REST * self._waited / max(alone, 1e-6))
-            self._used, self._waited = 0, 0.0
-        self._set_width()
 
     def unused(self) -> Iterator[tuple[str, Any]]:
         journal = self._calls.journal
@@ -340,6 +325,6 @@ class Outlet:
             report = batch.report or (future.result() if future and is_there else None)
             outcome = report and report.open()
             if journal and isinstance(outcome, tuple) and outcome[0]:
-                about = self._about(outcome[0][place], outcome[1] / batch.size)
-                if entry := journal.entry_for(*about):
+                seconds = outcome[1] / batch.size
+                if entry := journal.entry_for(outcome[0][place], self._adapter, seconds):
                     yield key, entry

@@ -12,23 +12,18 @@ from fpso_hp._objective.graph import (
     Graph,
     Operand,
     Recording,
-    needed_for,
     operand_of,
     recording_on,
     row_of,
-    scalar_steps,
     slots_of,
 )
 from fpso_hp._objective.tracers import Block, Number, record, slots_on
 
 Partial: TypeAlias = Callable[..., Any]  # of the step's value and its operands
 
-TRUTHS = {"less", "less_equal", "equal", "unequal", "and", "or"}
-STAIRS = {"rint", "rint_floor", "rint_ceil", "rint_trunc"}
-
 
 def _slope(name: str) -> Partial:
-    """The kernel has these, where MPFR has no function for the derivative."""
+    """Gives a derivative that MPFR has no function for, as an operation of the kernel."""
     return lambda _, a: record(f"slope_{name}", a)
 
 
@@ -40,7 +35,7 @@ def _power_rule(_: Number, a: Number, b: Number) -> Any:
 
 
 def _choice(is_first: Callable[..., Any]) -> tuple[Partial, Partial]:
-    """For a step that passes on one of two operands."""
+    """Gives the derivatives of a step that passes on one of two operands."""
     return (
         lambda z, *operands: hp.where(is_first(*operands), 1, 0),
         lambda z, *operands: hp.where(is_first(*operands), 0, 1),
@@ -110,7 +105,7 @@ PARTIALS: dict[str, tuple[Partial, ...]] = {
 
 
 def _partials(recording: Recording, first: int, wanted: int) -> list[Operand | None]:
-    """Of one step, in each operand that has a bit in `wanted`."""
+    """Records the derivatives of one step in each operand that has a bit in `wanted`."""
     (operation, operands), size = recording.steps[first], recording.sizes.get(first)
     value = Block(recording, row_of(first, size)) if size else Number(recording, first)
     numbers = [
@@ -127,7 +122,7 @@ def _partials(recording: Recording, first: int, wanted: int) -> list[Operand | N
 def with_partials(
     graph: Graph, order: int
 ) -> tuple[Recording, dict[int, list[Operand | None]], _kernel.Program]:
-    """A longer recording, each step's partial derivatives in it, and the program of both.
+    """Gives a longer recording, each step's partial derivatives in it, and the program of both.
 
     Each round records the partial derivatives of the steps so far. The kernel does the chain rule.
     """
@@ -143,18 +138,7 @@ def with_partials(
 
 
 def program_of(graph: Graph, order: int) -> _kernel.Program:
-    """One from which the kernel can read the derivatives up to that order, which is at most 2."""
-    if order not in graph.programs:
-        graph.programs[order] = with_partials(graph, order)[2]
-    return graph.programs[order]
-
-
-def varying_entries(graph: Graph) -> list[int]:
-    """The steps that the value of a graph in scalars needs and that have a slope, in order."""
-    varying, order = set(range(graph.recording.dimensions)), []
-    for entry in needed_for(graph.recording, [graph.value]):
-        operation, operands = scalar_steps(graph.recording).get(entry, ("", ()))
-        if operation not in TRUTHS | STAIRS and not varying.isdisjoint(operands):
-            varying.add(entry)
-            order.append(entry)
-    return order
+    """Gives a program with the derivatives up to that order, which is at most 2."""
+    if order and order not in graph.with_derivatives:
+        graph.with_derivatives[order] = with_partials(graph, order)[2]
+    return graph.with_derivatives[order] if order else graph.program

@@ -1,15 +1,20 @@
-"""One operation for every kind of number, and for arrays of them."""
+"""Operations that work element by element, on every kind of number and on arrays of them.
 
-from collections.abc import Callable, Iterable, Sequence
+A `Primitive` is an operation as NumPy code calls it, and answers in our numbers. An `Elementwise`
+is a function of fpso_hp.math, which gives bare numbers for bare ones.
+"""
+
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import partial
 from math import prod
-from typing import Any, ClassVar
+from typing import Any
 
 import gmpy2
 import numpy as np
-from gmpy2 import mpc, mpfr
+from gmpy2 import mpfr
 
 import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import (
@@ -18,49 +23,49 @@ from fpso_hp._numbers import (
     in_mpmath_objective,
     is_mpmath,
     mpmath_module,
+    operand,
     to_mpmath,
     working,
 )
-from fpso_hp._numbers import operand as as_operand
 from fpso_hp._objective.graph import Recording, lazy_recording, row_of
 from fpso_hp._objective.operands import (
+    ComplexScalar,
     Numeric,
     Real,
     Rule,
     Scalar,
     Unsupported,
     adopted,
+    apply_masked,
     bare,
-    dressed,
     holds_ours,
+    is_complex,
     plain,
     wrapped,
 )
-from fpso_hp._objective.tracers import Block, Entry, Number, Traced, as_block, record, record_on
+from fpso_hp._objective.tracers import (
+    LARGE,
+    Block,
+    Number,
+    TracedScalar,
+    Tracer,
+    as_block,
+    record,
+    record_on,
+)
 
-# From this size on an array is recorded in whole steps. A smaller one is quicker to record number
-# by number, and each repeated step is then found.
-LARGE = 48
-
-
-class Paired(Scalar):
-    """A complex number. complex.py has its arithmetic, and lists it here."""
-
-    __slots__ = ()
-    rules: ClassVar[dict[str, Rule]] = {}
+# True while an objective is tried on floats, to see what it was meant to compute.
+answering_in_floats = ContextVar("answering_in_floats", default=False)
+_MOST_FLOAT_EXPONENT = 1000  # near the ends of binary64's range, at 1024 and −1022
 
 
 def is_array(value: object) -> bool:
-    """A column of pandas is one too."""
+    """A list, a range and a Series count as arrays too."""
     if isinstance(value, Scalar | float | int):
         return False
     if isinstance(value, np.ndarray | Block | list | tuple | range):
         return True
     return hasattr(value, "__array__") and not isinstance(value, np.generic)
-
-
-def is_complex(value: object) -> bool:
-    return isinstance(value, Paired | complex | np.complexfloating | mpc) or hasattr(value, "_mpc_")
 
 
 def as_array(value: Any) -> Any:
@@ -70,133 +75,114 @@ def as_array(value: Any) -> Any:
     return array if (array := np.asarray(value)).ndim else array.item()
 
 
-def _is_plainly_real(value: Any) -> bool:
-    if isinstance(value, np.ndarray):
-        return value.dtype.kind in "biuf" and value.itemsize <= 8
-    return not is_complex(value)
-
-
 def note_data(recording: Recording, operands: Sequence[Any]) -> None:
-    for operand in operands:
-        if isinstance(operand, np.ndarray) and operand.dtype.kind == "f":
-            recording.data.update(operand.ravel().tolist())
+    """Notes the floats of small arrays, which are data and no misspelt constants."""
+    for each in operands:
+        if isinstance(each, np.ndarray) and each.dtype.kind == "f":
+            recording.data.update(each.ravel().tolist())
 
 
 def as_blocks(operands: Sequence[Any]) -> list[Any] | None:
-    """The operands for one step on whole arrays, or None if they are to be taken one by one."""
+    """Gives the operands for one step on whole arrays, or None if they must go one by one."""
     traced = None
-    for operand in operands:
-        is_objects = isinstance(operand, np.ndarray) and operand.dtype == object and operand.size
-        if isinstance(first := operand.flat[0] if is_objects else operand, Traced):
+    for each in operands:
+        is_objects = isinstance(each, np.ndarray) and each.dtype == object and each.size
+        if isinstance(first := each.flat[0] if is_objects else each, Tracer):
             traced = first
     if traced is None or not traced.recording.is_open:
         return None
-    shapes = [o.shape for o in operands if isinstance(o, np.ndarray | Block)]
+    shapes = [each.shape for each in operands if isinstance(each, np.ndarray | Block)]
     is_large = Block in map(type, operands) or prod(np.broadcast_shapes(*shapes)) >= LARGE
     if not (is_large and traced.recording.takes_blocks):
         note_data(traced.recording, operands)
         return None
-    blocks = []
-    for operand in operands:
-        if not _is_plainly_real(operand):
-            if not isinstance(operand, np.ndarray) or (operand := as_block(operand)) is None:
-                return None
-        elif isinstance(operand, np.ndarray) and not operand.size:
-            return None
-        blocks.append(operand)
-    return blocks
+    blocks = list(map(_for_a_block_step, operands))
+    return None if any(block is None for block in blocks) else blocks
 
 
+def _for_a_block_step(value: Any) -> Any:
+    if not isinstance(value, np.ndarray):
+        return None if is_complex(value) else value
+    is_real = value.dtype.kind in "biuf" and value.itemsize <= 8
+    return value if is_real and value.size else as_block(value)
+
+
+@dataclass(eq=False)
 class Primitive:
-    """`on_values` computes it for bare numbers, and `recorded` records it for stand-ins.
+    name: str
+    arity: int
+    on_values: Rule  # computes it for bare numbers
+    recorded: Rule | None  # records it for tracers, if a graph has it
+    ufunc: np.ufunc | None = None  # NumPy's own, if its loop over objects will do
+    step: str | None = None  # what a running sum or the like records
 
-    `loop` is a ufunc that applies it to the items of arrays, if NumPy's own will do.
-    """
-
-    def __init__(
-        self,
-        name: str,
-        arity: int,
-        on_values: Rule,
-        recorded: Rule | None,
-        loop: np.ufunc | None = None,
-    ) -> None:
-        self.name, self._on_values, self._recorded = name, on_values, recorded
-        self.loop = loop or np.frompyfunc(self.on_scalars, arity, 1, identity=None)
-        self.step: str | None = None  # what a running sum or the like records
-        self.on_items: Callable[..., Any] = self.loop
+    def __post_init__(self) -> None:
+        self.loop = self.ufunc or np.frompyfunc(self.on_scalars, self.arity, 1, identity=None)
+        self.on_items: Rule = self.loop
 
     def __call__(self, *operands: Any) -> Any:
         if not any(map(is_array, operands)):
             return self.on_scalars(*operands)
-        arrays = [as_array(operand) for operand in operands]
-        if self._recorded and (blocks := as_blocks(arrays)):
-            return self._recorded(*blocks)
+        arrays = list(map(as_array, operands))
+        if self.recorded and (blocks := as_blocks(arrays)):
+            return self.recorded(*blocks)
         # The flags that NumPy would report are MPFR's scratch work, not the result's.
         with np.errstate(all="ignore"):
             return adopted(self.on_items(*map(_as_objects, arrays)))
 
     def on_scalars(self, *operands: Any) -> Any:
-        is_traced = False
-        for operand in operands:
-            kind = type(operand)
+        tracer, is_traced = None, False
+        for each in operands:
+            kind = type(each)
             if kind is Real or kind is float or kind is int:
                 continue
-            if isinstance(operand, Entry):
-                is_traced |= operand.recording.is_open
-            elif is_complex(operand):
-                if self.name not in Paired.rules:
+            if isinstance(each, TracedScalar):
+                tracer = each if tracer is None else tracer
+                is_traced |= each.recording.is_open
+            elif is_complex(each):
+                if self.name not in ComplexScalar.rules:
                     raise Unsupported(f"{self.name} of a complex number")
-                return Paired.rules[self.name](*operands)
-        if not is_traced:
-            value = self._on_values(*map(_value_of, operands))
+                return ComplexScalar.rules[self.name](*operands)
+        if tracer is None or not is_traced:
+            value = self.on_values(*map(_value_of, operands))
             # A constant that has outlived its trace stands for a bare mpfr.
-            is_bare = Real not in map(type, operands) and any(map(_is_entry, operands))
-            return value if is_bare else wrapped(value)
-        if not self._recorded:
-            recording = next(o.recording for o in operands if isinstance(o, Entry))
-            recording.refuse(self.name, "run it without jit")
-        return self._recorded(*operands)
+            return wrapped(value) if tracer is None or Real in map(type, operands) else value
+        if not self.recorded:
+            tracer.recording.refuse(self.name, "run it without jit")
+        return self.recorded(*operands)
 
 
-def _is_entry(operand: object) -> bool:
-    return isinstance(operand, Entry)
+def _value_of(value: Any) -> Any:
+    if isinstance(value, TracedScalar):
+        return value.constant_value(value.recording)
+    return value.item() if isinstance(value, np.generic) else bare(value)
 
 
-def _value_of(operand: Any) -> Any:
-    if isinstance(operand, Entry):
-        return operand.settled(operand.recording)
-    return operand.item() if isinstance(operand, np.generic) else bare(operand)
-
-
-def _as_objects(operand: Any) -> Any:
-    return plain(operand) if isinstance(operand, Numeric) else np.asarray(operand, object)
-
-
-# True while an objective is tried on floats, to see what it was meant to compute.
-answering_in_floats = ContextVar("answering_in_floats", default=False)
+def _as_objects(value: Any) -> Any:
+    return plain(value) if isinstance(value, Numeric) else np.asarray(value, object)
 
 
 def _kept_exactly(value: Any) -> Any:
-    """An argument as a constant of a graph, which rounds it as `operand` would."""
+    """Makes an argument a constant of a graph, which rounds it as `operand` would."""
     value = bare(value)
     if isinstance(value, float | np.floating | np.ndarray):
         return value + 0  # a zero loses its sign
-    if isinstance(value, Traced | np.generic | mpfr | int):
+    if isinstance(value, Tracer | np.generic | mpfr | int):
         return value
     if as_constant(value) or is_mpmath(value):
-        return as_operand(value, gmpy2.get_context().precision)
+        return operand(value, gmpy2.get_context().precision)
     ratio = exact(value, "a text" if isinstance(value, str) else "an argument")
-    return as_operand(ratio, 53) if gmpy2.popcount(ratio.denominator) == 1 else ratio
+    return operand(ratio, 53) if gmpy2.popcount(ratio.denominator) == 1 else ratio
 
 
 def _as_float(number: mpfr) -> np.float64:
-    if gmpy2.is_regular(number) and abs(gmpy2.get_exp(number)) > 1000:
+    if gmpy2.is_regular(number) and abs(gmpy2.get_exp(number)) > _MOST_FLOAT_EXPONENT:
         raise OverflowError
     return np.float64(float(number))
 
 
 def _is_outside_a_run() -> bool:
+    """A run at 53 bits sets `allow_release_gil`, to differ from gmpy2's default context."""
     context = gmpy2.get_context()
     return bool(context.precision == 53 and not context.allow_release_gil)
 
@@ -222,17 +208,12 @@ class Elementwise:
     """
 
     def __init__(
-        self,
-        name: str,
-        operation: str | None = None,
-        routine: Callable[..., mpfr] | None = None,
-        *,
-        arity: int = 1,
+        self, name: str, operation: str | None = None, routine: Rule | None = None, arity: int = 1
     ) -> None:
         self.__name__, self.__module__ = name, "fpso_hp.math"
         self._operation, self.arity = operation or name, arity
         self._routine = routine or getattr(gmpy2, self._operation)
-        # MPFR's own functions of one number or none, which can take very long.
+        # MPFR's own functions of one number or none can take very long, so they answer Ctrl-C.
         self.attended = None
         if arity < 2 and operation not in ("abs", "set"):
             self._routine = self.attended = _kernel.Attended(self._operation, self._routine)
@@ -259,7 +240,7 @@ class Elementwise:
         ):
             return self._routine(*arguments)
         if any(map(is_array, arguments)):
-            return dressed(self._on_arrays, arguments, keeps_labels=False)
+            return apply_masked(self._on_arrays, arguments, keeps_labels=False)
         if any(isinstance(argument, Numeric) for argument in arguments):
             return self.primitive.on_scalars(*arguments)
         return self._on_constants(*arguments)
@@ -283,10 +264,9 @@ class Elementwise:
 
     @staticmethod
     def _as_block(recording: Recording, array: Any) -> Any:
-        """A long row of floats as the constants that it holds."""
-        if not (isinstance(array, np.ndarray) and array.dtype == float and array.ndim == 1):
-            return array
-        if array.size < LARGE:
+        """Records a long row of floats as one row of constants."""
+        is_floats = isinstance(array, np.ndarray) and array.dtype == float and array.ndim == 1
+        if not is_floats or array.size < LARGE:
             return array
         recording.has_lazy_steps = True
         return Block(recording, row_of(recording.constant_row(array + 0), array.size))
@@ -305,7 +285,7 @@ class Elementwise:
 
     def _rounded(self, arguments: tuple[Any, ...]) -> mpfr:
         precision = gmpy2.get_context().precision
-        return self._routine(*(as_operand(argument, precision) for argument in arguments))
+        return self._routine(*(operand(argument, precision) for argument in arguments))
 
     def __reduce__(self) -> str:
         return self.__name__

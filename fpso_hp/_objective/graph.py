@@ -1,15 +1,15 @@
-"""The constants and steps that a trace leaves.
+"""A function as a list of constants and steps, which a trace records and the kernel runs.
 
 Each number has a slot: first the coordinates, and then the constants and steps as they come. One
-step may fill a whole row of slots. src_cython/graphs/program.pxi reads this form.
+step may fill a whole row of slots. A scan, such as a running sum, is a step that reads its own
+earlier slots. src_cython/graphs/program.pxi reads this form.
 """
 
-import functools
 import operator
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NoReturn, TypeAlias
 
 import gmpy2
@@ -23,14 +23,20 @@ from fpso_hp._objective.inspection import Inspector
 
 MAX_STEPS = 2_000_000  # a step takes about 400 bytes while it is recorded, however long its row is
 MAX_SLOTS = 100_000_000  # 800 MB in binary64
+# Up to these sizes the swarm gets a tape, whose filters are sharper and whose numbers take about
+# 200 bytes each.
+_MOST_TAPE_STEPS, _MOST_TAPE_BITS = 2_000_000, 4_000_000_000
+_STEPS_BETWEEN_PAUSES = 1024  # so that a long trace still answers Ctrl-C
 _arithmetic_of = operator.attrgetter("precision", "round", "emax", "emin", "subnormalize")
 
 Slots: TypeAlias = NDArray[np.int32]
+Mask: TypeAlias = NDArray[np.bool_]
 Operand: TypeAlias = int | range | bytes  # one slot for all numbers of a step, or one for each
 Step: TypeAlias = tuple[str, tuple[Operand, ...]]
 
 
 def operand_of(slots: Slots) -> Operand:
+    """Packs slots in the shortest form: one number, a range, or else their bytes."""
     row = slots.ravel()
     start = row.item(0)
     stride = row.item(1) - start if len(row) > 1 else 0
@@ -41,7 +47,7 @@ def operand_of(slots: Slots) -> Operand:
 
 
 def slots_of(operand: Operand) -> Slots:
-    """One slot gives an array of no dimensions."""
+    """Unpacks an operand. One slot gives an array of no dimensions."""
     if isinstance(operand, range):
         return np.arange(operand.start, operand.stop, operand.step, dtype=np.int32)
     if isinstance(operand, bytes):
@@ -54,10 +60,13 @@ def row_of(first: int, size: int) -> Slots:
 
 
 class Recording:
-    """A constant is a float, an int, an mpfr, a fraction or a decimal text, and is kept exactly. A
-    fraction alone in a tuple is one that a number is compared with."""
+    """The constants and steps of one trace.
 
-    def __init__(self, dimensions: int, precision: int) -> None:
+    A constant is a float, an int, an mpfr, a fraction or a decimal text, and is kept exactly. A
+    fraction alone in a tuple is one that a number is compared with.
+    """
+
+    def __init__(self, dimensions: int, precision: int, *, is_for_proof: bool = False) -> None:
         self.dimensions, self.precision, self.slots = dimensions, precision, dimensions
         self.constants: dict[int, Any] = {}  # by their first slots, as are steps and sizes
         self.steps: dict[int, Step] = {}
@@ -68,7 +77,7 @@ class Recording:
         self.inspector = Inspector(precision, "mpfr", quiet=True)  # for what the trace gave away
         self.refusal: TypeError | None = None
         self.is_open = self.takes_blocks = True
-        self.is_exact = False  # a built-in is spelt out in steps, as a proof needs it
+        self.is_for_proof = is_for_proof  # then a built-in is spelt out in steps
         self.is_bound = False  # something was rounded to `precision`, so it serves no other
         self.has_lazy_steps = self.has_complex = self.is_too_long = False
         self.floats: dict[float, bool] = {}  # those that came alone, and whether as Python's own
@@ -76,7 +85,7 @@ class Recording:
         self._arithmetic = _arithmetic_of(working(precision))
 
     def refuse(self, what: str, instead: str) -> NoReturn:
-        """The error is also kept, in case the objective catches it and takes another path."""
+        """Raises an error, and keeps it in case the function catches it and takes another path."""
         self.refusal = TypeError(f"jit cannot trace {what}: {instead}")
         raise self.refusal
 
@@ -108,7 +117,7 @@ class Recording:
         return slot
 
     def constant_row(self, values: Array) -> int:
-        """The first slot of a copy of a row of floats, or of other constants."""
+        """Records a copy of a row of constants, and gives its first slot."""
         if len(values) == 1:
             return self.constant(values.item(0))
         self.require_room(len(values))
@@ -123,12 +132,12 @@ class Recording:
         return first
 
     def step(self, operation: str, *operands: Operand, size: int = 1) -> int:
-        """The first slot of the step."""
+        """Records a step, and gives its first slot."""
         if _arithmetic_of(gmpy2.get_context()) != self._arithmetic:
             self.refuse("a change of gmpy2's context", "pass precision= to the swarm instead")
         if len(self.steps) >= MAX_STEPS:
             self._give_up(f"{MAX_STEPS:,} operations")
-        if size > 1 or not len(self.steps) % 1024:
+        if size > 1 or not len(self.steps) % _STEPS_BETWEEN_PAUSES:
             self.require_room(size)
             _kernel.attend()
         step = operation, operands
@@ -137,6 +146,9 @@ class Recording:
         if size == 1 and self.fixed.issuperset(operands):
             self.fixed.add(first)
         return first
+
+    def uses_any(self, operations: Set[str]) -> bool:
+        return not operations.isdisjoint(name for name, _ in self.steps.values())
 
     def copy_with(self, replaced: Mapping[int, Step]) -> "Recording":
         copy = Recording(self.dimensions, self.precision)
@@ -151,7 +163,7 @@ lazy_recording: ContextVar[Recording | None] = ContextVar("lazy_recording", defa
 
 
 @contextmanager
-def recording_on(recording: Recording, *, is_lazy: bool = True) -> Iterator[None]:
+def recording_on(recording: Recording, is_lazy: bool = True) -> Iterator[None]:
     token = lazy_recording.set(recording if is_lazy else None)
     try:
         with working(recording.precision):
@@ -163,42 +175,30 @@ def recording_on(recording: Recording, *, is_lazy: bool = True) -> Iterator[None
 
 def is_recording_exactly() -> bool:
     recording = lazy_recording.get()
-    return recording is not None and recording.is_exact
+    return recording is not None and recording.is_for_proof
 
 
-# Up to these sizes the swarm gets a tape, whose filters are sharper and whose numbers take about
-# 200 bytes each.
-_MOST_TAPE_STEPS, _MOST_TAPE_BITS = 2_000_000, 4_000_000_000
-
-
-@dataclass(frozen=True, eq=False)
 class Graph:
-    """A recording, and the slots of the function's values. An objective has one."""
+    """A recording, and the slots of the function's values. An objective has one value.
 
-    recording: Recording
-    outputs: Slots
+    For a function with several values, `is_kept` marks those that are not masked.
+    """
 
-    @classmethod
-    def of(cls, recording: Recording, outputs: Sequence[int]) -> "Graph":
-        return cls(recording, np.array(outputs, np.int32))
-
-    @property
-    def value(self) -> int:
-        return int(self.outputs[0])
+    def __init__(
+        self, recording: Recording, outputs: Slots | Sequence[int], is_kept: Mask | None = None
+    ) -> None:
+        self.recording, self.is_kept = recording, is_kept
+        self.outputs: Slots = np.asarray(outputs, np.int32)
+        self.with_derivatives: dict[int, _kernel.Program] = {}  # by their order
 
     @property
     def operand(self) -> Operand:
         return operand_of(self.outputs) if len(self.outputs) else 0
 
-    @functools.cached_property
+    @cached_property
     def program(self) -> _kernel.Program:
-        """For the values alone."""
+        """The kernel's form of the graph, without derivatives."""
         return _kernel.Program(self.recording, self.operand, len(self.outputs))
-
-    @functools.cached_property
-    def programs(self) -> dict[int, _kernel.Program]:
-        """By the order of their derivatives. derivatives.py adds to them."""
-        return {0: self.program}
 
     def tape(self, precision: int) -> _kernel.Tape:
         return _kernel.Tape(self.program, precision)
@@ -211,38 +211,40 @@ class Graph:
     def in_mpfr(self, precision: int) -> _kernel.MpfrReader:
         return _kernel.MpfrReader(self.program, precision)
 
-    def items(self) -> Iterator[tuple[int, int, Any]]:
-        """Each constant and step in its turn: its first slot, its size, and the step or None."""
+    def _items(self) -> Iterator[tuple[int, int, Any]]:
+        """Gives the first slot, the size and the step of each in turn. A constant has no step."""
         recording = self.recording
         for first in sorted([*recording.constants, *recording.steps]):
             yield first, recording.sizes.get(first, 1), recording.steps.get(first)
 
-    def replayed(self, onto: Recording, coordinates: Slots) -> Slots:
-        """Records the same steps again, with those slots for x. Gives the slots of the values."""
-        new = np.empty(self.recording.slots, np.int32)
+    def copied(self, onto: Recording, coordinates: Slots, is_needed: Mask | None = None) -> Slots:
+        """Records the steps again with those slots for x, and gives the slots of the values.
+
+        With `is_needed`, only the slots that it marks are recorded.
+        """
+        constants, new = self.recording.constants, np.empty(self.recording.slots, np.int32)
         new[: len(coordinates)] = coordinates
-        for first, size, step in self.items():
-            if size == 1:
-                new[first] = (
-                    onto.step(step[0], *map(new.item, step[1]))
-                    if step
-                    else onto.constant(self.recording.constants[first])
-                )
+        for first, size, step in self._items():
+            own = slice(first, first + size)
+            if is_needed is not None and not is_needed[own].any():
                 continue
-            new[first : first + size] = row_of(onto.slots, size)  # a scan reads its own slots
-            if step:
-                operands = (operand_of(new[slots_of(operand)]) for operand in step[1])
-                start = onto.step(step[0], *operands, size=size)
+            if size == 1 and step:
+                new[first] = onto.step(step[0], *map(new.item, step[1]))
+            elif size == 1:
+                new[first] = onto.constant(constants[first])
             else:
-                start = onto.constant_row(self.recording.constants[first])
-            new[first : first + size] = row_of(start, size)
-        onto.is_bound |= self.recording.is_bound
-        onto.floats |= self.recording.floats
-        onto.data |= self.recording.data
-        onto.inspector.learn_from(self.recording.inspector)
+                kept = slice(None) if is_needed is None else is_needed[own]
+                count = len(new[own][kept])
+                new[own][kept] = row_of(onto.slots, count)  # a scan reads its own slots
+                if step:
+                    rows = (row[kept] if row.ndim else row for row in map(slots_of, step[1]))
+                    start = onto.step(step[0], *(operand_of(new[row]) for row in rows), size=count)
+                else:
+                    start = onto.constant_row(constants[first][kept])
+                new[own][kept] = row_of(start, count)
         return new[self.outputs]
 
-    @functools.cached_property
+    @cached_property
     def in_scalars(self) -> "Graph":
         """The same function in steps of one number, and with binary numbers for its constants."""
         old, onto = self.recording, Recording(self.recording.dimensions, self.recording.precision)
@@ -256,7 +258,7 @@ class Graph:
             return top if ratio.denominator == 1 else onto.step("div", top, bottom)
 
         with recording_on(onto):
-            for first, size, step in self.items():
+            for first, size, step in self._items():
                 if not step:
                     values = old.constants[first]
                     new += map(constant, values.tolist() if size > 1 else [values])
@@ -265,13 +267,7 @@ class Graph:
                 for operands in zip(*rows, strict=True) if rows else [()]:
                     new.append(onto.step(step[0], *map(new.__getitem__, operands)))
         onto.floats, onto.data = old.floats, old.data
-        return Graph.of(onto, [new[slot] for slot in self.outputs])
-
-
-def value_of_constants(recording: Recording, slots: Slots, precision: int) -> Array:
-    """For slots that do not depend on x."""
-    reader = Graph(recording, slots.ravel()).in_mpfr(precision)
-    return reader.values([mpfr("nan")] * recording.dimensions).reshape(slots.shape)
+        return Graph(onto, [new[slot] for slot in self.outputs])
 
 
 def scalar_steps(recording: Recording) -> dict[int, tuple[str, tuple[int, ...]]]:
@@ -280,7 +276,7 @@ def scalar_steps(recording: Recording) -> dict[int, tuple[str, tuple[int, ...]]]
 
 
 def needed_for(recording: Recording, outputs: Iterable[int]) -> list[int]:
-    """Those slots and all that they depend on, in their order, in a graph that is `in_scalars`."""
+    """Gives those slots and all that they depend on, in a graph that is `in_scalars`."""
     needed = set(outputs)
     for slot, (_, operands) in reversed(scalar_steps(recording).items()):
         if slot in needed:
@@ -288,34 +284,16 @@ def needed_for(recording: Recording, outputs: Iterable[int]) -> list[int]:
     return sorted(needed)
 
 
-def _needed(graph: Graph) -> NDArray[np.bool_]:
-    """For each slot, whether the outputs depend on it. A scan is needed whole or not at all."""
-    recording = graph.recording
-    is_needed = np.zeros(recording.slots, bool)
-    is_needed[graph.outputs] = True
-    for first, (_, operands) in sorted(recording.steps.items(), reverse=True):
-        own = is_needed[first : first + recording.sizes.get(first, 1)]
+def with_some_rows(graph: Graph, places: NDArray[np.intp]) -> Graph:
+    """Gives a graph of the values at those places, whose cost is in proportion to their number."""
+    old, part = graph.recording, Graph(graph.recording, graph.outputs[places])
+    is_needed = np.zeros(old.slots, bool)
+    is_needed[part.outputs] = True
+    for first, (_, operands) in sorted(old.steps.items(), reverse=True):
+        own = is_needed[first : first + old.sizes.get(first, 1)]
         rows = [np.broadcast_to(slots_of(operand), len(own)) for operand in operands]
-        own |= own.any() and any(row[-1] >= first for row in rows)
+        own |= own.any() and any(row[-1] >= first for row in rows)  # a scan is needed whole
         for row in rows:
             is_needed[row[own]] = True
-    return is_needed
-
-
-def with_some_rows(graph: Graph, places: NDArray[np.intp]) -> Graph:
-    part, old = Graph(graph.recording, graph.outputs[places]), graph.recording
-    is_needed, onto = _needed(part), Recording(old.dimensions, old.precision)
-    new = np.arange(old.slots, dtype=np.int32)
-    with recording_on(onto):
-        for first, size, step in part.items():
-            if not len(kept := np.flatnonzero(is_needed[first : first + size])):
-                continue
-            if step:
-                new[first + kept] = row_of(onto.slots, len(kept))  # a scan reads its own slots
-                rows = (np.broadcast_to(slots_of(operand), size)[kept] for operand in step[1])
-                start = onto.step(step[0], *(operand_of(new[row]) for row in rows), size=len(kept))
-            else:
-                value = old.constants[first]
-                start = onto.constant_row(value[kept]) if size > 1 else onto.constant(value)
-            new[first + kept] = row_of(start, len(kept))
-    return Graph(onto, new[part.outputs])
+    with recording_on(onto := Recording(old.dimensions, old.precision)):
+        return Graph(onto, part.copied(onto, row_of(0, old.dimensions), is_needed))

@@ -52,14 +52,7 @@ _SUSPECT_NAME = re.compile(
 _ROUNDING_NAME = re.compile(
     r"interp|gradient|piecewise|insert|full_like|vectorize|float(64|_)|double|complex|cmath|fill"
 )
-_ROUNDING_MODULES = (
-    "pandas.",
-    "scipy.integrate",
-    "scipy.interpolate",
-    "scipy.linalg",
-    "scipy.signal",
-    "scipy.stats",
-)
+_ROUNDING_MODULE = re.compile(r"pandas\.|scipy\.(integrate|interpolate|linalg|signal|stats)")
 _MAKER_NAME = re.compile(r"(zeros|ones|empty|full)(_like)?|eye|identity|diag")
 _SUSPECT_TEXT = re.compile(r"u?int[0-9]*|[<>]?[iu][1248]|.*%[0-9]*d.*", re.DOTALL)
 _LIBRARIES = {"fpso_hp", "numpy", "scipy", "mpmath", "pandas", "sympy", *sys.stdlib_module_names}
@@ -68,7 +61,7 @@ _PRECISION_NAMES = {"precision", "prec", "dps", "get_context"}
 
 
 def is_users(names: Mapping[str, Any]) -> bool:
-    """Of a function's globals."""
+    """Whether these are the globals of the user's code, and not of a library that we know."""
     return str(names.get("__name__", "")).partition(".")[0] not in _LIBRARIES
 
 
@@ -97,7 +90,7 @@ def _may_round(code: CodeType) -> bool:
 
 
 def _has_rounded_a_fraction(frame: FrameType, value: object) -> bool:
-    """For a frame that returns that value."""
+    """Whether a frame that returns the value took a power of a Fraction that no float holds."""
     is_power = frame.f_code is Fraction.__pow__.__code__
     if not (is_power and isinstance(value, mpfr | _kernel.Wrapped)):
         return False
@@ -110,7 +103,7 @@ def _no_trace(*_: object) -> None:
 
 
 def single(value: Any) -> Any:
-    """The item of an array or a list of one, and any other value as it is."""
+    """Gives the item of an array or a list of one, and any other value as it is."""
     is_array = isinstance(value, np.ndarray) or (
         hasattr(value, "__array_function__") and np.shape(value) == (1,)
     )
@@ -119,7 +112,10 @@ def single(value: Any) -> Any:
 
 
 class Inspector:
-    """The kernel calls on it for everything but an objective's plain return of a p-bit mpfr."""
+    """Collects what the calls at one precision give away, and warns once of lost digits.
+
+    The kernel hands it every value of an objective that is not a plain mpfr of that precision.
+    """
 
     def __init__(self, precision: int, numbers: Kind, *, quiet: bool = False) -> None:
         self.precision, self.numbers = precision, numbers
@@ -129,17 +125,17 @@ class Inspector:
         self._losses: dict[int, tuple[str, str]] = {}  # the first for each number of bits
 
     def at(self, precision: int) -> "Inspector":
-        """One for the same run at another precision, which does not warn a second time."""
+        """Makes one for the same run at another precision, which does not warn a second time."""
         return Inspector(precision, self.numbers, quiet=not self._may_warn)
 
     def learn_from(self, other: "Inspector") -> None:
-        """Of a trace that was made for another precision, or without warnings."""
+        """Takes over the findings of a trace, which gave no warnings itself."""
         self.suspects_float_code |= other.suspects_float_code
         for bits, (subject, how) in other._losses.items():
             self.lost(subject, how, bits)
 
     def findings(self) -> list[Any]:
-        """As JSON can hold them."""
+        """Gives them in a form that JSON can hold, and that `take_up` reads."""
         losses = [[bits, *cause] for bits, cause in self._losses.items()]
         return [self.suspects_float_code, self.may_read_precision, self.may_round, losses]
 
@@ -152,7 +148,7 @@ class Inspector:
 
     @property
     def least_bits(self) -> int:
-        """Of any number that was met, if that is below a float's."""
+        """The fewest bits of any number that was met, and at most a float's."""
         return min([53, *self._losses])
 
     def lost(self, subject: str, how: str, bits: int) -> None:
@@ -179,18 +175,17 @@ class Inspector:
         if self.numbers == "float" or (profiler and debugger):
             self.may_read_precision = True  # for all that is known
             return fun(*arguments)
-        home: list[object] = []
-        called: list[str] = []
+        home: list[object] = []  # the first is the module of `fun`
+        called: list[str] = []  # how it loses digits
         read: set[object] = set()
         suspicions: list[bool] = []
 
-        def watch(frame: FrameType, event: str, function: Any) -> None:
-            if event == "c_call":
-                if function in _BINARY64_FUNCTIONS and home[:1] == [
-                    frame.f_globals.get("__name__")
-                ]:
-                    called.append(f"calls math.{function.__name__} and gets a float")
-            elif event == "return" and _has_rounded_a_fraction(frame, function):
+        def watch(frame: FrameType, event: str, detail: Any) -> None:
+            """`detail` is the C function that is called, or the value that is returned."""
+            if event == "c_call" and detail in _BINARY64_FUNCTIONS:
+                if frame.f_globals.get("__name__") in home[:1]:
+                    called.append(f"calls math.{detail.__name__} and gets a float")
+            elif event == "return" and _has_rounded_a_fraction(frame, detail):
                 called.append("takes a power of a Fraction, which Python turns into a float")
             elif event == "call" and frame.f_code not in read:
                 read.add(frame.f_code)
@@ -198,7 +193,7 @@ class Inspector:
                 if not module.startswith(("fpso_hp.", "mpmath.")):
                     home.append(module)
                 suspicions.append(module.startswith("pandas."))
-                self.may_round |= module.startswith(_ROUNDING_MODULES)
+                self.may_round |= bool(_ROUNDING_MODULE.match(module))
                 if is_users(frame.f_globals):
                     self.may_round |= _may_round(frame.f_code)
                     suspicions.append(_is_suspect(frame))
@@ -233,7 +228,7 @@ class Inspector:
     def convert(
         self, value: object, x: Callable[[], Iterable[object]], subject: str = OBJECTIVE
     ) -> mpfr:
-        """The objective's value as an mpfr. `x()` makes the point again, for an error's message."""
+        """Makes an mpfr of a returned value. `x()` makes the point again, for an error message."""
         if self.numbers == "mpmath" and type(value) is mpmath_module().mpf:
             return from_mpmath(value)  # which the kernel rounds
         item = single(value)

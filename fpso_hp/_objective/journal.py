@@ -2,7 +2,7 @@
 
 import base64
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from numbers import Rational
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 
 import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import object_array, rounded
+from fpso_hp._objective.adapters import Adapter
 from fpso_hp._objective.inspection import single
 from fpso_hp._storage import Document, decode, encode
 
@@ -18,6 +19,7 @@ from fpso_hp._storage import Document, decode, encode
 # writing and reading them would.
 _ROOM_FOR_CHEAP, ROOM = 2 << 20, 64 << 20
 _CHEAP = 1e-3  # seconds
+_FLOAT_CHARACTERS = 11  # for 8 bytes in base 64
 
 
 def _number_to_plain(item: Any, precision: int) -> Any:
@@ -36,24 +38,23 @@ def floats_from_plain(text: str) -> Any:
     return np.frombuffer(base64.b64decode(text, validate=True), "<f8").astype(float)
 
 
-def to_plain(value: Any, is_row: bool, precision: int) -> Any:
-    """Of one number, or of a row of them and its mask. TypeError for what a file cannot hold."""
-    if not is_row:
-        item = single(value)
-        return floats_to_plain(item) if isinstance(item, float) else [
-            _number_to_plain(item, precision)
-        ]  # fmt: skip
+def _to_plain(value: Any, adapter: Adapter) -> Any:
+    """Encodes one number, or a row and its mask. What a file cannot hold raises TypeError."""
+    if not adapter.read:
+        if isinstance(item := single(value), float):
+            return floats_to_plain(item)
+        return [_number_to_plain(item, adapter.precision)]
     values, is_kept = value
     mask = None if is_kept.ndim == 1 and is_kept.all() else encode(np.array(is_kept))
     if values.dtype == float:
         return [floats_to_plain(values), mask]
     if values.dtype == object:
-        return [[_number_to_plain(item, precision) for item in values], mask]
+        return [[_number_to_plain(item, adapter.precision) for item in values], mask]
     return [encode(values), mask]
 
 
-def from_plain(plain: Any, is_row: bool) -> Any:
-    if not is_row:
+def from_plain(plain: Any, adapter: Adapter) -> Any:
+    if not adapter.read:
         return float(floats_from_plain(plain)[0]) if isinstance(plain, str) else decode(plain[0])
     values, mask = plain
     if isinstance(values, list):
@@ -76,6 +77,7 @@ class Journal:
         self._recent: set[str] = set()
         self._is_recording, self._is_mute = True, False
         self._looks_left = 2 * len(stored)  # for a swarm, which can only need the first few
+        self._confirmed = {0}  # the functions that are known to be those of the file
         self.is_contradicted = self.has_news = False
 
     @property
@@ -84,7 +86,11 @@ class Journal:
 
     @contextmanager
     def beside_a_swarm(self, *, is_mute: bool = False) -> Iterator[None]:
-        """A swarm's state holds all that it has learnt. It is checked with real calls."""
+        """Records nothing, since a swarm's state holds all that it has learnt.
+
+        If it `is_mute` it answers nothing either, so that a stored swarm is checked with real
+        calls.
+        """
         before = self._is_recording, self._is_mute
         self._is_recording, self._is_mute = False, is_mute
         try:
@@ -107,29 +113,44 @@ class Journal:
             self.size += len(key) + len(str(entry))
         self.entries[key], self.has_news = entry, True
 
-    def entry_for(self, value: Any, is_row: bool, precision: int, seconds: float) -> Any:
-        """None if there is no room for it, or if it cannot be stored."""
-        digits = 11 if is_row and value[0].dtype == float else precision // 3
+    def entry_for(self, value: Any, adapter: Adapter, seconds: float) -> Any:
+        """Gives None if there is no room for the value, or if it cannot be stored."""
+        is_floats = adapter.read and value[0].dtype == float
+        characters = _FLOAT_CHARACTERS if is_floats else adapter.precision // 3
         room = ROOM if seconds > _CHEAP else _ROOM_FOR_CHEAP
-        if self.size + (len(value[0]) if is_row else 1) * digits < room:
+        if self.size + (len(value[0]) if adapter.read else 1) * characters < room:
             with suppress(TypeError):
-                return [to_plain(value, is_row, precision)]
+                return [_to_plain(value, adapter)]
         return None
 
-    def add(self, key: str, *call: Any, findings: object = None) -> None:
-        """`call` holds the arguments of `entry_for`."""
-        if self._is_recording and (entry := self.entry_for(*call)):
-            self._keep(key, entry + [findings] * (findings is not None))
+    def add(self, key: str, value: Any, adapter: Adapter, seconds: float, *findings: Any) -> None:
+        if self._is_recording and (entry := self.entry_for(value, adapter, seconds)):
+            self._keep(key, [*entry, *findings])
 
-    def agrees(self, entry: Any, value: Any, is_row: bool, precision: int) -> bool:
-        """If not, the file must be left alone."""
-        with suppress(TypeError):
-            again = json.loads(json.dumps(to_plain(value, is_row, precision)))
-            self.is_contradicted |= again != entry[0]
-        return not self.is_contradicted
+    def recall(self, entry: Any, number: int, adapter: Adapter, call: Callable[[], Any]) -> Any:
+        """Gives an entry's value for the run's function of that number, or else makes the call.
+
+        A checkpoint knows its objective. Any other function is tried at one of its stored points.
+        """
+        try:
+            value = from_plain(entry[0], adapter)
+        except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
+            return call()
+        if number not in self._confirmed:
+            self._confirmed.add(number)
+            again = call()
+            with suppress(TypeError):
+                plain = json.loads(json.dumps(_to_plain(again, adapter)))
+                self.is_contradicted |= plain != entry[0]
+            if self.is_contradicted:  # then the file is left alone
+                raise ValueError(
+                    "the checkpoint was made with another constraint or jac: its value at a stored "
+                    "point differs"
+                )
+        return value
 
     def end_step(self, *, is_stored: bool) -> None:
-        """The calls since the last step are not needed if the outcome of theirs is stored."""
+        """Drops the calls since the last step, if the outcome of this one is stored."""
         for key in self._recent if is_stored else ():
             self.size -= len(key) + len(str(self.entries.pop(key)))
         self._recent = set()

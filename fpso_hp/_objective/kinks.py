@@ -1,4 +1,11 @@
-"""The steps of a graph that switch from one piece of f to another, and each piece by itself."""
+"""The steps at which a graph switches from one smooth piece of f to another.
+
+`hiding_switches` finds those near a point, so that each piece can be searched by itself.
+
+`lifted` gives the epigraph form. Where f can only rise with max(a, b), that step may be a new
+coordinate t with t ≥ a and t ≥ b. The same holds for |a|, and for min(a, b) where f can only fall
+with it. The minimum stays the same, and the problem is smooth.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence, Set
@@ -12,32 +19,43 @@ from gmpy2 import mpfr
 
 import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import outside_mpmath, working
-from fpso_hp._objective.derivatives import PARTIALS, TRUTHS, varying_entries
+from fpso_hp._objective.derivatives import PARTIALS
 from fpso_hp._objective.graph import Graph, Recording, Step, needed_for, recording_on, scalar_steps
 
-_AT_KINKS = {"abs", "minimum", "maximum"}
-_COMPARISONS = TRUTHS - {"and", "or"}
+_KINKS = {"maximum": 1, "abs": 1, "minimum": -1}  # each can be lifted if f moves that way with it
+_MIXED = 0  # in place of 1 or −1, where f may move either way
+_COMPARISONS = {"less", "less_equal", "equal", "unequal"}
+_WITHOUT_SLOPE = {*_COMPARISONS, "and", "or", "rint", "rint_floor", "rint_ceil", "rint_trunc"}
+_NEAR = 4  # a switch is at a point if it lies within so many times the spread of the points around
+_MOST_WORK = 300_000  # operations, each of which is looked at in Python
+_MOST_LIFTS = 100  # beyond, the quadratic programs cost more than they gain
+
+Piece = tuple[int, int]  # a sign and a slot
 
 
 @dataclass(frozen=True)
 class Switch:
-    entry: int
+    slot: int
     pieces: tuple[Step, Step]  # the step on either side
     is_sampled: tuple[bool, bool]  # whether some point nearby lies on that side
 
 
 class _Neighbourhood:
-    """Every entry's value at a centre, and at some points around it."""
+    """The value of every slot at a centre and at points around it.
+
+    `active` holds the steps that switch there.
+    """
 
     def __init__(self, graph: Graph, points: Sequence[list[mpfr]], precision: int) -> None:
-        self.graph, self.steps = graph, scalar_steps(graph.recording)
-        self.entries = needed_for(graph.recording, [graph.value])
-        read = Graph.of(graph.recording, self.entries).in_mpfr(precision).values
-        self.values = dict(zip(self.entries, zip(*map(read, points), strict=True), strict=True))
+        self.graph, steps = graph, scalar_steps(graph.recording)
+        slots = needed_for(graph.recording, graph.outputs[:1].tolist())
+        self.steps = {slot: steps[slot] for slot in slots if slot in steps}
+        read = Graph(graph.recording, slots).in_mpfr(precision).values
+        self.values = dict(zip(slots, zip(*map(read, points), strict=True), strict=True))
         self.active: set[int] = set()
-        for entry in filter(self.steps.__contains__, self.entries):
-            if self._switches_here(*self.steps[entry]):
-                self.active.add(entry)
+        for slot, step in self.steps.items():
+            if self._switches_here(*step):
+                self.active.add(slot)
 
     def _switches_here(self, operation: str, operands: tuple[int, ...]) -> bool:
         if operation in ("and", "or"):
@@ -46,28 +64,28 @@ class _Neighbourhood:
                 for e in operands
             )
             return not self.active.isdisjoint(operands) and not any(decided)
-        if operation not in _AT_KINKS and operation not in _COMPARISONS:
+        if operation not in _KINKS and operation not in _COMPARISONS:
             return False
-        first, *second = (self.values[entry] for entry in operands)
+        first, *second = (self.values[slot] for slot in operands)
         centre, *around = np.subtract(first, second[0]) if second else first
-        reach = max((abs(value - centre) for value in around if gmpy2.is_finite(value)), default=0)
-        return bool(reach and abs(centre) <= 4 * reach)
+        spread = max((abs(value - centre) for value in around if gmpy2.is_finite(value)), default=0)
+        return bool(spread and abs(centre) <= _NEAR * spread)
 
-    def _signs_of_partials(self, entry: int, varying: Set[int]) -> list[set[int]]:
-        """For each operand, how the step can move when that rises."""
-        operation, operands = self.steps[entry]
+    def _signs_of_partials(self, slot: int, varying: Set[int]) -> list[set[int]]:
+        """Tells for each operand how the step can move when that operand rises."""
+        operation, operands = self.steps[slot]
         if operation == "where":
             is_first = self.values[operands[0]][0]
             taken = [True] * 2 if operands[0] in self.active else [is_first, not is_first]
             return [set(), *({1} if is_taken else set() for is_taken in taken)]
         if operation in ("minimum", "maximum"):
             taken = [
-                entry in self.active or self.values[e][0] == self.values[entry][0] for e in operands
+                slot in self.active or self.values[e][0] == self.values[slot][0] for e in operands
             ]
             return [{1} if is_taken else set() for is_taken in taken]
-        if entry in self.active or operation in ("digamma", "zeta", "ai"):
+        if slot in self.active or operation in ("digamma", "zeta", "ai"):
             return [{1, -1}]
-        cases = list(zip(*(self.values[e] for e in (entry, *operands)), strict=True))[1:]
+        cases = list(zip(*(self.values[e] for e in (slot, *operands)), strict=True))[1:]
         return [
             {gmpy2.sign(p) for case in cases if (p := rule(*case)) == p} - {0}
             if operand in varying
@@ -76,24 +94,30 @@ class _Neighbourhood:
         ]
 
     def effects(self) -> dict[int, set[int]]:
-        """How f can move when each entry rises: 1 for up, and −1 for down."""
-        order = varying_entries(self.graph)
-        varying = {*range(self.graph.recording.dimensions), *order}
-        effects: dict[int, set[int]] = defaultdict(set, {self.graph.value: {1}})
-        for entry in reversed(order):
-            if effects[entry]:
-                signs = self._signs_of_partials(entry, varying)
-                for operand, each in zip(self.steps[entry][1], signs, strict=True):
-                    effects[operand] |= {a * b for a, b in product(effects[entry], each)}
+        """Tells how f can move when each slot rises: 1 for up, and −1 for down."""
+        varying = set(range(self.graph.recording.dimensions))
+        for slot, (operation, operands) in self.steps.items():
+            if operation not in _WITHOUT_SLOPE and not varying.isdisjoint(operands):
+                varying.add(slot)
+        effects: dict[int, set[int]] = defaultdict(set, {int(self.graph.outputs[0]): {1}})
+        for slot in reversed(self.steps):
+            if slot in varying and effects[slot]:
+                signs = self._signs_of_partials(slot, varying)
+                for operand, each in zip(self.steps[slot][1], signs, strict=True):
+                    effects[operand] |= {a * b for a, b in product(effects[slot], each)}
         return effects
 
 
+def has_kinks(graph: Graph) -> bool:
+    return graph.recording.uses_any(_KINKS.keys())
+
+
 def has_switches(graph: Graph) -> bool:
-    return not {*_AT_KINKS, "where"}.isdisjoint(name for name, _ in graph.recording.steps.values())
+    return graph.recording.uses_any({*_KINKS, "where"})
 
 
 def hiding_switches(graph: Graph, points: Sequence[list[mpfr]], precision: int) -> list[Switch]:
-    """The switches at `points[0]` behind which a lower piece could hide from the other points.
+    """Finds the switches at `points[0]` behind which a lower piece could hide from the others.
 
     Where f is the larger of two pieces, as in |a| or max(a, b), a way down is one on both, and
     gradients find it. Where it is the smaller, or a condition decides, it can be ever so thin.
@@ -104,36 +128,23 @@ def hiding_switches(graph: Graph, points: Sequence[list[mpfr]], precision: int) 
         near = _Neighbourhood(graph.in_scalars, points, precision)
         effects = near.effects() if near.active else {}
     switches = {}
-    for entry in filter(near.steps.__contains__, near.entries):
-        operation, operands = near.steps[entry]
+    for slot, (operation, operands) in near.steps.items():
         if operation == "where" and operands[0] in near.active:
             truths = {bool(value) for value in near.values[operands[0]][1:]}
-            is_exception = near.steps[operands[0]][0] in ("equal", "unequal")
-            sampled = (is_exception or True in truths, is_exception or False in truths)
+            is_equality = near.steps[operands[0]][0] in ("equal", "unequal")
+            sampled = (is_equality or True in truths, is_equality or False in truths)
             pieces: tuple[Step, Step] = ("equal", (0, 0)), ("unequal", (0, 0))  # true, and false
             switches[operands[0]] = Switch(operands[0], pieces, sampled)
-        elif (
-            operation in _AT_KINKS
-            and entry in near.active
-            and (1 if operation == "minimum" else -1) in effects[entry]
-        ):
+        elif operation in _KINKS and slot in near.active and -_KINKS[operation] in effects[slot]:
             other = ("neg", operands) if operation == "abs" else ("set", operands[1:])
-            switches[entry] = Switch(entry, (("set", operands[:1]), other), (True, True))
+            switches[slot] = Switch(slot, (("set", operands[:1]), other), (True, True))
     return list(switches.values())
 
 
-def piece_of(graph: Graph, held: Iterable[tuple[Switch, int]]) -> Graph:
-    """The graph with each of these switches held on that side."""
-    steps = {switch.entry: switch.pieces[side] for switch, side in held}
+def piece_of(graph: Graph, sides: Iterable[tuple[Switch, int]]) -> Graph:
+    """Gives the graph with each of these switches fixed on that side."""
+    steps = {switch.slot: switch.pieces[side] for switch, side in sides}
     return Graph(graph.in_scalars.recording.copy_with(steps), graph.in_scalars.outputs)
-
-
-_MOST_WORK = 300_000  # operations, each of which is looked at in Python
-_MOST_LIFTS = 100  # beyond, the quadratic programs cost more than they gain
-_KINKS = {"maximum": 1, "abs": 1, "minimum": -1}  # with the way in which f must move with each
-_MIXED = 0
-
-Piece = tuple[int, int]  # a sign and a slot
 
 
 class Lifted(NamedTuple):
@@ -144,12 +155,8 @@ class Lifted(NamedTuple):
     owners: list[int]  # for each inequality, its new coordinate
 
 
-def has_kinks(graph: Graph) -> bool:
-    return not _KINKS.keys().isdisjoint(name for name, _ in graph.recording.steps.values())
-
-
 def _passed_on(name: str, operands: Sequence[int], factors: Mapping[int, float]) -> list[int]:
-    """How a step moves when each operand rises, wherever x is."""
+    """Tells how a step moves when each operand rises, wherever x is."""
     if name in ("add", "set", "exp", "maximum", "minimum"):
         return [1] * len(operands)
     if name in ("sub", "neg"):
@@ -161,7 +168,7 @@ def _passed_on(name: str, operands: Sequence[int], factors: Mapping[int, float])
 
 
 def _pieces(recording: Recording, root: int) -> list[Piece]:
-    """What a tree of maxima and absolute values, or of minima, chooses among."""
+    """Lists what a tree of maxima and absolute values, or of minima, chooses among."""
     steps, found, waiting = scalar_steps(recording), dict[Piece, None](), [root]
     sense, seen = _KINKS[steps[root][0]], {root}
     while waiting:
@@ -177,7 +184,7 @@ def _pieces(recording: Recording, root: int) -> list[Piece]:
 
 
 def _roots(graph: Graph, senses: Sequence[int], factors: Mapping[int, float]) -> list[int]:
-    """The kinks that can be lifted, less those that lie inside the tree of another."""
+    """Lists the kinks that can be lifted, less those that lie inside the tree of another."""
     ways: dict[int, int] = {}
     are_outer = set(graph.outputs.tolist())
 
@@ -202,15 +209,16 @@ def _roots(graph: Graph, senses: Sequence[int], factors: Mapping[int, float]) ->
 
 
 def lifted(graph: Graph, senses: Sequence[int], x: Sequence[float], first: int) -> Lifted | None:
-    """`senses` says of each value whether it should be low (1) or high (−1), or neither (0).
+    """Gives the epigraph form, or None if no kink can be lifted.
 
-    The new coordinates count from `first`. Of very many kinks, those nearest to x are taken.
+    `senses` says of each value whether it should be low (1) or high (−1), or neither (0). The new
+    coordinates count from `first`. Of very many kinks, those nearest to x are taken.
     """
     if graph.recording.is_bound or graph.program.work > _MOST_WORK or not has_kinks(graph):
         return None
     graph = graph.in_scalars
     old = graph.recording
-    values = _kernel.FloatReader(Graph.of(old, range(old.slots)).program).values(x).tolist()
+    values = _kernel.FloatReader(Graph(old, range(old.slots)).program).values(x).tolist()
     roots = _roots(graph, senses, {slot: values[slot] for slot in old.fixed})
     trees = {root: _pieces(old, root) for root in roots if abs(values[root]) < np.inf}
 
@@ -236,4 +244,4 @@ def lifted(graph: Graph, senses: Sequence[int], x: Sequence[float], first: int) 
                 rows.append(onto.step("sub" if sign > 0 else "add", *operands))
                 owners.append(place)
     outputs = [new[slot] for slot in graph.outputs.tolist()]
-    return Lifted(Graph.of(onto, outputs + rows), [values[root] for root in chosen], owners)
+    return Lifted(Graph(onto, outputs + rows), [values[root] for root in chosen], owners)

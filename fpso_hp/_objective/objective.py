@@ -1,4 +1,7 @@
-"""The user's function, made ready for the kernel."""
+"""The user's functions, made ready for the kernel.
+
+An `Objective` has one value, a `Vector` has several, and a `Composed` objective is made of both.
+"""
 
 import functools
 from abc import ABC, abstractmethod
@@ -11,7 +14,6 @@ from typing import Any, NamedTuple, NoReturn, Protocol, TypeAlias, cast
 import gmpy2
 import numpy as np
 from gmpy2 import mpc, mpfr
-from numpy.typing import NDArray
 
 import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import (
@@ -31,77 +33,52 @@ from fpso_hp._numbers import (
 )
 from fpso_hp._numbers import Real as RealLike
 from fpso_hp._objective import library
-from fpso_hp._objective.calling import Caller, Function, Habits, read_jac, split_pair
+from fpso_hp._objective.adapters import read_jac
+from fpso_hp._objective.calling import Caller, Habits
 from fpso_hp._objective.derivatives import program_of
-from fpso_hp._objective.elementwise import LARGE, is_complex
-from fpso_hp._objective.graph import Graph, Recording
-from fpso_hp._objective.inspection import Inspector, single
+from fpso_hp._objective.graph import Graph, Mask, Recording
+from fpso_hp._objective.inspection import OBJECTIVE, Inspector, single
 from fpso_hp._objective.operands import (
-    NumberArray,
     Real,
     Scalar,
     Unsupported,
     bare,
-    parts_of,
+    is_complex,
+    split_mask,
     wrapped,
 )
-from fpso_hp._objective.tracers import Block, Entry, Number, Truth, recording_of, slots_on
-from fpso_hp._objective.tracing import compose, record, slot_of, trace
-from fpso_hp._parallel import Packed
+from fpso_hp._objective.tracers import Block, Number, TracedScalar, Truth, recording_of, replayed
+from fpso_hp._objective.tracing import (
+    Compiled,
+    Function,
+    Recorded,
+    compose,
+    one_value,
+    slot_of,
+    trace,
+)
 from fpso_hp._problem import Problem
 from fpso_hp._storage import Document
 
-
-class Compiled(ABC):
-    """An objective that the kernel runs without the interpreter."""
-
-    _kinds: tuple[Kind, ...] = ("mpfr", "mpmath")  # with other `numbers` it is called from Python
-
-    @abstractmethod
-    def _compile(
-        self, dimensions: int, args: tuple[object, ...], inspector: Inspector
-    ) -> _kernel.Objective:
-        """A kernel objective for one swarm, at the inspector's precision."""
-
-    def _describe(self) -> Document:
-        """What a stored file knows it by, besides its values."""
-        return {}
-
-    def _review(self, problem: Problem, *, is_alone: bool) -> None:  # noqa: B027
-        """Warns of what its author may not have meant. Constraints may read what it does not."""
-
-    def _steps(self) -> Function | None:
-        """The same function in a form that can be recorded, if this one cannot."""
-        return None
+Reader: TypeAlias = Callable[[Array], Any]
+_COMPARISON = (
+    "must return real numbers, not the outcome of a comparison, which says nothing of how far a "
+    'point is from meeting it. For the constraint x[0] + x[1] <= 2, give the text "x[0] + x[1] <= '
+    '2", or a function that is 0 or more where it holds, such as lambda x: 2 - (x[0] + x[1])'
+)
+_USUAL = {mpfr, Real, Number, float, np.float64, int}
+_SINGLE = {mpfr, float, np.float64}
 
 
-class Recorded(Compiled):
-    """One that is compiled through a graph."""
-
-    _is_composed = False  # of other objectives, which have the graphs
-
-    @abstractmethod
-    def _record(self, dimensions: int, args: tuple[object, ...], inspector: Inspector) -> Graph:
-        """At the inspector's precision, which it may turn out not to depend on."""
-
-    def _is_recorded_for(self, kind: Kind) -> bool:
-        return kind in self._kinds
-
-    def _compile(
-        self, dimensions: int, args: tuple[object, ...], inspector: Inspector
-    ) -> _kernel.Objective:
-        return self._record(dimensions, args, inspector).for_swarm(inspector.precision)
-
-
+@dataclass(eq=False)
 class _Fixed(Recorded):
-    def __init__(self, graph: Graph) -> None:
-        self._graph = graph
+    graph: Graph
 
     def __call__(self, x: object) -> NoReturn:
         raise TypeError("a graph runs in the kernel alone")
 
-    def _record(self, dimensions: int, args: tuple[object, ...], inspector: Inspector) -> Graph:
-        return self._graph
+    def _record(self, dimensions: int, args: tuple[object, ...], precision: int) -> Graph:
+        return self.graph
 
 
 class Differentiable:
@@ -129,57 +106,77 @@ class Differentiable:
 
 
 @dataclass(frozen=True)
-class Objective:
-    """`fun(x, *args)`."""
+class _UserFunction(ABC):
+    """`fun(x, *args)`. `jac` takes the same arguments, and gives its derivatives."""
 
     fun: Function
     args: tuple[object, ...] = ()
-    jac: Function | None = None  # its gradient, which takes the same arguments
-    habits: Habits = field(default_factory=Habits, compare=False, repr=False)
+    jac: Function | None = field(default=None, kw_only=True)
+    habits: Habits = field(default_factory=Habits, compare=False, repr=False, kw_only=True)
 
-    @classmethod
-    def of_graph(cls, graph: Graph) -> "Objective":
-        return cls(_Fixed(graph))
+    @abstractmethod
+    def _finish(self, given: Any, recording: Recording) -> Graph: ...
+
+    def _record(self, dimensions: int, precision: int, is_for_proof: bool = False) -> Graph:
+        return trace(self.fun, dimensions, self.args, precision, self._finish, is_for_proof)
 
     def is_traceable(self, kind: Kind) -> bool:
         return isinstance(self.fun, Recorded) and self.fun._is_recorded_for(kind)
 
     def graph(self, dimensions: int, inspector: Inspector) -> Graph:
-        """If it is traceable."""
-        record = functools.partial(cast(Recorded, self.fun)._record, dimensions, self.args)
-        graph = self.habits.graph(inspector.precision, lambda: record(inspector))
+        """Records a traceable function, unless that has been done."""
+        precision = inspector.precision
+        graph = self.habits.graph(precision, partial(self._record, dimensions, precision))
         inspector.learn_from(graph.recording.inspector)
         return graph
 
+    def _graph_to_replay(self, dimensions: int, onto: Recording) -> Graph:
+        """A proof cannot use a graph with rounded constants, so it may need one of its own."""
+        if not onto.is_for_proof or self.is_traceable("mpfr"):
+            record = partial(self._record, dimensions, onto.precision)
+            graph = self.habits.graph(onto.precision, record)
+            if not (onto.is_for_proof and graph.recording.is_bound):
+                return graph
+        return self._record(dimensions, onto.precision, is_for_proof=True)
+
+
+class Objective(_UserFunction):
+    @classmethod
+    def of_graph(cls, graph: Graph) -> "Objective":
+        return cls(_Fixed(graph))
+
+    def _finish(self, given: Any, recording: Recording) -> Graph:
+        return one_value(given, recording)
+
+    def _record(self, dimensions: int, precision: int, is_for_proof: bool = False) -> Graph:
+        if is_for_proof:
+            return super()._record(dimensions, precision, is_for_proof)
+        return cast(Recorded, self.fun)._record(dimensions, self.args, precision)
+
     def called(self, x: Array) -> Any:
-        """Directly, on stand-ins or on floats."""
-        if getattr(self.fun, "_is_composed", False):
+        """Calls it directly, on tracers or on floats."""
+        if isinstance(self.fun, Composed):
             return self.fun(x)
-        if not (onto := recording_of(x)):
-            return traced_or_mpfr(single(self.fun(x, *self.args)))
-        is_usable = not onto.is_exact or self.is_traceable("mpfr")
-        graph = self.graph(len(x), onto.inspector) if is_usable else None
-        if graph is None or (onto.is_exact and graph.recording.is_bound):
-            graph = trace(self.fun, len(x), self.args, onto.precision, is_exact=True)
-        return replayed(graph, x, onto)[0]
+        if onto := recording_of(x):
+            return replayed(self._graph_to_replay(len(x), onto), x, onto)[0]
+        return _traced_or_mpfr(single(self.fun(x, *self.args)))
 
     def reader(self, dimensions: int, inspector: Inspector) -> Callable[[Array], mpfr]:
         value = self.differentiable(dimensions, inspector).value
         return lambda x: value(list(x))
 
-    def listing_reader(self, dimensions: int, inspector: Inspector) -> Callable[[Array], Any]:
-        """For a plain function: from an array to a list of its value, a float for floats."""
-        precision = inspector.precision
-        if inspector.numbers != "float":
-            value = self.build(dimensions, inspector).value
+    def listing_reader(self, dimensions: int, inspector: Inspector) -> Reader:
+        """Makes a plain function give a list of its one value, which is a float for floats."""
+        if inspector.numbers == "float":
+            caller = Caller(self.fun, self.args, self.habits, inspector)
+            return _kernel.FloatCall(caller, self.args, inspector)
+        value = self.build(dimensions, inspector).value
 
-            def read(x: Array) -> list[Any]:
-                with working(precision):
-                    return [value(x.tolist())]
+        def read(x: Array) -> list[Any]:
+            with working(inspector.precision):
+                return [value(x.tolist())]
 
-            return read
-        caller = Caller(self.fun, self.args, self.habits, inspector)
-        return _kernel.FloatCall(caller, self.args, inspector)
+        return read
 
     def differentiable(self, dimensions: int, inspector: Inspector) -> Differentiable:
         build = self.graph if self.is_traceable(inspector.numbers) else self.build
@@ -193,10 +190,10 @@ class Objective:
             self.fun._review(problem, is_alone=is_alone)
 
     def build(self, dimensions: int, inspector: Inspector) -> _kernel.Objective:
-        """At the inspector's precision, and with its kind of numbers."""
+        """Makes the kernel's objective, at the inspector's precision and with its numbers."""
         fun, precision, kind = self.fun, inspector.precision, inspector.numbers
         if kind == "mpmath":
-            mpmath_module()
+            mpmath_module()  # which raises if it is not installed
         if self.is_traceable(kind):
             return self.graph(dimensions, inspector).for_swarm(precision)
         if isinstance(fun, Compiled) and kind in fun._kinds:
@@ -207,18 +204,12 @@ class Objective:
         )
 
 
-def is_built_in(fun: object, kind: Kind) -> bool:
-    return isinstance(fun, Compiled) and not isinstance(fun, Recorded) and kind in fun._kinds
-
-
-def replayed(graph: Graph, x: Array, onto: Recording) -> Any:
-    """The stand-ins of the graph's values at a point of stand-ins."""
-    values = Block(onto, graph.replayed(onto, slots_on(onto, np.asarray(x))))
-    return values if len(values) >= LARGE else np.array(values).view(NumberArray)
-
-
-def traced_or_mpfr(value: object) -> Any:
-    return value if isinstance(value, Entry) else unrounded(value, gmpy2.get_context().precision)
+def _traced_or_mpfr(value: object) -> Any:
+    return (
+        value
+        if isinstance(value, TracedScalar)
+        else unrounded(value, gmpy2.get_context().precision)
+    )
 
 
 def read_objective(fun: Function, args: object, jac: object = None) -> Objective:
@@ -226,16 +217,12 @@ def read_objective(fun: Function, args: object, jac: object = None) -> Objective
         is_text = isinstance(fun, str) or hasattr(fun, "free_symbols")
         hint = "; fpso_hp.formula makes one of a text or a SymPy expression" if is_text else ""
         raise TypeError(f"the objective must be callable, got {brief(fun)}{hint}")
-    if isinstance(jac, bool | np.bool_) and jac:
-        traced = getattr(fun, "traced_function", None)
-        value, jac = split_pair(traced or fun)
-        fun = cast(Any, type(fun))(value) if traced else value  # under jit again
-    args = args if isinstance(args, tuple) else (args,)  # as in SciPy
-    return Objective(fun, args, read_jac(jac))
+    value, slopes = read_jac(fun, jac)
+    return Objective(value, args if isinstance(args, tuple) else (args,), jac=slopes)  # as SciPy
 
 
 def read_point(x: Iterable[RealLike]) -> tuple[list[mpfr], int]:
-    """The argument of a compiled objective that is called from Python, and the precision to use."""
+    """Reads the point of a compiled objective that Python calls, and gives the precision to use."""
     if isinstance(x, np.ndarray) and x.dtype == float and x.ndim == 1 and x.size:
         return _kernel.from_floats(x).tolist(), gmpy2.get_context().precision
     values = list(map(bare, x)) if is_sequence(x) else []
@@ -249,19 +236,9 @@ def read_point(x: Iterable[RealLike]) -> tuple[list[mpfr], int]:
 
 
 def answer_in_kind(value: mpfr, x: Iterable[RealLike]) -> Value:
-    """An mpf for an argument of mpf, else the mpfr. It is wrapped if the argument is."""
+    """Gives an mpf for a point of mpf, and else the mpfr. It is wrapped if the point is."""
     answer = present_value(value, "mpmath" if any(is_mpmath(bare(c)) for c in x) else "mpfr")
     return wrapped(answer) if Real in map(type, x) else answer
-
-
-_COMPARISON = (
-    "must return real numbers, not the outcome of a comparison, which says nothing of how far a "
-    'point is from meeting it. For the constraint x[0] + x[1] <= 2, give the text "x[0] + x[1] <= '
-    '2", or a function that is 0 or more where it holds, such as lambda x: 2 - (x[0] + x[1])'
-)
-_USUAL = {mpfr, Real, Number, float, np.float64, int}
-_SINGLE = {mpfr, float, np.float64}
-Mask: TypeAlias = NDArray[np.bool_]
 
 
 class Weighing(Protocol):
@@ -271,7 +248,7 @@ class Weighing(Protocol):
 
 @functools.lru_cache(maxsize=8)
 def _all_kept(size: int) -> Mask:
-    """The same array each time, so that it needs no comparing."""
+    """Gives the same array each time, so that it needs no comparing."""
     return np.broadcast_to(True, size)
 
 
@@ -280,32 +257,20 @@ class _Row(NamedTuple):
     is_kept: Mask  # for complex values, it has a column for each of their two parts
 
 
-@dataclass(frozen=True, eq=False)
-class _RowGraph(Graph):
-    is_kept: Mask
-
-
 @dataclass(frozen=True)
-class Vector:
-    """`fun(x, *args)`, which messages call `subject`. If it `is_pure`, it is traced.
+class Vector(_UserFunction):
+    """A function with several values, such as a constraint or a fit's residuals."""
 
-    `require_room` gets the number of values before they are read.
-    """
-
-    fun: Function
-    args: tuple[object, ...]
-    subject: str
-    is_pure: bool = False
+    subject: str = OBJECTIVE  # what messages call it
+    is_pure: bool = False  # then it is always traced
     weights: Weighing | None = None
-    require_room: Callable[[int], None] | None = None
-    jac: Function | None = None  # its Jacobian, which takes the same arguments
-    habits: Habits = field(default_factory=Habits, compare=False, repr=False)
+    require_room: Callable[[int], None] | None = None  # gets the number of values before they come
 
     def is_traceable(self, kind: Kind) -> bool:
-        return self.is_pure or Objective(self.fun).is_traceable(kind)
+        return self.is_pure or super().is_traceable(kind)
 
     def _flattened(self, given: Any, is_bare: bool) -> _Row:
-        """In one row, however they are nested."""
+        """Puts the values in one row, however they are nested."""
         is_usual = type(given) is np.ndarray and not self.require_room
         if is_usual and (given.dtype == float or set(map(type, given.flat)) == {mpfr}):
             return _Row(given.ravel(), _all_kept(given.size))
@@ -313,9 +278,8 @@ class Vector:
             given = given.tolist()
         if is_bare and isinstance(given, np.ma.MaskedArray) and given.mask is np.ma.nomask:
             raise Unsupported("a masked array that may have lost its mask")  # as in np.concatenate
-        values, mask, index = parts_of(
-            given.toarray() if hasattr(type(given), "toarray") else given
-        )
+        is_sparse = hasattr(type(given), "toarray")
+        values, mask, index = split_mask(given.toarray() if is_sparse else given)
         if values is None or isinstance(values, str | dict):
             raise TypeError(f"{self.subject} must return real numbers, got {brief(values)}")
         if not isinstance(values, Block):
@@ -355,7 +319,7 @@ class Vector:
         return _Row(object_array(parts), np.column_stack([is_kept, is_kept]))
 
     def _kept(self, given: Any, is_bare: bool = False) -> _Row:
-        """The values that are not masked, and their places among all."""
+        """Gives the values that are not masked, and their places among all."""
         if type(given) in _SINGLE and not self.weights:
             return _Row(np.array([given]), _all_kept(1))
         values, is_kept = self._flattened(given, is_bare)
@@ -363,48 +327,35 @@ class Vector:
         is_whole = is_kept.strides == (0,) or is_kept.all()
         return _Row(values if is_whole else values[is_kept.ravel()], is_kept)
 
-    def _weighed(self, values: Any, is_kept: Mask) -> Any:
+    def _weighed(self, values: Any, is_kept: Any) -> Any:
         return self.weights(values, is_kept) if self.weights and len(values) else values
 
-    def _finish(self, given: Any, recording: Recording) -> _RowGraph:
+    def _finish(self, given: Any, recording: Recording) -> Graph:
         values, is_kept = self._kept(given)
         if isinstance(values, Block) and values.recording is recording:
-            return _RowGraph(recording, values.slots.copy(), is_kept)
-        slots = [slot_of(item, recording, self.subject) for item in values]
-        return _RowGraph(recording, np.array(slots, np.int32), is_kept)
-
-    def _trace(self, dimensions: int, precision: int, *, is_exact: bool = False) -> Graph:
-        return trace(self.fun, dimensions, self.args, precision, self._finish, is_exact=is_exact)
-
-    def unweighed_graph(self, dimensions: int, precision: int) -> Graph:
-        return self.habits.graph(precision, partial(self._trace, dimensions, precision))
+            return Graph(recording, values.slots.copy(), is_kept)
+        return Graph(recording, [slot_of(v, recording, self.subject) for v in values], is_kept)
 
     def called(self, x: Array) -> Any:
-        """Directly, on stand-ins or on floats."""
-        if not (onto := recording_of(x)):
-            values, is_kept = self._kept(self.fun(x, *self.args))
-            return self._weighed(object_array(map(traced_or_mpfr, values)), is_kept)
-        sizes = len(x), onto.precision
-        is_usable = not onto.is_exact or self.is_traceable("mpfr")
-        graph = self.unweighed_graph(*sizes) if is_usable else None
-        if graph is None or (onto.is_exact and graph.recording.is_bound):
-            graph = self._trace(*sizes, is_exact=True)
-        return self._weighed(replayed(graph, x, onto), cast(_RowGraph, graph).is_kept)
+        """Calls it directly, on tracers or on floats."""
+        if onto := recording_of(x):
+            graph = self._graph_to_replay(len(x), onto)
+            return self._weighed(replayed(graph, x, onto), graph.is_kept)
+        values, is_kept = self._kept(self.fun(x, *self.args))
+        return self._weighed(object_array(map(_traced_or_mpfr, values)), is_kept)
 
     def graph(self, dimensions: int, inspector: Inspector) -> Graph:
-        """If it is traceable."""
-        graph = self.unweighed_graph(dimensions, inspector.precision)
-        inspector.learn_from(graph.recording.inspector)
+        graph = super().graph(dimensions, inspector)
         return compose(self.called, dimensions, inspector.precision) if self.weights else graph
 
     def reader(self, dimensions: int, inspector: Inspector) -> Callable[[Array], Array]:
-        """From mpfr to mpfr, at the inspector's precision."""
+        """Makes a function from mpfr to mpfr, at the inspector's precision."""
         if not self.is_traceable(inspector.numbers):
             return CalledVector(self, inspector)
         return self.graph(dimensions, inspector).in_mpfr(inspector.precision).values
 
     def undefined_rows(self, points: Iterable[Array], inspector: Inspector) -> list[int]:
-        """The places of the values that are finite at none of the points, masked ones counted."""
+        """Gives the places, among all values, of those that are finite at none of the points."""
         called = CalledVector(replace(self, weights=None), inspector)
         is_finite = [list(map(gmpy2.is_finite, called(x))) for x in points]
         rows = np.nonzero(called.is_kept)[0]
@@ -412,6 +363,8 @@ class Vector:
 
 
 class CalledVector:
+    """Calls a `Vector` from Python, and checks that its values keep their number and mask."""
+
     def __init__(self, vector: Vector, inspector: Inspector) -> None:
         self._vector, self._inspector = vector, inspector
         self._caller = Caller(
@@ -459,7 +412,7 @@ class CalledVector:
         return cast(Array, self._vector._weighed(values, self.is_kept))
 
     def of_floats(self, x: Array) -> Array:
-        """For `numbers="float"`. Floats stay floats, and any other values become mpfr."""
+        """Calls it for `numbers="float"`. Floats stay floats, and any other values become mpfr."""
         with working(self._inspector.precision):
             values, is_kept = self._caller(x)
             self._require_same_places(is_kept)
@@ -483,21 +436,20 @@ class CalledVector:
             return self.weighed(self._in_mpfr(values, x))
 
 
-Part: TypeAlias = Objective | Vector
-Reader: TypeAlias = Callable[[Array], Any]
-
-
 class Composed(Recorded):
-    """Each of `parts` gets the kind of numbers that the run has, and answers in mpfr."""
+    """An objective made of other functions. It is recorded if all of them are.
 
-    _kinds, _is_composed = NUMBERS, True
+    Each of `parts` gets the kind of numbers that the run has, and answers in mpfr.
+    """
 
-    def __init__(self, *parts: Part) -> None:
+    _kinds = NUMBERS
+
+    def __init__(self, *parts: Objective | Vector) -> None:
         self._parts = parts
 
     @abstractmethod
     def _combine(self, x: Array, parts: Sequence[Reader]) -> Any:
-        """It must work on stand-ins too, so it branches through `larger` and `choose`."""
+        """It must work on tracers too, so it branches through `larger` and `choose`."""
 
     def __call__(self, x: Array) -> Any:
         return self._combine(x, [part.called for part in self._parts])
@@ -505,8 +457,8 @@ class Composed(Recorded):
     def _is_recorded_for(self, kind: Kind) -> bool:
         return all(part.is_traceable(kind) for part in self._parts)
 
-    def _record(self, dimensions: int, args: tuple[object, ...], inspector: Inspector) -> Graph:
-        return compose(self, dimensions, inspector.precision)
+    def _record(self, dimensions: int, args: tuple[object, ...], precision: int) -> Graph:
+        return compose(self, dimensions, precision)
 
     def _readers(self, dimensions: int, inspector: Inspector) -> list[Reader]:
         return [part.reader(dimensions, inspector) for part in self._parts]
@@ -514,8 +466,6 @@ class Composed(Recorded):
     def _compile(
         self, dimensions: int, args: tuple[object, ...], inspector: Inspector
     ) -> _kernel.Objective:
-        if self._is_recorded_for(inspector.numbers):
-            return super()._compile(dimensions, args, inspector)
         readers = self._readers(dimensions, inspector)
         idle = Inspector(inspector.precision, "float")  # the parts are inspected themselves
         caller = Caller(self._combine, (readers,), Habits(), idle)
@@ -525,74 +475,14 @@ class Composed(Recorded):
 
 
 def larger(a: Any, b: Any) -> Any:
-    """NaN wins."""
-    if isinstance(a, Entry) or isinstance(b, Entry):
+    """Gives the larger of two numbers or tracers, or NaN if either is NaN."""
+    if isinstance(a, TracedScalar) or isinstance(b, TracedScalar):
         return library.maximum(a, b)
     return a if a >= b or a != a else b
 
 
 def choose(condition: Any, first: Callable[[], Any], second: Any) -> Any:
-    """`first` is not called where it is known not to be needed."""
-    if isinstance(condition, Entry):
+    """Gives `first()` or `second`. `first` is not called where it is known not to be needed."""
+    if isinstance(condition, TracedScalar):
         return library.where(condition, first(), second)
     return first() if condition else second
-
-
-def record_exactly(fun: Function, dimensions: int, precision: int) -> Graph:
-    """A graph of its own for a proof: its constants are binary numbers, and the rest are steps."""
-    return compose(fun, dimensions, precision, is_exact=True).in_scalars
-
-
-class _Jit(Recorded):
-    _kinds = ("mpfr",)  # a tape mirrors gmpy2's arithmetic, so other numbers call the function
-
-    def __init__(self, fun: Function) -> None:
-        functools.update_wrapper(self, fun, updated=())
-        self.traced_function = fun
-
-    def __call__(self, x: object, *args: object) -> Value:
-        return self.traced_function(x, *args)
-
-    def _record(self, dimensions: int, args: tuple[object, ...], inspector: Inspector) -> Graph:
-        return record(self.traced_function, dimensions, args, inspector)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return jit, (Packed(self.traced_function),)
-
-    def __repr__(self) -> str:
-        return f"jit({self.traced_function!r})"
-
-
-def jit(fun: Function) -> Function:
-    """Make a Python objective run without the interpreter, and so much faster.
-
-    The optimizer calls `fun` with placeholders that record its operators and its calls of NumPy and
-    `fpso_hp.math`, and then runs the record in compiled code. That gives the values of `fun`, and
-    exact derivatives too. `args`, global variables and random numbers are frozen when `fun` is
-    recorded. With `numbers="mpmath"` or `"float"`, `fun` itself is called.
-
-    Parameters
-    ----------
-    fun : callable
-        A function `fun(x, *args)` that returns a value or residuals. It must not branch on `x`:
-        write `np.where(x[0] < 0, a, b)` in place of `if`. What cannot be recorded raises a
-        `TypeError` when a run starts, and the message says what to write.
-
-    Returns
-    -------
-    callable
-        An objective for `minimize` and its relatives. You can still call it as you call `fun`.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from fpso_hp import jit, minimize
-    >>> @jit
-    ... def f(x):
-    ...     return np.sum(np.cosh(x - np.array([1, 2, 3])))
-    >>> print(minimize(f, [(-5, 5)] * 3, seed=1).x.round(5))
-    [1. 2. 3.]
-    """
-    if not callable(fun):
-        raise TypeError(f"jit takes a callable, got {brief(fun)}; for a text use formula")
-    return fun if isinstance(fun, Compiled) else _Jit(fun)

@@ -1,9 +1,11 @@
-"""How NumPy, pandas and Python's operators hand their work to our numbers and arrays.
+"""The numbers and arrays that a user's function gets in place of bare mpfr.
 
-`UFUNCS` and `FUNCTIONS` say what each of NumPy's functions does. They serve numbers that have
-values and the stand-ins of a trace alike. The folder numpy_code fills them.
+NumPy, pandas and Python's operators hand their work to these classes, which look it up in `UFUNCS`
+and `FUNCTIONS`. The folder numpy_code fills those tables. They serve numbers that have values and
+the tracers of `jit` alike.
 """
 
+import dis
 import functools
 import math
 import numbers
@@ -11,11 +13,11 @@ import operator
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from types import MethodType
-from typing import Any, NoReturn
+from typing import Any, ClassVar, NoReturn
 
 import gmpy2
 import numpy as np
-from gmpy2 import mpfr
+from gmpy2 import mpc, mpfr
 
 import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import Array, is_mpmath, unrounded
@@ -25,7 +27,11 @@ Rule = Callable[..., Any]
 UFUNCS: dict[str, Rule] = {}  # by the name of NumPy's or SciPy's ufunc
 FUNCTIONS: dict[Rule, Rule] = {}  # NumPy's other functions that need a rule of ours
 DIRECT: dict[np.ufunc, Rule] = {}  # the ufuncs that are one call on bare mpfr
-FALLBACKS: dict[str, Rule] = {}  # for a ufunc's other methods, and for the other functions
+FALLBACKS: dict[str, Rule] = {}  # the general paths of a "ufunc", a "function" and "astype"
+REDUCTIONS = ("sum", "prod", "mean", "var", "std", "min", "max", "median")
+
+
+_REFUSALS = (TypeError, AttributeError, ValueError, IndexError, NotImplementedError)
 
 
 class Unsupported(TypeError):
@@ -35,21 +41,33 @@ class Unsupported(TypeError):
         return f"{self.args[0]} cannot keep the digits of an arbitrary-precision number"
 
 
-def is_column(value: object) -> bool:
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(value, pandas.Series)
+def is_refusal(error: BaseException) -> bool:
+    """Whether the error may come from the type of the numbers. A user's own `raise` does not."""
+    if not (isinstance(error, _REFUSALS) or type(error).__name__ == "DataError"):  # of pandas
+        return False
+    last: Any = error.__traceback__
+    while last.tb_next:
+        last = last.tb_next
+    code, package = last.tb_frame.f_code, last.tb_frame.f_globals.get("__package__") or ""
+    is_raised = code.co_code[last.tb_lasti :][:1] == bytes([dis.opmap["RAISE_VARARGS"]])
+    is_library = package.startswith(("numpy", "scipy", "pandas")) or (
+        "-packages" in code.co_filename and not package.startswith("fpso_hp")
+    )
+    return isinstance(error, Unsupported) or is_library or not is_raised
 
 
 def rule_of(ufunc: np.ufunc) -> Rule | None:
-    """A ufunc of another library may have the same name and mean something else."""
+    """Looks a ufunc up, unless it is another library's, which may mean something else."""
     name, special = ufunc.__name__, sys.modules.get("scipy.special._ufuncs")
     is_known = getattr(np, name, None) is ufunc or getattr(special, name, None) is ufunc
     return UFUNCS.get(name) if is_known or name == "clip" else None
 
 
 def posing_as(kind: Callable[[Any], type]) -> Any:
-    """A `__class__` by which `isinstance` in the user's code takes the branch that it takes for
-    the real thing. Libraries are told the truth, since they would read its memory."""
+    """Makes a `__class__` by which `isinstance` in the user's code sees the type `kind(self)`.
+
+    Libraries are told the truth, since they would read the memory of the real type.
+    """
     return property(lambda self: kind(self) if is_users(sys._getframe(1).f_globals) else type(self))
 
 
@@ -66,7 +84,7 @@ class Numeric:
             if direct and (value := _kernel.at_once(direct, inputs, NumberArray)) is not None:
                 return value
             if rule := rule_of(ufunc):
-                return FALLBACKS["call"](rule, inputs)
+                return apply_ufunc(rule, inputs)
         return FALLBACKS["ufunc"](ufunc, method, inputs, options)
 
     def __array_function__(
@@ -80,7 +98,14 @@ class Numeric:
         direct = DIRECT.get(getattr(np, name))
         if direct and (value := _kernel.at_once(direct, operands, NumberArray)) is not None:
             return value
-        return FALLBACKS["operator"](UFUNCS[name], operands)
+        if all(map(_is_operand, operands)):
+            return apply_ufunc(UFUNCS[name], operands)
+        return NotImplemented  # so that another type, such as a table of pandas, gets its turn
+
+
+def _is_operand(value: object) -> bool:
+    known = Numeric | float | numbers.Rational | mpfr | np.generic | np.ndarray | list | tuple
+    return isinstance(value, known) or is_complex(value) or has_mask(value) or is_mpmath(value)
 
 
 def _has_values(array: Any) -> bool:
@@ -139,7 +164,7 @@ class Methods(Numeric):
 
 
 class Scalar(Methods):
-    """Like a scalar of NumPy. It has no `dtype`, by which NumPy would cast it.
+    """It acts like a scalar of NumPy, but has no `dtype` by which NumPy would cast it.
 
     In an ordinary array of objects NumPy looks for a method of the ufunc's name, so ufuncs.py gives
     it those too.
@@ -150,6 +175,18 @@ class Scalar(Methods):
 
     def item(self) -> Any:
         return self
+
+
+class ComplexScalar(Scalar):
+    """The base of a complex number. ufuncs.py fills `rules` with its arithmetic."""
+
+    __slots__ = ()
+    rules: ClassVar[dict[str, Rule]] = {}
+
+
+def is_complex(value: object) -> bool:
+    known = ComplexScalar | complex | np.complexfloating | mpc
+    return isinstance(value, known) or hasattr(value, "_mpc_")
 
 
 class NumberArray(Methods, np.ndarray[Any, Any]):
@@ -172,7 +209,7 @@ def holds_ours(array: Array) -> bool:
 
 
 def adopted(value: Any) -> Any:
-    """What NumPy made of our numbers, in a form that comes back to us."""
+    """Views an array of objects as a `NumberArray`, so that NumPy hands its work on it to us."""
     if type(value) is np.ndarray or type(value) is NumberArray:
         if not value.ndim and value.dtype == object:
             return value.item()
@@ -181,7 +218,7 @@ def adopted(value: Any) -> Any:
 
 
 def plain(value: Any) -> Any:
-    """What NumPy handles by itself."""
+    """Gives our number or array as an ordinary array, which NumPy handles by itself."""
     if isinstance(value, Scalar):
         array = np.empty((), object)
         array[()] = value
@@ -190,7 +227,7 @@ def plain(value: Any) -> Any:
 
 
 class Real(_kernel.Wrapped, Scalar):
-    """It computes as its `value` does, an mpfr or an mpf, and acts as a float of NumPy does.
+    """It wraps an mpfr or an mpf, its `value`, and acts as a float of NumPy does.
 
     It never turns into a float, since that would lose its digits silently.
     """
@@ -260,13 +297,11 @@ def bare(value: Any) -> Any:
 numbers.Real.register(Real)
 
 
-REDUCTIONS = ("sum", "prod", "mean", "var", "std", "min", "max", "median")
+class Masked(Operators):
+    """An array of our numbers that acts as a masked array, or as a Series if it has an `index`.
 
-
-class Dressed(Operators):
-    """An array of our numbers that acts as a masked array, or as a column if it has an `index`.
-
-    A column's mask marks its gaps. What goes beyond arithmetic is left to the real thing.
+    The mask of a Series marks its gaps. What goes beyond arithmetic is left to a `native` masked
+    array or Series, which is made on demand.
     """
 
     __slots__ = ("_index", "_mask", "_native", "_values")
@@ -277,10 +312,10 @@ class Dressed(Operators):
         self._native: Any = None
 
     def parts(self) -> tuple[Any, Any, Any]:
-        """The values, the mask and the index. The real thing may have been changed in place."""
+        """Gives the values, the mask and the index. The native array may have changed in place."""
         if self._native is None:
             return self._values, self._mask, self._index
-        values, mask, index = parts_of(self._native)
+        values, mask, index = split_mask(self._native)
         return adopted(values), mask, index
 
     def native(self) -> Any:
@@ -294,11 +329,11 @@ class Dressed(Operators):
         return self._native
 
     def reduced(self, function: Rule, *args: Any, **options: Any) -> Any:
-        """A sum, a mean or the like, of the values that are not masked."""
+        """Takes a sum, a mean or the like, of the values that are not masked."""
         values, mask, _ = self.parts()
         axis = args[0] if args else options.get("axis")
         if (axis is not None and values.ndim > 1) or mask.all():
-            return _redressed(function(self.native(), *args, **options))
+            return _adopted_with_mask(function(self.native(), *args, **options))
         return function(values[~mask], *args, **options)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
@@ -315,8 +350,8 @@ class Dressed(Operators):
             return functools.partial(self.reduced, getattr(np, name), **options)
         found = getattr(self.native(), name)
         if not isinstance(found, MethodType):
-            return _redressed(found)
-        return lambda *args, **options: _redressed(found(*map(native, args), **options))
+            return _adopted_with_mask(found)
+        return lambda *args, **options: _adopted_with_mask(found(*map(native, args), **options))
 
     def __len__(self) -> int:
         return len(self.parts()[0])
@@ -325,56 +360,55 @@ class Dressed(Operators):
         yield from self.native()
 
     def __getitem__(self, key: Any) -> Any:
-        return _redressed(self.native()[key])
+        return _adopted_with_mask(self.native()[key])
 
     def __setitem__(self, key: Any, value: Any) -> None:
         self.native()[key] = native(value)
 
 
-def _redressed(value: Any) -> Any:
-    """What the real thing gave. It stays the real thing, as it may be a view of the same items."""
-    if not (is_dressed(value) and value.dtype == object and value.ndim):
+def _adopted_with_mask(value: Any) -> Any:
+    """Adopts what a native array gave. That is kept, as it may be a view of the same items."""
+    if not (has_mask(value) and value.dtype == object and value.ndim):
         return adopted(value)
-    made = Dressed(*parts_of(value))
+    made = Masked(*split_mask(value))
     made._native = value
     return made
 
 
 def native(value: Any) -> Any:
-    return value.native() if isinstance(value, Dressed) else value
+    return value.native() if isinstance(value, Masked) else value
 
 
-def is_dressed(value: object) -> bool:
-    return isinstance(value, Dressed | np.ma.MaskedArray) or is_column(value)
+def has_mask(value: object) -> bool:
+    """Whether it is a masked array or a Series, ours or a native one."""
+    series = getattr(sys.modules.get("pandas"), "Series", ())
+    return isinstance(value, (Masked, np.ma.MaskedArray, series))
 
 
-def parts_of(value: Any) -> tuple[Any, Any, Any]:
-    """The values of any array, with its mask and its index, or None for those that it lacks."""
-    if isinstance(value, Dressed):
+def split_mask(value: Any) -> tuple[Any, Any, Any]:
+    """Gives the values of any array, its mask and its index, with None for those that it lacks."""
+    if not has_mask(value):
+        return value, None, None
+    if isinstance(value, Masked):
         return value.parts()
     if isinstance(value, np.ma.MaskedArray):
         return np.asarray(value.data), np.ma.getmaskarray(value), None
-    if not is_column(value):
-        return value, None, None
     gaps = value.isna().to_numpy()
     is_nullable = gaps.any() and not isinstance(value.dtype, np.dtype)
-    return (
-        value.to_numpy(float, na_value=np.nan) if is_nullable else value.to_numpy(),
-        gaps,
-        value.index,
-    )
+    values = value.to_numpy(float, na_value=np.nan) if is_nullable else value.to_numpy()
+    return values, gaps, value.index
 
 
-def dressed(rule: Rule, operands: Sequence[Any], *, keeps_labels: bool = True) -> Any:
+def apply_masked(rule: Rule, operands: Sequence[Any], *, keeps_labels: bool = True) -> Any:
     """Applies the rule to the values, and gives its outcome the operands' masks and labels."""
-    if not any(map(is_dressed, operands)):
+    if not any(map(has_mask, operands)):
         return rule(*operands)
-    values, masks, indices = zip(*map(parts_of, operands), strict=True)
+    values, masks, indices = zip(*map(split_mask, operands), strict=True)
     labelled = [index for index in indices if index is not None]
     if keeps_labels and not all(index.equals(labelled[0]) for index in labelled[1:]):
         union = functools.reduce(lambda a, b: a.union(b), labelled)
         pairs = zip(operands, indices, strict=True)
-        return dressed(rule, [o if i is None else native(o).reindex(union) for o, i in pairs])
+        return apply_masked(rule, [o if i is None else native(o).reindex(union) for o, i in pairs])
     outcome, index = rule(*values), labelled[0] if labelled and keeps_labels else None
     pairs = zip(masks, indices, strict=True)
     masks = tuple(mask for mask, i in pairs if mask is not None and (keeps_labels or i is None))
@@ -384,7 +418,14 @@ def dressed(rule: Rule, operands: Sequence[Any], *, keeps_labels: bool = True) -
     if not mask.ndim:
         return np.ma.masked if mask else outcome
     if isinstance(outcome, Numeric):
-        return Dressed(outcome, mask, index)
+        return Masked(outcome, mask, index)
     if index is None:
         return np.ma.array(outcome, mask=mask)
     return sys.modules["pandas"].Series(outcome, index)
+
+
+def apply_ufunc(rule: Rule, operands: Sequence[Any]) -> Any:
+    """A matrix product drops the masks and labels, which any other ufunc keeps."""
+    if rule is UFUNCS["matmul"]:
+        return rule(*(split_mask(operand)[0] for operand in operands))
+    return apply_masked(rule, operands)

@@ -1,9 +1,11 @@
 """An objective's values at a few fixed points: to recognise it, and to compare it with floats."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from math import isfinite
+from typing import Any
 
 import gmpy2
 import numpy as np
@@ -21,6 +23,7 @@ from fpso_hp._numbers import (
     to_text,
     working,
 )
+from fpso_hp._objective.calling import REPEATS
 from fpso_hp._objective.elementwise import answering_in_floats
 from fpso_hp._objective.formulas.language import Source
 from fpso_hp._objective.inspection import Inspector
@@ -31,6 +34,12 @@ from fpso_hp._storage import Document
 _POINTS = 8
 _SEED = 1906_08867  # stored values depend on these two
 
+# A value differs from that on floats if the gap is so many times what rounding to 53 bits causes,
+# plus this share of the value. A gap below the next share is not looked into, and at a given point,
+# which may be a minimum of 0, nor is one below the last number.
+_TIMES_ROUNDING, _CLEAR_SHARE, _NEGLIGIBLE_SHARE, _NEGLIGIBLE_GAP = 1e4, 1e-7, 1e-12, 1e-9
+_FINE_BITS = 128  # well beyond a float's
+
 FLOAT_CODE = (
     "the objective computes something else for floats than for the numbers that it gets here. "
     "int() and astype(int) round an mpfr to the nearest integer: write int(fpso_hp.math.trunc(v)). "
@@ -40,7 +49,7 @@ FLOAT_CODE = (
 
 
 def sample_points(problem: Problem) -> Iterator[list[mpfr]]:
-    """A Latin hypercube: each eighth of each dimension holds one. The same on every machine."""
+    """Gives a Latin hypercube, the same on every machine: one point in each eighth of a side."""
     words = np.random.PCG64(_SEED).random_raw(_POINTS * len(problem.low)).reshape(_POINTS, -1)
     shares = (np.argsort(words, axis=0, kind="stable") + (words % 2**20 + 0.5) / 2**20) / _POINTS
     for row in shares.tolist():
@@ -51,39 +60,35 @@ def sample_points(problem: Problem) -> Iterator[list[mpfr]]:
         yield point
 
 
-class _Sampler:
-    def __init__(self, objective: Objective, dimensions: int, precision: int, kind: Kind) -> None:
-        self._built = objective.build(dimensions, Inspector(precision, kind, quiet=True))
-        self._precision = precision
+def _attempt(call: Callable[[Any], Any], precision: int, point: Sequence[mpfr]) -> Any:
+    """Gives None if the function raises, since the run itself may never come to such a point."""
+    with suppress(Exception), working(precision), np.errstate(all="ignore"):
+        return call(point)
+    return None
 
-    def __call__(self, point: Sequence[mpfr]) -> mpfr | None:
-        """None if the objective raises: the run itself may never come to such a point."""
-        with suppress(Exception), working(self._precision), np.errstate(all="ignore"):
-            return self._built.value([mpfr(c) for c in point])
-        return None
+
+def _sampler(objective: Objective, problem: Problem, precision: int) -> Callable[[Any], Any]:
+    inspector = Inspector(precision, problem.settings.numbers, quiet=True)
+    built = objective.build(len(problem.low), inspector)
+    return partial(_attempt, lambda point: built.value([mpfr(c) for c in point]), precision)
 
 
 def fingerprint(objective: Objective, problem: Problem) -> Document:
-    sample = _Sampler(objective, len(problem.low), problem.precision, problem.settings.numbers)
-    values = [
-        None if value is None else to_text(value) for value in map(sample, sample_points(problem))
-    ]
-    return {**objective.describe(), "values": values}
+    values = map(_sampler(objective, problem, problem.precision), sample_points(problem))
+    return {**objective.describe(), "values": [None if v is None else to_text(v) for v in values]}
 
 
 def digests(vector: Vector, problem: Problem) -> list[str | None]:
-    """Of all its values, at each of the points of a fingerprint. None where it raises."""
+    """Gives a digest of all its values at each sample point, or None where it raises."""
     precision = problem.precision
     inspector = Inspector(precision, problem.settings.numbers, quiet=True)
     read = vector.reader(len(problem.low), inspector)
 
-    def digest(point: Sequence[mpfr]) -> str | None:
-        with suppress(Exception), working(precision), np.errstate(all="ignore"):
-            texts = (to_text(rounded(value, precision)) for value in read(object_array(point)))
-            return hashlib.sha256(" ".join(texts).encode()).hexdigest()
-        return None
+    def digest(point: Sequence[mpfr]) -> str:
+        texts = (to_text(rounded(value, precision)) for value in read(object_array(point)))
+        return hashlib.sha256(" ".join(texts).encode()).hexdigest()
 
-    return list(map(digest, sample_points(problem)))
+    return [_attempt(digest, precision, point) for point in sample_points(problem)]
 
 
 def require_same_objective(stored: Document, given: Document, what: str) -> None:
@@ -112,23 +117,18 @@ def has_value(objective: Objective, kind: Kind, precision: int, x: Array, value:
 def _meaning(described: Document) -> object:
     if "formula" not in described:
         return described["name"]
-    return Source(described["formula"], described["variables"] or None).python, described[
-        "variables"
-    ]
+    return Source(described["formula"], described["variables"]).python, described["variables"]
 
 
 def _on_floats(objective: Objective, point: Sequence[mpfr], kind: Kind) -> float | None:
-    """None unless binary64 gives a finite value without overflow or underflow."""
+    """Gives None unless binary64 gives a finite value without overflow or underflow."""
     x, token = np.array([float(c) for c in point]), answering_in_floats.set(True)
     try:
-        with (
-            suppress(Exception),
-            working(53),
-            np.errstate(over="raise", under="raise", invalid="ignore", divide="ignore"),
-        ):
+        with working(53), np.errstate(all="ignore", over="raise", under="raise"):
             call = objective.called
             value = float(call_in_mpmath(53, call, x) if kind == "mpmath" else call(x))
-            return value if isfinite(value) else None
+        return value if isfinite(value) else None
+    except Exception:
         return None
     finally:
         answering_in_floats.reset(token)
@@ -141,28 +141,27 @@ def differs_on_floats(
 
     Rounding is no cause: it would show as well between 53 bits and the run's precision.
     """
-    kind, dimensions = problem.settings.numbers, len(problem.low)
-    fine, coarse = (
-        _Sampler(objective, dimensions, p, kind) for p in (max(128, problem.precision), 53)
-    )
+    kind, negligible = problem.settings.numbers, 0 if at is None else _NEGLIGIBLE_GAP
+    fine = _sampler(objective, problem, max(_FINE_BITS, problem.precision))
+    coarse = _sampler(objective, problem, 53)
     for exact_point in sample_points(problem) if at is None else [at]:
         point = [rounded(c, 53) for c in exact_point]
         with working(53):
             sides = zip(problem.walls[0], point, problem.walls[1], strict=True)
-            if not all(
-                float(c) == c and (low <= c <= high or low == high) for low, c, high in sides
-            ):
+            if not all(float(c) == c and (a <= c <= b or a == b) for a, c, b in sides):
                 continue
         if (meant := _on_floats(objective, point, kind)) is None or (value := fine(point)) is None:
             continue
         with working(64):
             gap = abs(value - meant)
-            if gap <= 1e-12 * abs(meant) + (1e-9 if at is not None else 0):
-                continue
-            if (rough := coarse(point)) is None:
+            is_small = gap <= _NEGLIGIBLE_SHARE * abs(meant) + negligible
+            if is_small or (rough := coarse(point)) is None:
                 continue
             is_undefined = not (gmpy2.is_finite(value) or gmpy2.is_finite(rough))
-            if is_undefined or gap > 1e4 * abs(rough - value) + 1e-7 * abs(meant):
-                again = ((repr(fine(point)), _on_floats(objective, point, kind)) for _ in range(4))
-                return all(values == (repr(value), meant) for values in again)  # or f is noisy
+            explained = _TIMES_ROUNDING * abs(rough - value) + _CLEAR_SHARE * abs(meant)
+            if is_undefined or gap > explained:
+                return all(
+                    (repr(fine(point)), _on_floats(objective, point, kind)) == (repr(value), meant)
+                    for _ in range(REPEATS)
+                )
     return False

@@ -1,28 +1,36 @@
-"""Stand-ins for numbers, which record what an objective does and mirror gmpy2's rules for it."""
+"""Tracers, which take the place of numbers under `jit` and record what is done with them.
+
+They mirror gmpy2's rules, so that a graph gives the bits of a plain call.
+"""
 
 import inspect
 import numbers
+import operator
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any
 
 import gmpy2
 import numpy as np
 from gmpy2 import mpfr, mpq
 
-import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import Array, object_array
-from fpso_hp._objective.graph import (
-    Recording,
-    Slots,
-    lazy_recording,
-    operand_of,
-    row_of,
-    value_of_constants,
+from fpso_hp._objective.graph import Graph, Recording, Slots, lazy_recording, operand_of, row_of
+from fpso_hp._objective.operands import (
+    Methods,
+    NumberArray,
+    Operators,
+    Rule,
+    Scalar,
+    adopted,
+    bare,
+    posing_as,
 )
-from fpso_hp._objective.operands import Methods, NumberArray, Operators, Scalar, adopted, posing_as
 
+# From this size on an array is recorded in whole steps. A smaller one is quicker to record number
+# by number, and each repeated step is then found.
+LARGE = 48
 _BRANCH = (
     "a branch on a value, as in if, and, or, min, max or sorted",
     "write np.where(condition, a, b), np.minimum(a, b) or np.maximum(a, b), and join conditions "
@@ -32,42 +40,45 @@ _CONVERSION = (
     "a conversion to a Python number, as in float, int, round or the math module",
     "use the functions of NumPy or of fpso_hp.math",
 )
-_COUNTING = "arithmetic on a comparison", "write np.where(condition, a, b)"
 
 
-class Traced(Operators):
-    """Something on a recording."""
+class Tracer(Operators):
+    """A number or an array whose `slots` are on a recording."""
 
     __slots__ = ("recording", "slots")
     recording: Recording
     slots: Any
-    kind: "type[Entry]"
+    kind: "type[TracedScalar]"
 
     def __bool__(self) -> bool:
         if self.recording.is_open:
             self.recording.refuse(*_BRANCH)
-        return bool(self.settled(self.recording))
+        return bool(self.constant_value(self.recording))
 
-    def settled(self, asker: Recording) -> Any:
-        """The value of a constant that has outlived its trace, as in a user's cache."""
-        slots, recording = np.asarray(self.slots, np.int32), self.recording
-        if recording.is_open or not is_constant(self):
+    def constant_value(self, asker: Recording) -> Any:
+        """Evaluates a constant that has outlived its trace, as in a user's cache."""
+        if self.recording.is_open or not self.is_constant():
             asker.refuse("a value kept from an earlier call", "keep no state between calls")
-        return value_of_constants(recording, slots, gmpy2.get_context().precision)[()]
+        return self.evaluated(gmpy2.get_context().precision)
+
+    def is_constant(self) -> bool:
+        if isinstance(self.slots, int):
+            return self.slots in self.recording.fixed
+        slots = self.slots.ravel()
+        work = Graph(self.recording, slots).program.work
+        return not work and bool(slots.min() >= self.recording.dimensions)
+
+    def evaluated(self, precision: int) -> Any:
+        """Gives the value of a tracer that does not depend on x."""
+        reader = Graph(self.recording, np.ravel(self.slots)).in_mpfr(precision)
+        values = reader.values([mpfr("nan")] * self.recording.dimensions)
+        return values.reshape(np.shape(self.slots))[()]
 
     def __repr__(self) -> str:
         return "<a value under jit>"
 
 
-def is_constant(value: Traced) -> bool:
-    if isinstance(value.slots, int):
-        return value.slots in value.recording.fixed
-    slots = value.slots.ravel()
-    program = _kernel.Program(value.recording, operand_of(slots), len(slots))
-    return not program.work and bool(slots.min() >= value.recording.dimensions)
-
-
-class Entry(Traced, Scalar):
+class TracedScalar(Tracer, Scalar):
     """One number, whose `slots` is one slot."""
 
     __slots__ = ()
@@ -81,9 +92,9 @@ class Entry(Traced, Scalar):
     def _value(self, *_: object) -> Any:
         if self.recording.is_open:
             self.recording.refuse(*_CONVERSION)
-        return self.settled(self.recording)
+        return self.constant_value(self.recording)
 
-    def __copy__(self, memo: object = None) -> "Entry":
+    def __copy__(self, memo: object = None) -> "TracedScalar":
         return self
 
     __deepcopy__ = __copy__
@@ -92,13 +103,13 @@ class Entry(Traced, Scalar):
     @property
     def __mpfr__(self) -> Callable[[], Any]:
         """gmpy2 takes whatever has this, so only a constant that has outlived its trace does."""
-        if self.recording.is_open or not is_constant(self):
+        if self.recording.is_open or not self.is_constant():
             raise AttributeError("__mpfr__")
         return self._value
 
 
-class Number(Entry):
-    """A p-bit number whose value is not known yet."""
+class Number(TracedScalar):
+    """A real number whose value is not known yet."""
 
     __slots__ = ()
 
@@ -109,11 +120,11 @@ class Number(Entry):
                 if type(operand) not in _SCALARS:
                     break
             else:
-                return RECORDED[name](*operands)
+                return ARITHMETIC[name][1](*operands)
         return super()._operate(name, *operands)
 
 
-class Truth(Entry):
+class Truth(TracedScalar):
     """The outcome of a comparison."""
 
     __slots__ = ()
@@ -125,10 +136,10 @@ _ON_SCALARS = {"add", "subtract", "multiply", "divide", "power", "negative"}
 _SCALARS = {Number, float, int, np.float64}
 
 
-class Block(Traced, Methods):
-    """A large array of stand-ins, held as an array of their slots, so that one step serves all.
+class Block(Tracer, Methods):
+    """A large array of tracers, held as an array of their slots, so that one step serves all.
 
-    It acts as an array of NumPy does. What it lacks is done on a copy that holds each stand-in.
+    It acts as an array of NumPy does. What it lacks is done on a copy that holds each tracer.
     """
 
     __slots__ = ("kind",)
@@ -136,7 +147,9 @@ class Block(Traced, Methods):
     __class__ = posing_as(lambda _: np.ndarray)
     astype = NumberArray.astype
 
-    def __init__(self, recording: Recording, slots: Slots, kind: type[Entry] = Number) -> None:
+    def __init__(
+        self, recording: Recording, slots: Slots, kind: type[TracedScalar] = Number
+    ) -> None:
         self.recording, self.slots, self.kind = recording, slots, kind
 
     def with_slots(self, slots: Any) -> Any:
@@ -163,7 +176,7 @@ class Block(Traced, Methods):
         return self.with_slots(self.slots[key])
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        block = value if isinstance(value, Traced) else as_block(np.asarray(value))
+        block = value if isinstance(value, Tracer) else as_block(np.asarray(value))
         if block is None or block.kind is not self.kind:
             # Python would go on to compute with a bare constant in floats, which no step does.
             raise ValueError("a large array under jit holds traced numbers alone")
@@ -198,9 +211,9 @@ for _sign, _name in {
 
 
 def as_block(array: Array) -> Block | None:
-    """None unless the array holds stand-ins of one kind and one recording, and nothing else."""
+    """Gives None unless the array holds only tracers of one kind and one recording."""
     first = array.flat[0] if array.dtype == object and array.size else None
-    if not isinstance(first, Entry):
+    if not isinstance(first, TracedScalar):
         return None
     kind, recording, items = type(first), first.recording, array.ravel().tolist()
     if not all(type(item) is kind and item.recording is recording for item in items):
@@ -215,34 +228,29 @@ def coordinates(recording: Recording) -> NumberArray:
 
 
 def recording_of(x: Array) -> Recording | None:
-    """None for a point of numbers that have values."""
+    """Gives the recording of a point of tracers, and None for numbers that have values."""
     if not len(x):
         return lazy_recording.get()
-    return next((c.recording for c in x if isinstance(c, Entry)), None)
+    return next((c.recording for c in x if isinstance(c, TracedScalar)), None)
 
 
-def exact_constant(value: Any) -> Any:
-    """A constant in the form in which gmpy2 would meet it, or None if it would not take it."""
-    if isinstance(value, _kernel.Wrapped):
-        value = value.value
-    elif isinstance(value, np.generic):
-        value = value.item()
+def _exact_constant(value: Any) -> Any:
+    """Gives a constant in the form in which gmpy2 would meet it, or None if gmpy2 refuses it."""
+    value = value.item() if isinstance(value, np.generic) else bare(value)
     if isinstance(value, float | mpfr | tuple):
         return float(value) if isinstance(value, float) else value
     if isinstance(value, numbers.Rational):
-        is_whole = value.denominator == 1
-        return (
-            int(value.numerator) if is_whole else mpq(int(value.numerator), int(value.denominator))
-        )
+        top, bottom = int(value.numerator), int(value.denominator)
+        return top if bottom == 1 else mpq(top, bottom)
     return None
 
 
 def slots_on(recording: Recording, value: Any) -> Any:
-    """One slot, or an array of them."""
-    if isinstance(value, Traced):
+    """Gives the slot of a tracer or a constant, or an array of slots for an array."""
+    if isinstance(value, Tracer):
         if value.recording is recording:
             return value.slots
-        value = value.settled(recording)
+        value = value.constant_value(recording)
     if isinstance(value, np.ndarray):
         if not value.size:
             return np.empty(value.shape, np.int32)
@@ -251,18 +259,19 @@ def slots_on(recording: Recording, value: Any) -> Any:
             slots = np.empty_like(value, np.int32, subok=False)
             slots[...] = row_of(first, value.size).reshape(value.shape)
             return slots
-        return np.asarray(
-            np.frompyfunc(partial(slots_on, recording), 1, 1)(np.asarray(value)), np.int32
-        )
-    if (constant := exact_constant(value)) is None:
+        of_each = np.frompyfunc(partial(slots_on, recording), 1, 1)
+        return np.asarray(of_each(np.asarray(value)), np.int32)
+    if (constant := _exact_constant(value)) is None:
         raise TypeError(f"jit cannot compute with a {type(value).__name__}")
     if isinstance(value, float):
         recording.floats[constant] = type(value) is float or recording.floats.get(constant, False)
     return recording.constant(constant)
 
 
-def record_on(recording: Recording, kind: type[Entry], operation: str, *operands: Any) -> Any:
-    """One step, on stand-ins and constants, or on arrays of them as NumPy would pair them."""
+def record_on(
+    recording: Recording, kind: type[TracedScalar], operation: str, *operands: Any
+) -> Any:
+    """Records one step on tracers and constants, or on arrays of them as NumPy would pair them."""
     slots, arrays = [], []
     for operand in operands:
         is_own = type(operand) is Number and operand.recording is recording
@@ -288,16 +297,16 @@ def record_on(recording: Recording, kind: type[Entry], operation: str, *operands
     return Block(recording, filled, kind)
 
 
-def record(operation: str, *operands: Any, kind: type[Entry] = Number) -> Any:
-    """At least one operand is on a recording that is still open."""
+def record(operation: str, *operands: Any, kind: type[TracedScalar] = Number) -> Any:
+    """Records one step on the open recording that at least one operand is on."""
     for operand in operands:
-        if isinstance(operand, Traced) and operand.recording.is_open:
+        if isinstance(operand, Tracer) and operand.recording.is_open:
             return record_on(operand.recording, kind, operation, *operands)
     raise AssertionError
 
 
 def scan(operation: str, rows: Block) -> Block:
-    """The running outcome of an operation along the first axis, from the first row on."""
+    """Records the running outcome of an operation along the first axis."""
     recording, slots = rows.recording, rows.slots.copy()
     if len(slots) > 1 and slots.size:
         rest = operand_of(slots[1:])
@@ -307,23 +316,32 @@ def scan(operation: str, rows: Block) -> Block:
     return Block(recording, slots, rows.kind)
 
 
-def _kind_of(value: Any) -> type[Entry] | None:
-    return value.kind if isinstance(value, Traced) else None
-
-
-def _refuse_counting(operands: tuple[Any, ...]) -> NoReturn:
-    next(o for o in operands if isinstance(o, Traced)).recording.refuse(*_COUNTING)
+def replayed(graph: Graph, x: Array, onto: Recording) -> Any:
+    """Gives the tracers of a graph's values at a point of tracers."""
+    values = Block(onto, graph.copied(onto, slots_on(onto, np.asarray(x))))
+    onto.is_bound |= graph.recording.is_bound
+    onto.floats |= graph.recording.floats
+    onto.data |= graph.recording.data
+    onto.inspector.learn_from(graph.recording.inspector)
+    return values if len(values) >= LARGE else np.array(values).view(NumberArray)
 
 
 def _arithmetic(operation: str, *operands: Any) -> Any:
-    """With a traced number, Python's bool acts as the integer 0 or 1, and so does a `Truth`. With
-    anything else Python would compute in int or float, which a graph cannot."""
+    """Beside a traced number, a `Truth` acts as 0 or 1, as Python's bool does.
+
+    Beside anything else Python would compute in int or float, which a graph cannot.
+    """
     for operand in operands:
         if type(operand) is Number and operand.recording.is_open:
             return record_on(operand.recording, Number, operation, *operands)
-    if Number not in map(_kind_of, operands):
-        _refuse_counting(operands)
+    tracers = [operand for operand in operands if isinstance(operand, Tracer)]
+    if all(tracer.kind is Truth for tracer in tracers):
+        tracers[0].recording.refuse("arithmetic on a comparison", "write np.where(condition, a, b)")
     return record(operation, *operands)
+
+
+def _floor_divide(a: Any, b: Any) -> Any:
+    return record("rint_floor", _arithmetic("div", a, b))
 
 
 def _is_rounded_fraction(base: float) -> bool:
@@ -338,13 +356,13 @@ def _power(base: Any, exponent: Any) -> Any:
     recording = lazy_recording.get()
     if recording and isinstance(base, float) and _is_rounded_fraction(base):
         recording.is_bound = True  # so that a proof traces it anew
-        if recording.is_exact:
+        if recording.is_for_proof:
             instead = 'write hp.number("1/3") ** x'
             recording.refuse("a power of a Fraction, which Python rounds to a float", instead)
     if isinstance(exponent, np.ndarray):
         return _arithmetic("pow_int" if exponent.dtype.kind in "biu" else "pow", base, exponent)
     plain = exponent.item() if isinstance(exponent, np.generic) else exponent
-    if not isinstance(plain, Traced) and plain == 2:
+    if not isinstance(plain, Tracer) and plain == 2:
         return _arithmetic("sqr", base)
     is_machine_int = isinstance(plain, int) and plain < 2**63
     return _arithmetic("pow_int" if is_machine_int else "pow", base, exponent)
@@ -354,7 +372,7 @@ def _compared(value: Any) -> Any:
     """gmpy2 compares with a fraction exactly, so it must not be rounded as other constants are."""
     if isinstance(value, np.ndarray) and value.dtype == object:
         return np.frompyfunc(_compared, 1, 1)(value)
-    constant = None if isinstance(value, Traced | np.ndarray) else exact_constant(value)
+    constant = None if isinstance(value, Tracer | np.ndarray) else _exact_constant(value)
     return (constant,) if isinstance(constant, mpq) else value
 
 
@@ -364,29 +382,32 @@ def _comparison(operation: str, a: Any, b: Any) -> Any:
 
 def _join(operation: str, *operands: Any) -> Any:
     for operand in operands:
-        if (_kind_of(operand) or np.asarray(operand).dtype) not in (Truth, bool, object):
+        kind = operand.kind if isinstance(operand, Tracer) else np.asarray(operand).dtype
+        if kind not in (Truth, bool, object):
             raise TypeError("& and | join comparisons, each of which needs brackets around it")
     return record(operation, *operands, kind=Truth)
 
 
-# What each operator records, by the name of its ufunc.
-RECORDED: dict[str, Callable[..., Any]] = {
-    "add": partial(_arithmetic, "add"),
-    "subtract": partial(_arithmetic, "sub"),
-    "multiply": partial(_arithmetic, "mul"),
-    "divide": partial(_arithmetic, "div"),
-    "remainder": partial(_arithmetic, "mod"),
-    "floor_divide": lambda a, b: record("rint_floor", _arithmetic("div", a, b)),
-    "power": _power,
-    "negative": partial(_arithmetic, "neg"),
-    "absolute": partial(record, "abs"),
-    "less": partial(_comparison, "less"),
-    "less_equal": partial(_comparison, "less_equal"),
-    "greater": lambda a, b: _comparison("less", b, a),
-    "greater_equal": lambda a, b: _comparison("less_equal", b, a),
-    "equal": partial(_comparison, "equal"),
-    "not_equal": partial(_comparison, "unequal"),
-    "bitwise_and": partial(_join, "and"),
-    "bitwise_or": partial(_join, "or"),
-    "invert": lambda a: _comparison("equal", _join("or", a, False), 0),
+# For the ufunc of each operator: what it does with bare numbers, and what it records for tracers.
+ARITHMETIC: dict[str, tuple[Rule, Rule]] = {
+    "add": (operator.add, partial(_arithmetic, "add")),
+    "subtract": (operator.sub, partial(_arithmetic, "sub")),
+    "multiply": (operator.mul, partial(_arithmetic, "mul")),
+    "divide": (operator.truediv, partial(_arithmetic, "div")),
+    "remainder": (operator.mod, partial(_arithmetic, "mod")),
+    "floor_divide": (operator.floordiv, _floor_divide),
+    "power": (operator.pow, _power),
+    "negative": (operator.neg, partial(_arithmetic, "neg")),
+    "absolute": (abs, partial(record, "abs")),
+}
+LOGIC: dict[str, tuple[Rule, Rule]] = {
+    "less": (operator.lt, partial(_comparison, "less")),
+    "less_equal": (operator.le, partial(_comparison, "less_equal")),
+    "greater": (operator.gt, lambda a, b: _comparison("less", b, a)),
+    "greater_equal": (operator.ge, lambda a, b: _comparison("less_equal", b, a)),
+    "equal": (operator.eq, partial(_comparison, "equal")),
+    "not_equal": (operator.ne, partial(_comparison, "unequal")),
+    "bitwise_and": (operator.and_, partial(_join, "and")),
+    "bitwise_or": (operator.or_, partial(_join, "or")),
+    "invert": (operator.not_, lambda a: _comparison("equal", _join("or", a, False), 0)),
 }

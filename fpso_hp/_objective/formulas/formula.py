@@ -1,6 +1,11 @@
-"""Warnings of formulas that are valid, but may not say what their author meant."""
+"""`formula`, and the objective that it makes of a text or of a SymPy expression.
+
+It warns of formulas that are valid, but may not say what their author meant.
+"""
 
 import ast
+import re
+import sys
 from collections.abc import Iterable, Sequence, Set
 from contextlib import suppress
 from functools import partial
@@ -13,7 +18,6 @@ from gmpy2 import mpfr
 from numpy.typing import NDArray
 
 from fpso_hp._numbers import (
-    Array,
     Constant,
     Real,
     Value,
@@ -24,28 +28,16 @@ from fpso_hp._numbers import (
     warn,
     working,
 )
-from fpso_hp._objective import library
-from fpso_hp._objective.calling import Function
-from fpso_hp._objective.formulas.language import CONSTANTS, FUNCTIONS, REDUCTIONS, Source, plain
-from fpso_hp._objective.formulas.program import (
-    Program,
-    is_sympys,
-    natural_order,
-    spell_sympy,
-    uses_vector,
-)
+from fpso_hp._objective.formulas.language import CONSTANTS, FUNCTIONS, REDUCTIONS, normalized
+from fpso_hp._objective.formulas.program import Program, natural_order, uses_vector
 from fpso_hp._objective.graph import Graph
-from fpso_hp._objective.inspection import Inspector
-from fpso_hp._objective.objective import Recorded, answer_in_kind, read_point
-from fpso_hp._objective.tracers import Entry
-from fpso_hp._objective.tracing import record
+from fpso_hp._objective.objective import answer_in_kind, read_point
+from fpso_hp._objective.tracers import TracedScalar
+from fpso_hp._objective.tracing import Function, Recorded, trace
 from fpso_hp._problem import Problem
 from fpso_hp._storage import Document
 
-_NAME_THEM = (
-    "If you mean variables, name them: bounds as a dict, formula(text, variables=[...]) or "
-    "--bounds NAME=LO:HI"
-)
+_MOST_REMARKS = 5  # which keeps a warning short
 _LIKE_CONSTANTS = {
     **{name.replace("_", ""): name for name in CONSTANTS},
     "inf": None, "infinity": None, "nan": None,
@@ -60,6 +52,7 @@ def _like_a_constant(name: str) -> str | None:
 
 
 def _run_together(name: str, factors: Set[str]) -> str | None:
+    """Remarks on a name such as xy or sinx."""
     for cut in range(1, min(len(name), 12)):
         left, right = name[:cut], name[cut:]
         if left != right and left in factors and right in factors:
@@ -69,65 +62,38 @@ def _run_together(name: str, factors: Set[str]) -> str | None:
     return None
 
 
-def _warn_of(doubts: Iterable[str | None]) -> None:
-    if said := [doubt for doubt in doubts if doubt]:
-        warn(f"in the formula, {'. '.join(said[:5])}. {_NAME_THEM}")
+def _warn_of_names(remarks: Iterable[str | None]) -> None:
+    if said := [remark for remark in remarks if remark]:
+        warn(
+            f"in the formula, {'. '.join(said[:_MOST_REMARKS])}. If you mean variables, name them: "
+            "bounds as a dict, formula(text, variables=[...]) or --bounds NAME=LO:HI"
+        )
 
 
-def _reads_e_as_a_letter(program: Program, tree: ast.expr) -> bool:
-    """Among its neighbours in the alphabet, unless it is only the base of a power such as e^x."""
+def _like_a_letter(program: Program) -> str | None:
+    """Remarks on an e among its neighbours in the alphabet, unless it is only a base as in e^x."""
     names = set(program.variables)
-    bases = {
-        id(node.left)
-        for node in ast.walk(tree)
-        if isinstance(node, ast.BinOp)
-        and isinstance(node.op, ast.Pow)
-        and not isinstance(node.right, ast.Constant)
-    }
-    is_used = any(node.id == "e" and id(node) not in bases for node in program.mentions)
-    return is_used and (not names.isdisjoint("df") or names >= set("abc"))
+    bases = {p.left for p in program.source.powers if not isinstance(p.right, ast.Constant)}
+    is_used = any(node.id == "e" and node not in bases for node in program.mentions)
+    if is_used and (not names.isdisjoint("df") or names >= set("abc")):
+        return "e is read as the constant 2.718..., which exp(1) spells beyond doubt"
+    return None
 
 
-def warn_of_constants(program: Program, tree: ast.expr) -> None:
-    """For a formula whose variables were not named."""
-    e = "e is read as the constant 2.718..., which exp(1) spells beyond doubt"
-    _warn_of(
-        [
-            *map(_like_a_constant, program.variables),
-            e if _reads_e_as_a_letter(program, tree) else None,
-        ]
-    )
-
-
-def warn_of_joined_names(program: Program, problem: Problem) -> None:
-    """Likewise, where a name such as xy or sinx has become a dimension to search."""
-    factors = {*program.variables, "x", "y", "z", "pi"}
-    searched = (program.variables[d] for d in problem.free if d < len(program.variables))
-    _warn_of(_run_together(name, factors) for name in searched)
-
-
-def coordinates_read(program: Program, dimensions: int) -> NDArray[np.bool_]:
+def _coordinates_read(program: Program, dimensions: int) -> NDArray[np.bool_]:
     is_read = np.zeros(dimensions, dtype=bool)
     for index in program.indices:
-        with suppress(IndexError, ValueError):  # `run` reports it
+        with suppress(IndexError, ValueError):  # evaluating the formula reports it
             is_read[index] = True
     return is_read
 
 
-def has_empty_slice(program: Program, dimensions: int) -> bool:
-    return any(
-        isinstance(i, slice) and not range(dimensions)[i]
-        for i in program.indices
-        if getattr(i, "step", 1) != 0
-    )
-
-
-def warn_of_unread(program: Program, problem: Problem) -> None:
-    """Counting from 1 leaves x[0] unread."""
+def _warn_of_unread(program: Program, problem: Problem) -> None:
+    """Warns of a gap in the indices, as when counting from 1 leaves x[0] unread."""
     dimensions = len(problem.low)
     if not program.indices or program.least_dimensions > dimensions:
         return
-    is_read = coordinates_read(program, dimensions)
+    is_read = _coordinates_read(program, dimensions)
     if not is_read.any():
         warn(f"the formula reads no coordinate: its slices are empty in {dimensions} dimension(s)")
         return
@@ -139,32 +105,6 @@ def warn_of_unread(program: Program, problem: Problem) -> None:
         )
 
 
-def _is_a_sequence(names: Sequence[str]) -> bool:
-    """Such as x, y, z or p1, p2, whose order goes without saying."""
-    if len({name.rstrip("0123456789") for name in names}) == 1:
-        return True
-    return all(len(a) == len(b) == 1 and ord(b) == ord(a) + 1 for a, b in pairwise(names))
-
-
-def order_warning(
-    program: Program, columns: Sequence[object], *, trusts_sequences: bool
-) -> str | None:
-    """If it matters that the variables appear in another order than the alphabet's.
-
-    `columns` holds what was given for each dimension.
-    """
-    names = program.variables
-    appearing = [name for name in {node.id: 0 for node in program.mentions} if name in names]
-    if len(columns) != len(names) or (trusts_sequences and _is_a_sequence(names)):
-        return None
-    if all(
-        columns[names.index(name)] == given for name, given in zip(appearing, columns, strict=True)
-    ):
-        return None
-    order = ", ".join(appearing)
-    return f"the variables are taken in the order of the alphabet, not as they appear ({order})"
-
-
 class SympyExpression(Protocol):
     @property
     def free_symbols(self) -> object: ...
@@ -174,35 +114,33 @@ class Formula(Recorded):
     """`variables` names the coordinates in order; it is empty if the text uses a vector."""
 
     def __init__(self, text: str, variables: Sequence[str] | None) -> None:
-        self._source = Source(text, variables)
-        self._program = Program(self._source, variables)
-        self._is_named = self._is_ordered = bool(variables or self._source.parameters)
+        self._program = Program(text, variables)
+        self._is_named = self._is_ordered = bool(variables or self._program.source.parameters)
         self.text, self.variables = text, self._program.variables
-
-    def _evaluate(self, x: Array) -> Value:
-        return library.number(self._program.run(x))
 
     def __call__(self, x: Iterable[Real]) -> Value:
         """The value, at the precision of x or of the gmpy2 context, whichever is higher."""
-        if isinstance(x, np.ndarray) and any(isinstance(c, Entry) for c in x.flat):
-            return self._evaluate(x)
+        if isinstance(x, np.ndarray) and any(isinstance(c, TracedScalar) for c in x.flat):
+            return self._program.value(x)
         point, precision = read_point(x)
         with working(precision), outside_mpmath():
-            return answer_in_kind(self._evaluate(object_array(point)), x)
+            return answer_in_kind(self._program.value(object_array(point)), x)
 
-    def _record(self, dimensions: int, args: tuple[object, ...], inspector: Inspector) -> Graph:
+    def _record(self, dimensions: int, args: tuple[object, ...], precision: int) -> Graph:
         if args:
             raise TypeError(f"a formula takes no args, got {len(args)}")
-        return record(self._evaluate, dimensions, (), inspector)
+        return trace(self._program.value, dimensions, (), precision)
 
     def _describe(self) -> Document:
         return {"formula": self.text, "variables": list(self.variables)}
 
     def _review(self, problem: Problem, *, is_alone: bool) -> None:
         if is_alone:
-            warn_of_unread(self._program, problem)
+            _warn_of_unread(self._program, problem)
         if not self._is_named:
-            warn_of_joined_names(self._program, problem)
+            factors = {*self.variables, "x", "y", "z", "pi"}
+            searched = (self.variables[d] for d in problem.free if d < len(self.variables))
+            _warn_of_names(_run_together(name, factors) for name in searched)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return formula, (self.text, self.variables or None)
@@ -213,9 +151,9 @@ class Formula(Recorded):
 
 def _read_names(variables: Iterable[object]) -> list[str]:
     given = variables.replace(",", " ").split() if isinstance(variables, str) else variables
-    names = [str(name) if is_sympys(name) else name for name in given]
-    texts = [name for name in names if isinstance(name, str) and plain(name).isidentifier()]
-    if not names or len(set(map(plain, texts))) != len(names):
+    names = [str(name) if _is_sympys(name) else name for name in given]
+    texts = [name for name in names if isinstance(name, str) and normalized(name).isidentifier()]
+    if not names or len(set(map(normalized, texts))) != len(names):
         raise ValueError(f"variables must be distinct names, got {brief(tuple(names))}")
     return texts
 
@@ -257,15 +195,14 @@ def formula(text: str | SympyExpression, variables: Iterable[object] | None = No
     >>> print(minimize(f, [(0, 10), (0, 1)], seed=1).x.round(5))
     [3.  0.5]
     """
-    if is_sympys(text):
-        text, variables = spell_sympy(
-            text, _read_names(variables) if isinstance(variables, str) else variables
-        )
+    if _is_sympys(text):
+        variables = _read_names(variables) if isinstance(variables, str) else variables
+        text, variables = _spell_sympy(text, variables)
     if not isinstance(text, str):
         raise TypeError(f"a formula must be a str or a SymPy expression, got {brief(text)}")
     fun = Formula(text, None if variables is None else _read_names(variables))
     if not fun._is_named:
-        warn_of_constants(fun._program, fun._source.tree)
+        _warn_of_names([*map(_like_a_constant, fun.variables), _like_a_letter(fun._program)])
     return fun
 
 
@@ -276,28 +213,21 @@ def as_function(
 
     Without names, the formula also gets the variables that only its constraints have: `more`.
     """
-    if is_sympys(fun):
+    if _is_sympys(fun):
         fun = formula(cast(SympyExpression, fun))
     if not isinstance(fun, str | Formula):
         return cast(Function, fun)
     text = fun if isinstance(fun, str) else fun.text
-    if (
-        text is fun
-        and text.isidentifier()
-        and len(text) > 2
-        and text not in (*(names or ()), *more)
-    ):
+    is_a_word = text is fun and text.isidentifier() and len(text) > 2
+    if is_a_word and text not in (*(names or ()), *more):
         raise TypeError(
             f"the objective must be callable, or a formula's text, got the name {text!r}; the "
             "built-ins are in fpso_hp.functions"
         )
     if names:
-        is_ready = isinstance(fun, Formula) and fun._is_ordered and fun.variables == tuple(names)
-        return (
-            cast(Formula, fun)
-            if is_ready
-            else formula(text, None if uses_vector(text, names) else names)
-        )
+        if isinstance(fun, Formula) and fun._is_ordered and fun.variables == tuple(names):
+            return fun
+        return formula(text, None if uses_vector(text, names) else names)
     guess = Formula(text, None) if isinstance(fun, str) else fun
     if not (guess._is_named or guess._program.indices) and set(more) - set(guess.variables):
         return formula(text, sorted({*guess.variables, *more}, key=natural_order))
@@ -306,29 +236,45 @@ def as_function(
 
 def _constant_value(text: str, precision: int) -> mpfr:
     with working(precision), outside_mpmath():
-        return Formula(text, None)._evaluate(object_array([]))
+        return Program(text, None).value(object_array([]))
 
 
 def read_constant(text: str) -> Constant | None:
-    """The number that a formula without variables spells, such as "2*pi"."""
+    """Gives the number that a formula without variables spells, such as "2*pi"."""
     with suppress(ValueError):
-        program = Formula(text, None)._program
-        if not (program.variables or program.indices) and gmpy2.is_finite(
-            _constant_value(text, 64)
-        ):
+        program = Program(text, None)
+        is_constant = not (program.variables or program.indices)
+        if is_constant and gmpy2.is_finite(_constant_value(text, 64)):
             return Constant(partial(_constant_value, text), text)
     return None
 
 
+def _is_a_sequence(names: Sequence[str]) -> bool:
+    """Whether they are like x, y, z or p1, p2, whose order goes without saying."""
+    if len({name.rstrip("0123456789") for name in names}) == 1:
+        return True
+    return all(len(a) == len(b) == 1 and ord(b) == ord(a) + 1 for a, b in pairwise(names))
+
+
 def misplaced(fun: Function, columns: Sequence[object], *, trusts_sequences: bool) -> str | None:
-    """What to say if `columns`, one for each dimension, may have been meant in another order."""
-    if not isinstance(fun, Formula) or fun._is_ordered or not fun.variables:
+    """Gives a remark if it matters that the variables appear in another order than the alphabet's.
+
+    `columns` holds what was given for each dimension.
+    """
+    if not isinstance(fun, Formula) or fun._is_ordered:
         return None
-    return order_warning(fun._program, columns, trusts_sequences=trusts_sequences)
+    names = fun.variables
+    if not names or len(columns) != len(names) or (trusts_sequences and _is_a_sequence(names)):
+        return None
+    appearing = dict.fromkeys(node.id for node in fun._program.mentions if node.id in names)
+    if all(columns[names.index(n)] == given for n, given in zip(appearing, columns, strict=True)):
+        return None
+    order = ", ".join(appearing)
+    return f"the variables are taken in the order of the alphabet, not as they appear ({order})"
 
 
 def in_given_order(fun: Formula) -> Formula:
-    """A copy that gives no warning of its order."""
+    """Makes a copy that gives no warning of its order."""
     ordered = Formula(fun.text, fun.variables if fun._is_named and fun.variables else None)
     ordered._is_ordered = True
     return ordered
@@ -337,21 +283,99 @@ def in_given_order(fun: Formula) -> Formula:
 def warn_of_order(fun: Function, problem: Problem) -> None:
     if isinstance(fun, Formula) and fun.variables:
         columns = list(zip(problem.low, problem.high, *problem.starts, strict=True))
-        if doubt := misplaced(fun, columns, trusts_sequences=True):
+        if remark := misplaced(fun, columns, trusts_sequences=True):
             pairs = zip(fun.variables, problem.low, problem.high, strict=False)
             given = ", ".join(f"{n} from {to_text(a, 6)} to {to_text(b, 6)}" for n, a, b in pairs)
-            warn(f"{doubt}: {given}. Name their order with formula(text, variables=[...])")
+            warn(f"{remark}: {given}. Name their order with formula(text, variables=[...])")
 
 
 def least_dimensions(fun: Formula) -> int:
-    """For a command without -D."""
+    """Gives the number of dimensions for a command without -D."""
     program = fun._program
-    dimensions = max(1, program.least_dimensions)
-    if has_empty_slice(program, dimensions):
-        cause = (
-            f"a slice of x is empty in {dimensions} dimension(s): give their number, as in -D 15"
-        )
-        if not coordinates_read(program, dimensions).any():
+    count = max(1, program.least_dimensions)
+    slices = (i for i in program.indices if isinstance(i, slice) and i.step != 0)
+    if not all(range(count)[each] for each in slices):
+        cause = f"a slice of x is empty in {count} dimension(s): give their number, as in -D 15"
+        if not _coordinates_read(program, count).any():
             raise ValueError(cause)
         warn(cause)
-    return dimensions
+    return count
+
+
+_CONSTANTS = {
+    "Pi": "pi()", "Exp1": "e()", "EulerGamma": "euler_gamma()", "Catalan": "catalan()",
+    "GoldenRatio": "((1 + sqrt(5))/2)", "BooleanTrue": "(0 < 1)", "BooleanFalse": "(1 < 0)",
+}  # fmt: skip
+_TEMPLATES = {
+    "Mod": "(({}) % ({}))", "factorial": "gamma(1 + ({}))", "loggamma": "log(gamma({}))",
+    "Ei": "expi({})", "airyai": "airy_ai({})", "acot": "atan(1/({}))", "asec": "acos(1/({}))",
+    "acsc": "asin(1/({}))", "Heaviside": "where(({0}) == 0, {1}, where(({0}) > 0, 1, 0))",
+}  # fmt: skip
+_BY_ORDER = {
+    ("besselj", 0): "j0", ("besselj", 1): "j1", ("bessely", 0): "y0", ("bessely", 1): "y1",
+    ("polygamma", 0): "digamma",
+}  # fmt: skip
+_JOINS = {"And": " and ", "Or": " or "}
+
+
+def _is_sympys(value: object) -> bool:
+    return isinstance(value, getattr(sys.modules.get("sympy"), "Basic", ()))
+
+
+def _spell_sympy(
+    expression: Any, variables: Iterable[object] | None
+) -> tuple[str, list[str] | None]:
+    """Gives a SymPy expression as a text in which every number is exact, and its variables.
+
+    They are None for the vector `IndexedBase("x")`.
+    """
+    import sympy
+    from sympy.printing.str import StrPrinter
+
+    if isinstance(expression, sympy.Lambda):
+        expression, variables = expression.expr, variables or expression.variables
+    symbols = sorted((str(symbol) for symbol in expression.free_symbols), key=natural_order)
+    given = symbols if variables is None else list(map(str, variables))
+    names = {name: re.sub(r"\W|^(?=\d)|π", "_", name) for name in {*symbols, *given}}
+
+    class Printer(StrPrinter):  # type: ignore[misc]
+        def _print(self, part: Any, **settings: object) -> str:
+            kind = type(part).__name__
+            if isinstance(part, sympy.Symbol):
+                return names.get(str(part), part.name)
+            if isinstance(part, sympy.Float):
+                return f"({sympy.Rational(part)})"
+            if kind in _CONSTANTS:
+                return _CONSTANTS[kind]
+            if getattr(part, "is_Atom", False) and part.is_number and not part.is_Rational:
+                raise ValueError(f"a formula holds finite real numbers only, got SymPy's {part}")
+            return self._spell(part, kind) or str(super()._print(part, **settings))
+
+        def _spell(self, part: Any, kind: str) -> str | None:
+            inner = map(self._print, getattr(part, "args", ()))
+            if kind == "Piecewise":
+                text = "sqrt(-1)"
+                for value, condition in reversed(part.args):
+                    choice = f"where({self._print(condition)}, {self._print(value)}, {text})"
+                    text = self._print(value) if condition is sympy.true else choice
+                return text
+            if kind in _TEMPLATES:
+                return _TEMPLATES[kind].format(*inner)
+            if kind in _JOINS:
+                return f"({_JOINS[kind].join(inner)})"
+            if isinstance(part, sympy.Rel):
+                return f"({f' {part.rel_op} '.join(inner)})"
+            if isinstance(part, sympy.Function) and (kind, part.args[0]) in _BY_ORDER:
+                return f"{_BY_ORDER[kind, part.args[0]]}({self._print(part.args[1])})"
+            return None
+
+    is_vector = variables is None and expression.has(sympy.Indexed)
+    return Printer().doprint(expression), None if is_vector else [names[n] for n in given] or None
+
+
+def relation_text(relation: Any) -> str:
+    """Gives a text as it is, and spells out a relation or an expression of SymPy."""
+    if _is_sympys(relation) and hasattr(relation, "rel_op"):
+        left, right = (_spell_sympy(side, None)[0] for side in (relation.lhs, relation.rhs))
+        return f"{left} {relation.rel_op} {right}"
+    return _spell_sympy(relation, None)[0] if _is_sympys(relation) else str(relation)

@@ -1,21 +1,29 @@
-"""The functions and constants that a formula knows."""
+"""A formula's language: its words, and its way from a text through tokens to a syntax tree.
+
+Mathematics as people write it is turned into Python's syntax token by token. What is Python's
+already passes unchanged. What can be read in two ways is refused.
+"""
 
 import ast
-import functools
 import keyword
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Sequence, Set
 from dataclasses import dataclass
+from functools import partial, reduce
 from itertools import pairwise
 from math import inf
 from typing import Any, NamedTuple, NoReturn, TypeAlias
 
 import numpy as np
 
-from fpso_hp._numbers import Array
+from fpso_hp._numbers import Array, brief
 from fpso_hp._objective import library
 from fpso_hp._objective.elementwise import Elementwise
+
+MAX_LENGTH = 20_000
+MAX_DEPTH = 1000  # of operations; each + in a sum is one deeper
+MAX_BRACKETS = 100  # half of what Python's parser takes
 
 
 class Known(NamedTuple):
@@ -29,10 +37,8 @@ def _reciprocal(function: Callable[..., Any]) -> Known:
 
 
 def _extreme(choose: Callable[..., Any]) -> Known:
-    """Of several values, or of one vector."""
-    return Known(
-        lambda a, *more: functools.reduce(choose, (a, *more) if more else _items(a)), 1, inf
-    )
+    """Makes min or max, which takes several values or one vector."""
+    return Known(lambda a, *more: reduce(choose, (a, *more) if more else _items(a)), 1, inf)
 
 
 def _items(vector: Any) -> Array:
@@ -62,18 +68,11 @@ REDUCTIONS = {
     "min": _extreme(library.minimum),
     "max": _extreme(library.maximum),
 }
-_ALIASES = {
-    "abs": "fabs",
-    "absolute": "fabs",
-    "ln": "log",
-    "pow": "power",
-    "ceiling": "ceil",
-    "round": "round",
-}
+_ALIASES = {"abs": "fabs", "absolute": "fabs", "ln": "log", "pow": "power", "ceiling": "ceil"}
 FUNCTIONS: dict[str, Known] = {
     **{
         name: Known(function, function.arity, function.arity)
-        for name, own in ({name: name for name in library.__all__} | _ALIASES).items()
+        for name, own in ({name: name for name in [*library.__all__, "round"]} | _ALIASES).items()
         if isinstance(function := getattr(library, own), Elementwise)
     },
     **{name: Known(constant, 0, 0) for name, constant in CONSTANTS.items()},
@@ -89,7 +88,7 @@ FUNCTIONS: dict[str, Known] = {
 
 
 def function_named(name: str) -> str | None:
-    """In any case of letters, but for LOG, which spreadsheets take to base 10."""
+    """Finds a function in any case of letters, but for LOG, which spreadsheets take to base 10."""
     return name.lower() if name.lower() in FUNCTIONS and name != "LOG" else None
 
 
@@ -126,15 +125,15 @@ class Token(NamedTuple):
     end: int
 
 
-def plain(name: str) -> str:
-    """x₁ is x1, as in Python."""
+def normalized(name: str) -> str:
+    """Reads x₁ as x1, as Python does."""
     return unicodedata.normalize("NFKC", name)
 
 
 def _ordinary(character: str) -> str:
-    """For a wide or a mathematical italic letter, the usual one."""
+    """Gives the usual letter for a wide or a mathematical italic one."""
     is_styled = unicodedata.decomposition(character).startswith(("<font>", "<wide>"))
-    return plain(character)[0] if is_styled else character
+    return normalized(character)[0] if is_styled else character
 
 
 def tokens_of(text: str, fail: Fail) -> list[Token]:
@@ -149,17 +148,15 @@ def tokens_of(text: str, fail: Fail) -> list[Token]:
         if kind in ("name", "qualified"):
             for offset, character in enumerate(word):
                 is_raised = unicodedata.decomposition(character).startswith("<super>")
-                if is_raised or not plain(f"x{character}").isidentifier():
+                if is_raised or not normalized(f"x{character}").isidentifier():
                     hint = "; write a power with ^" if is_raised else ""
                     fail(place + offset, f"the character {character!r} has no meaning here{hint}")
         if kind != "space":
-            word = _SIGNS.get(word) or plain(word).replace("−", "-").replace("⁄", "/")
+            word = _SIGNS.get(word) or normalized(word).replace("−", "-").replace("⁄", "/")
             tokens.append(Token(kind, word, place, match.end()))
         place = match.end()
     return tokens
 
-
-MAX_BRACKETS = 100
 
 _COMPARISONS = {"<", "<=", ">", ">=", "==", "!="}
 _BINDING = {"/": "a division", "//": "a division", "%": "a division", "**": "a power"}
@@ -187,7 +184,7 @@ class _Level:
 
 
 def split_head(tokens: list[Token]) -> tuple[list[str], list[Token]]:
-    """The parameters and the body of `f(x, y) = …`, or of `y = …` if the body has no y."""
+    """Gives the parameters and the body of `f(x, y) = …`, or of `y = …` if the body has no y."""
     texts = [token.text for token in tokens]
     if "=" not in texts or tokens[0].kind != "name":
         return [], tokens
@@ -199,20 +196,20 @@ def split_head(tokens: list[Token]) -> tuple[list[str], list[Token]]:
 
 
 class Notation:
-    """`pieces` spell the Python expression. `declared` holds the variables, if they were named."""
+    """Turns tokens into the `pieces` of a Python expression.
+
+    `declared` holds the variables, if they were named.
+    """
 
     def __init__(self, tokens: list[Token], declared: Collection[str], fail: Fail) -> None:
         self._declared, self._fail = declared, fail
         self._tokens = [*tokens, _NONE, _NONE, _NONE]
         pairs = list(pairwise(self._tokens))
-        self._variables = {*declared} or {
-            a.text
-            for a, b in pairs
-            if a.kind == "name" and b.text != "(" and a.text not in CONSTANTS
-        }
-        self._calls_in_square_brackets = any(
-            b.text == "[" and function_named(a.text) for a, b in pairs
-        )
+        uncalled = {a.text for a, b in pairs if a.kind == "name" and b.text != "("}
+        self._variables = {*declared} or uncalled - CONSTANTS.keys()
+        # A text that calls with square brackets, as in Sin[x], spells its constants Pi and E.
+        is_mathematica = any(b.text == "[" and function_named(a.text) for a, b in pairs)
+        self._constants = ({"π", "Pi", "E"} if is_mathematica else {"π"}).difference(declared)
         self.pieces: list[Piece] = []
         self.is_python = True  # no product without *, and no raised digit
         self._levels = [_Level(_NONE)]
@@ -231,7 +228,7 @@ class Notation:
         return self._tokens[self._i + offset]  # before the first, this wraps round to _NONE
 
     def _take(self, token: Token) -> None:
-        text = token.text
+        text, opener = token.text, self._levels[-1].opener.text
         is_keyword = keyword.iskeyword(text) and text not in self._declared
         if token.kind == "number":
             self._number(token)
@@ -248,7 +245,7 @@ class Notation:
             self._open(_Level(token), f"{_ROOTS[text]}(")
         elif text in _CLOSERS:
             self._bracket(token)
-        elif text in _CLOSERS.values() or (text == "|" and self._closes_bar()):
+        elif text in _CLOSERS.values() or (self._has_operand and text == opener == "|"):
             self._close(token)
         elif text == "|" and not (self._has_operand and self._after_condition):
             self._open_operand(token)
@@ -299,36 +296,27 @@ class Notation:
         before = self._near(-1)
         if self._after_bare_root:
             self._fail(token.place, "a power under or after a root is ambiguous; write brackets")
-        follows = self._near(1 if token.kind == "superscript" else 2)
-        starts_operand = follows.text == "(" or (
-            follows.kind == "name" and not keyword.iskeyword(follows.text)
-        )
-        is_applied = starts_operand and (
-            token.kind == "superscript" or self._near(1).kind == "number"
-        )
-        if is_applied and self._is_bare_function(before):
+        is_raised = token.kind == "superscript"
+        follows = self._near(1 if is_raised else 2)
+        is_name = follows.kind == "name" and not keyword.iskeyword(follows.text)
+        has_number = is_raised or self._near(1).kind == "number"
+        if has_number and (is_name or follows.text == "(") and self._is_bare_function(before):
             self._fail(before.place, f"write the power after the call, as in {before.text}(x)^2")
 
     def _number(self, token: Token) -> None:
-        before, after = self._near(-1), self._near(1)
+        before, after, text = self._near(-1), self._near(1), token.text
+        fail = partial(self._fail, token.place)
         if self._has_operand and before.text not in (")", "]", "|"):
-            self._fail(token.place, "an operator is missing before this number")
+            fail("an operator is missing before this number")
         if after.place == token.end and after.text in ("i", "j", "J"):
-            self._fail(
-                token.place,
-                "a complex number is not part of a formula's language; write a product with *",
-            )
-        joined = pairwise(self._tokens[self._i : self._i + 4])
-        if re.match(
-            r"[dD][+-]?[0-9]", "".join(b.text if a.end == b.place else " " for a, b in joined)
-        ):
-            self._fail(
-                token.place, "1d-3 is ambiguous; write an exponent with e, or a product with *"
-            )
+            fail("a complex number is not part of a formula's language; write a product with *")
+        pairs = pairwise(self._tokens[self._i : self._i + 4])
+        attached = "".join(b.text if a.end == b.place else " " for a, b in pairs)
+        if re.match(r"[dD][+-]?[0-9]", attached):
+            fail("1d-3 is ambiguous; write an exponent with e, or a product with *")
         self._open_operand(token)
-        text = (
-            (token.text.lstrip("0_") or "0") if re.fullmatch(r"[0-9_]+", token.text) else token.text
-        )
+        if re.fullmatch(r"[0-9_]+", text):
+            text = text.lstrip("0_") or "0"
         self._emit(f"({text})" if "/" in text else text, token)
         self._end_operand(is_bare=True)
 
@@ -336,15 +324,7 @@ class Notation:
         name, after = token.text, self._near(1)
         known = function_named(name)
         self._open_operand(token)
-        is_constant = (
-            token.kind == "qualified"
-            or (name == "π" and name not in self._declared)
-            or (
-                self._calls_in_square_brackets
-                and name in ("Pi", "E")
-                and name not in self._declared
-            )
-        )
+        is_constant = token.kind == "qualified" or name in self._constants
         constant = "pi" if name == "π" else known
         if is_constant and constant in CONSTANTS and after.text + self._near(2).text != "()":
             self._emit(f"{constant}()", token)
@@ -355,9 +335,8 @@ class Notation:
             self._open(_Level(after, function=function), "(")
             return
         elif token.kind == "qualified":
-            self._fail(
-                token.place, f"unknown constant {name!r}; the constants are {', '.join(CONSTANTS)}"
-            )
+            choices = ", ".join(CONSTANTS)
+            self._fail(token.place, f"unknown constant {name!r}; the constants are {choices}")
         else:
             self._emit(name, token, is_name=True)
         if after.text == "[" and not is_constant:
@@ -374,9 +353,8 @@ class Notation:
         if name in FUNCTIONS or name not in self._variables:
             return True
         if self._near(2).text.isdigit() and self._near(3).text == ")":
-            self._fail(
-                bracket.place, "this is ambiguous; write an index as x[0], or a product with *"
-            )
+            advice = "write an index as x[0], or a product with *"
+            self._fail(bracket.place, f"this is ambiguous; {advice}")
         return False
 
     def _bracket(self, token: Token) -> None:
@@ -389,9 +367,6 @@ class Notation:
         if not calls:
             self._open_operand(token)
         self._open(_Level(token), "(")
-
-    def _closes_bar(self) -> bool:
-        return self._has_operand and self._levels[-1].opener.text == "|"
 
     def _close(self, token: Token) -> None:
         level = self._levels[-1]
@@ -428,18 +403,16 @@ class Notation:
         known = FUNCTIONS.get(level.function or "")
         is_optional = level.function == "log" and (before.text == "0" or level.first == self._i - 1)
         if is_optional or not known or known.most < 2:
-            self._fail(
-                token.place,
-                "this looks like a decimal comma; write a point, or a space between arguments",
-            )
-
-
-MAX_LENGTH = 20_000
-MAX_DEPTH = 1000  # of operations; each + in a sum is one deeper
+            advice = "write a point, or a space between arguments"
+            self._fail(token.place, f"this looks like a decimal comma; {advice}")
 
 
 class Source:
-    """`python` is the text in one spelling, and `parameters` are those of a head such as f(x) =."""
+    """A formula's text and its syntax tree, with errors that point into the text.
+
+    `python` is the text in one spelling. `parameters` are those of a head such as f(x) =, and
+    `names` are the names that are not called.
+    """
 
     def __init__(self, text: str, variables: Sequence[str] | None) -> None:
         if len(text) > MAX_LENGTH:
@@ -451,30 +424,28 @@ class Source:
         if len(set(parameters)) < len(parameters):
             self.fail(0, "its parameters must be distinct")
         self.parameters = tuple(parameters)
-        declared = {*map(plain, variables or parameters)}
+        declared = {*map(normalized, variables or parameters)}
         notation = Notation(tokens, declared, self.fail)
         if not notation.is_python:
-            notation = Notation(
-                _with_products(notation.pieces, tokens, declared), declared, self.fail
-            )
+            tokens = _with_products(notation.pieces, tokens, declared)
+            notation = Notation(tokens, declared, self.fail)
         self.python = " ".join(piece.python for piece in notation.pieces)
         # Python gets ASCII alone, and each of its characters remembers where it came from.
         spelt = ["_" if piece.is_name else piece.python for piece in notation.pieces]
         self._parsed = " ".join(spelt)
-        self._pieces = [
-            p for p, word in zip(notation.pieces, spelt, strict=True) for _ in f"{word} "
-        ]
+        pairs = zip(notation.pieces, spelt, strict=True)
+        self._pieces = [piece for piece, word in pairs for _ in f"{word} "]
         self.tree = self._parse()
-        for node in ast.walk(self.tree):
+        self.nodes = list(ast.walk(self.tree))
+        for node in self.nodes:
             if isinstance(node, ast.Name) and node.id == "_":
                 node.id = self._pieces[node.col_offset].python
-
-    @property
-    def names(self) -> set[str]:
-        """Those that are not called."""
-        nodes = list(ast.walk(self.tree))
-        called = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
-        return {n.id for n in nodes if isinstance(n, ast.Name) and id(n) not in called}
+        calls = [node for node in self.nodes if isinstance(node, ast.Call)]
+        called = {call.func for call in calls}
+        self.names = {n.id for n in self.nodes if isinstance(n, ast.Name) and n not in called}
+        self.reductions = [call for call in calls if getattr(call.func, "id", None) in REDUCTIONS]
+        self.has_index = any(isinstance(node, ast.Subscript) for node in self.nodes)
+        self.powers = [n for n in self.nodes if isinstance(n, ast.BinOp) and type(n.op) is ast.Pow]
 
     def fail(self, where: ast.expr | int, problem: str) -> NoReturn:
         """`where` is a node, or a place in the user's text."""
@@ -487,14 +458,12 @@ class Source:
         ) from None
 
     def text_of(self, node: ast.expr) -> str:
-        """In Python's spelling, with `_` for each name."""
+        """Gives a node in Python's spelling, with `_` for each name."""
         return self._parsed[node.col_offset : node.end_col_offset]
 
     def as_written(self, node: ast.expr) -> str:
-        first, last = (
-            self._pieces[at].token for at in (node.col_offset, (node.end_col_offset or 1) - 1)
-        )
-        return self._text[first.place : last.end]
+        pieces = self._pieces[node.col_offset : node.end_col_offset]
+        return self._text[pieces[0].token.place : pieces[-1].token.end]
 
     def _parse(self) -> ast.expr:
         try:
@@ -516,14 +485,37 @@ def _with_products(pieces: Sequence[Piece], tokens: list[Token], declared: Set[s
     split = []
     for token in tokens:
         name = token.text
-        is_word = (
-            token.kind != "name"
-            or name in declared
-            or function_named(name)
-            or keyword.iskeyword(name)
-        )
-        if not is_word and set(name) <= letters and token.end - token.place == len(name):
+        is_word = name in declared or function_named(name) or keyword.iskeyword(name)
+        is_of_letters = set(name) <= letters and token.end - token.place == len(name)
+        if token.kind == "name" and is_of_letters and not is_word:
             split += [Token("name", c, at, at + 1) for at, c in enumerate(name, token.place)]
         else:
             split.append(token)
     return split
+
+
+def split_relation(text: str) -> tuple[list[str], list[str]]:
+    """Splits a relation such as "0 <= x + y <= 3" into its sides and the signs between them.
+
+    Each side is padded, so that messages give the columns of the whole text.
+    """
+
+    def fail(place: int, problem: str) -> NoReturn:
+        raise ValueError(f"at column {place + 1}: {problem}")
+
+    depth, signs = 0, list[Token]()
+    for token in tokens_of(text, fail):
+        depth += (token.text in ("(", "[")) - (token.text in (")", "]"))
+        if not depth and token.text in (*_COMPARISONS, "="):
+            if signs and signs[-1].end == token.place:
+                fail(signs[-1].place, "write <=, >= or =")
+            signs.append(token)
+        elif not depth and signs and token.text in (",", "and", "or", "&"):
+            fail(
+                token.place,
+                f"{brief(token.text)} cannot stand here; give each relation by itself, and write "
+                "numbers with a decimal point",
+            )
+    cuts = [(0, 0), *((sign.place, sign.end) for sign in signs), (len(text), 0)]
+    sides = [" " * start + text[start:end] for (_, start), (end, _) in pairwise(cuts)]
+    return sides, [sign.text.replace("==", "=") for sign in signs]

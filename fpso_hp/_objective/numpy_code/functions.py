@@ -1,9 +1,10 @@
-"""The functions of np.linalg, for matrices of our numbers. LAPACK takes only floats.
+"""NumPy's functions other than ufuncs, where its own code would fail or would go item by item.
 
-The methods are those of Golub and Van Loan, Matrix Computations, 4th edition.
+LAPACK takes only floats, so np.linalg follows Golub and Van Loan, Matrix Computations, 4th edition.
 """
 
 import functools
+from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
 
@@ -13,31 +14,105 @@ from numpy.linalg import LinAlgError
 
 from fpso_hp._numbers import Array
 from fpso_hp._objective import library as hp
-from fpso_hp._objective.elementwise import as_array, is_complex
-from fpso_hp._objective.numpy_code.ufuncs import by_numpy, composite, ours
+from fpso_hp._objective.elementwise import as_array
+from fpso_hp._objective.numpy_code.ufuncs import as_ours, composite, counted
 from fpso_hp._objective.operands import (
+    FALLBACKS,
     FUNCTIONS,
+    REDUCTIONS,
     UFUNCS,
+    Masked,
     Numeric,
+    Real,
     Rule,
     Unsupported,
     adopted,
-    dressed,
-    parts_of,
+    apply_masked,
+    has_mask,
+    is_complex,
+    native,
     plain,
+    split_mask,
+    wrapped,
 )
-from fpso_hp._objective.tracers import Block, Entry, Traced
+from fpso_hp._objective.tracers import Block, Number, TracedScalar, Tracer, as_block
 
+# The functions that only move the items of their first argument, so they can move slots instead.
+_REARRANGING: set[Rule] = {
+    np.reshape, np.ravel, np.transpose, np.swapaxes, np.moveaxis, np.squeeze, np.expand_dims,
+    np.roll, np.flip, np.tile, np.repeat, np.take, np.delete, np.broadcast_to, np.copy,
+    np.atleast_1d, np.atleast_2d, np.diagonal,
+}  # fmt: skip
+_JOINING: set[Rule] = {np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack}
+_MEASURING: set[Rule] = {np.shape, np.size, np.ndim}
 _MOST_SWEEPS = 60  # Jacobi's method doubles its digits with each sweep, once it has a few
 
 
+def _spelt_out(value: Any) -> Any:
+    """Gives an argument in a form that NumPy's own code for a function can take."""
+    if isinstance(value, list | tuple) and any(isinstance(v, Block | Masked) for v in value):
+        return type(value)(map(_spelt_out, value))
+    return adopted(np.asarray(value)) if isinstance(value, Block) else native(value)
+
+
+def _function(function: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    first: Any = args[0] if args else None
+    if isinstance(first, Masked) and function.__name__ in REDUCTIONS:
+        return first.reduced(function, *args[1:], **options)
+    if function in FUNCTIONS:
+        return FUNCTIONS[function](*args, **options)
+    if isinstance(first, Block) and function in _REARRANGING:
+        return first.with_slots(function(first.slots, *args[1:], **options))
+    if isinstance(first, Block) and function in _MEASURING:
+        return function(first.slots, *args[1:], **options)
+    if function in _JOINING and any(isinstance(part, Block) for part in first):
+        parts: list[Any] = [p if isinstance(p, Block) else as_block(np.asarray(p)) for p in first]
+        if all(part is not None and part.kind is Number for part in parts):
+            slots = function([part.slots for part in parts], *args[1:], **options)
+            return parts[0].with_slots(slots)
+    if function in _JOINING and any(map(has_mask, first)):
+        return _joined(lambda parts: function(parts, *args[1:], **options), first)
+    return _by_numpy(function, *args, **options)
+
+
+def _joined(join: Rule, parts: Sequence[Any]) -> Any:
+    """Joins arrays with their masks. NumPy drops those, and a fit would take in what they hide."""
+    values, masks, indices = zip(*map(split_mask, parts), strict=True)
+    masks = tuple(
+        np.zeros(np.shape(each), bool) if mask is None or index is not None else mask
+        for each, mask, index in zip(values, masks, indices, strict=True)
+    )
+    return Masked(join(values), mask, None) if (mask := join(masks)).any() else join(values)
+
+
+def _by_numpy(function: Any, *args: Any, **options: Any) -> Any:
+    """Runs NumPy's own code for the function, most of which works on objects."""
+    options = {name: _spelt_out(value) for name, value in options.items()}
+    outcome = getattr(function, "_implementation", function)(*map(_spelt_out, args), **options)
+    if type(outcome) in (list, tuple):
+        return type(outcome)(map(adopted, outcome))
+    return wrapped(adopted(outcome))
+
+
+def _astype(array: Any, dtype: Any, *args: Any, **options: Any) -> Any:
+    """Our numbers stay as they are when floats are asked for."""
+    first = array[(0,) * array.ndim] if array.size else None
+    if np.dtype(dtype) == float and isinstance(first, Real):
+        return array.copy()
+    if np.dtype(dtype) == complex and isinstance(first, Real | Number):
+        return array + 0j
+    if np.dtype(dtype).kind in "fi" and (counts := counted(array)) is not array:
+        return counts
+    return adopted(np.asarray(array).astype(dtype, *args, **options))
+
+
 def _items(value: Any) -> Array:
-    """A plain copy, in which constants are our numbers too."""
-    return np.array(hp.number.primitive(parts_of(value)[0]), object)
+    """Makes a plain copy of an array, in which constants are our numbers too."""
+    return np.array(hp.number.primitive(split_mask(value)[0]), object)
 
 
 def _of_square(rule: Rule) -> Rule:
-    """It gets a copy of its own, and each matrix of a stack in turn."""
+    """The rule gets a copy of a square matrix, or of each matrix of a stack in turn."""
 
     @functools.wraps(rule)
     def checked(a: Any, *args: Any, **options: Any) -> Any:
@@ -53,8 +128,10 @@ def _of_square(rule: Rule) -> Rule:
 
 
 def _eliminate(rows: Array) -> int:
-    """Gaussian elimination with partial pivoting, in place. Gives the sign of the permutation, or
-    0 for a singular matrix."""
+    """Does Gaussian elimination with partial pivoting, in place.
+
+    It gives the sign of the permutation, or 0 for a singular matrix.
+    """
     sign = 1
     for k in range(len(rows)):
         pivot = k + int(np.argmax(abs(rows[k:, k])))
@@ -145,8 +222,8 @@ def _rotate(a: Array, i: int, j: int, least: Any) -> bool:
 
 
 def _array(value: Any) -> Any:
-    """One of our arrays, without a mask or labels. A number gives an array of one."""
-    values = parts_of(value)[0]
+    """Gives one of our arrays, without a mask or labels. A number gives an array of one."""
+    values = split_mask(value)[0]
     return values if isinstance(values, Block) else adopted(np.atleast_1d(plain(values)))
 
 
@@ -189,18 +266,16 @@ def _where(condition: Any, *branches: Any) -> Any:
     """Known truths pick among the items as they are, as in NumPy."""
     if not branches:
         return np.nonzero(np.asarray(condition, bool))
-    operands = [as_array(parts_of(each)[0]) for each in (condition, *branches)]
+    operands = [as_array(split_mask(each)[0]) for each in (condition, *branches)]
     if isinstance(condition, Numeric) or any(isinstance(each, Block) for each in operands):
         return hp.where.primitive(*operands)
-    return adopted(np.where(operands[0], *(plain(ours(each)) for each in operands[1:])))
+    return adopted(np.where(operands[0], *(plain(as_ours(each)) for each in operands[1:])))
 
 
 def _clip(a: Any, a_min: Any = None, a_max: Any = None, out: Any = None, **limits: Any) -> Any:
-    for choose, limit in (
-        (np.maximum, limits.get("min", a_min)),
-        (np.minimum, limits.get("max", a_max)),
-    ):
-        a = a if limit is None else choose(a, limit)
+    low, high = limits.get("min", a_min), limits.get("max", a_max)
+    a = a if low is None else np.maximum(a, low)
+    a = a if high is None else np.minimum(a, high)
     return a if out is None else np.positive(a, out=out)
 
 
@@ -213,12 +288,12 @@ def _round(a: Any, decimals: int = 0, out: Any = None) -> Any:
 def _dot(a: Any, b: Any, out: Any = None) -> Any:
     if out is None and 0 < np.ndim(a) < 3 and 0 < np.ndim(b) < 3:
         return np.matmul(_array(a), _array(b))
-    return by_numpy(np.dot, a, b, out)
+    return _by_numpy(np.dot, a, b, out)
 
 
 def _diff(a: Any, n: int = 1, axis: int = -1, **ends: Any) -> Any:
     if ends or not isinstance(a, Block):
-        return by_numpy(np.diff, a, n, axis, **ends)
+        return _by_numpy(np.diff, a, n, axis, **ends)
     before = (slice(None),) * range(a.ndim)[axis]
     for _ in range(n):
         a = a[(*before, slice(1, None))] - a[(*before, slice(-1))]
@@ -232,9 +307,9 @@ def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
 
 
 def _linspace(start: Any, stop: Any, num: int = 50, endpoint: bool = True, **options: Any) -> Any:
-    """NumPy's own steps, without its branch on their size."""
+    """It takes NumPy's own steps, without NumPy's branch on their size."""
     if options or np.ndim(start) or np.ndim(stop) or num < 2:
-        return by_numpy(np.linspace, start, stop, num, endpoint, **options)
+        return _by_numpy(np.linspace, start, stop, num, endpoint, **options)
     points = np.arange(num) * ((stop - start) / (num - endpoint)) + start
     if endpoint:
         points[-1] = stop
@@ -249,14 +324,16 @@ def _polyval(p: Any, x: Any) -> Any:
 
 def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
     """Where x or xp has no value yet, each piece replaces those to its left."""
-    x, knots, values = ours(x), np.asarray(ours(xp)), np.asarray(ours(fp))
+    x, knots, values = as_ours(x), np.asarray(as_ours(xp)), np.asarray(as_ours(fp))
 
     def piece(k: Any) -> Any:
         a, b, low, high = map(adopted, (knots[k], knots[k + 1], values[k], values[k + 1]))
         return low + (high - low) / (b - a) * (x - a)
 
     y = x  # which keeps a NaN
-    if not isinstance(x, Traced) and not any(isinstance(v, Entry) for v in (*np.ravel(x), *knots)):
+    if not isinstance(x, Tracer) and not any(
+        isinstance(v, TracedScalar) for v in (*np.ravel(x), *knots)
+    ):
         places = np.searchsorted(knots, plain(x), "right").clip(1, len(knots) - 1) - 1
         y = piece(places) if len(knots) > 1 else x
     else:
@@ -268,10 +345,12 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> An
 
 
 def _sort(a: Any, axis: int | None = -1, *args: Any, **options: Any) -> Any:
-    """Stand-ins go through Batcher's merge exchange (Knuth, volume 3, Algorithm 5.2.2M), whose
-    comparisons do not depend on the values."""
+    """Tracers go through Batcher's merge exchange (Knuth, volume 3, Algorithm 5.2.2M).
+
+    Its comparisons do not depend on the values.
+    """
     items = np.array(_array(a)) if axis is not None else np.array(_array(a)).ravel()
-    if not any(isinstance(item, Entry) for item in items.flat):
+    if not any(isinstance(item, TracedScalar) for item in items.flat):
         return adopted(np.sort(items, axis, *args, **options))
     rows = np.moveaxis(items, axis or 0, 0)
     top = 1 << (len(rows) - 1).bit_length() >> 1
@@ -306,7 +385,7 @@ def _norm(a: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
         return (np.max if ord > 0 else np.min)(abs(a), axis, keepdims=keepdims)
     if ord in (0, 1):
         return np.sum(abs(a) if ord else a != 0, axis, keepdims=keepdims)
-    return np.sum(abs(a) ** ord, axis, keepdims=keepdims) ** (1 / ours(ord))
+    return np.sum(abs(a) ** ord, axis, keepdims=keepdims) ** (1 / as_ours(ord))
 
 
 def _nan_to_num(
@@ -328,7 +407,7 @@ def _angle(z: Any, deg: bool = False) -> Any:
 
 
 def log_sum_exp(a: Any, axis: Any = None, b: Any = 1, keepdims: bool = False) -> Any:
-    """SciPy's, which takes the largest terms apart (Blanchard, Higham and Higham 2021)."""
+    """As in SciPy, the largest terms are taken apart (Blanchard, Higham and Higham 2021)."""
     top = np.max(a := _array(a), axis, keepdims=True)
     largest = np.sum(hp.where.primitive(a == top, b, 0), axis, keepdims=True)
     rest = np.sum(hp.where(a == top, 0, b * np.exp(a - top)), axis, keepdims=True)
@@ -337,7 +416,7 @@ def log_sum_exp(a: Any, axis: Any = None, b: Any = 1, keepdims: bool = False) ->
 
 
 def _elementwise(rule: Rule) -> Rule:
-    return lambda a: dressed(rule, [a])
+    return lambda a: apply_masked(rule, [a])
 
 
 FUNCTIONS.update({
@@ -364,3 +443,6 @@ FUNCTIONS.update({
     np.linalg.det: det, np.linalg.slogdet: slogdet,
     np.linalg.cholesky: cholesky, np.linalg.eigvalsh: eigvalsh,
 })  # fmt: skip
+
+
+FALLBACKS.update(function=_function, astype=_astype)

@@ -2,12 +2,11 @@
 
 NumPy hands a call to us only if an argument is one of our arrays. `np.array([x[0], x[1]])` is an
 ordinary one, and `np.zeros(3)` holds floats. So a copy of the function gets other globals, in which
-NumPy's name leads to a go-between. NumPy and the original stay as they are.
+NumPy's name leads to a proxy. NumPy and the original stay as they are.
 """
 
 import builtins
 import functools
-import math
 from abc import ABC
 from collections.abc import Callable
 from types import BuiltinFunctionType, CellType, FunctionType, MethodType, ModuleType
@@ -27,13 +26,13 @@ from fpso_hp._objective.operands import (
     Rule,
     Scalar,
     adopted,
+    apply_masked,
     bare,
-    dressed,
-    is_dressed,
-    parts_of,
+    has_mask,
+    split_mask,
     wrapped,
 )
-from fpso_hp._objective.tracers import Block, Traced, is_constant
+from fpso_hp._objective.tracers import Block, Tracer
 
 _MAKERS = {"zeros", "ones", "empty", "full", "eye", "identity"}
 _MAKERS |= {f"{name}_like" for name in _MAKERS}
@@ -44,19 +43,16 @@ _TAKING_SEQUENCES = ("stack", "concat", "block", "select", "choose", "piecewise"
 
 
 def _lift(value: Any) -> Any:
-    """Bare mpfr and ordinary arrays of objects, in the form that NumPy hands to us."""
+    """Gives bare mpfr and ordinary arrays of objects in the form that NumPy hands to us."""
     if isinstance(value, Numeric):
         return value
-    if is_dressed(value):
-        return dressed(_lift, [value]) if parts_of(value)[0].dtype == object else value
+    if has_mask(value):
+        return apply_masked(_lift, [value]) if split_mask(value)[0].dtype == object else value
     if type(value) is np.ndarray and value.dtype == object:
-        items = np.frompyfunc(wrapped, 1, 1)(value) if _has_bare(value.flat) else value
+        has_bare = any(type(item) is mpfr or is_mpmath(item) for item in value.flat)
+        items = np.frompyfunc(wrapped, 1, 1)(value) if has_bare else value
         return adopted(items) if _has_numbers(np.ravel(items)) else value
     return wrapped(value)
-
-
-def _has_bare(items: Any) -> bool:
-    return any(type(item) is mpfr or is_mpmath(item) for item in items)
 
 
 def _has_numbers(value: Any) -> bool:
@@ -66,7 +62,7 @@ def _has_numbers(value: Any) -> bool:
     return any(map(_has_numbers, value)) if is_nested else isinstance(wrapped(value), Numeric)
 
 
-class _GoBetween:
+class _LibraryProxy:
     """Stands for one of the modules or functions of NumPy and SciPy."""
 
     def __init__(self, target: Any) -> None:
@@ -86,7 +82,7 @@ class _GoBetween:
             function = _Redirector().copy_of_function(function._implementation)
         if is_numpys and name in _CONVERTERS and given:
             given[0] = list(given[0]) if name == "fromiter" else given[0]
-            if _has_numbers(given[0]) or is_dressed(given[0]):
+            if _has_numbers(given[0]) or has_mask(given[0]):
                 return _converted(function, *given, **options)
         takes_lists = not is_numpys or not any(word in name for word in _TAKING_SEQUENCES)
         for k, value in enumerate(given):
@@ -104,19 +100,19 @@ class _GoBetween:
 
 
 def _made(function: Rule, *args: Any, **options: Any) -> Any:
-    """An array that was to hold floats, and can take our numbers."""
+    """Makes an array of objects, which can take our numbers, where NumPy makes one of floats."""
     if function is np.full_like and len(args) == 2 and _has_numbers(args[1]):
         options["dtype"] = object
     made = function(*args, **options)
-    if not isinstance(made, np.ndarray) or is_dressed(made) or made.dtype.char not in "dDO":
+    if not isinstance(made, np.ndarray) or has_mask(made) or made.dtype.char not in "dDO":
         return made
     return adopted(made.astype(object))
 
 
 def _converted(function: Rule, values: Any, dtype: Any = None, *args: Any, **options: Any) -> Any:
-    """Our numbers are their own floats."""
+    """Serves np.array and its like. Our numbers stay as they are when floats are asked for."""
     is_float = dtype is None or np.dtype(dtype) in (float, complex)
-    values = parts_of(values)[0]
+    values = split_mask(values)[0]
     if not is_float or not _has_numbers(values):
         return function(values, dtype, *args, **options)
     if isinstance(values, Block) and not (args or options):
@@ -126,16 +122,18 @@ def _converted(function: Rule, values: Any, dtype: Any = None, *args: Any, **opt
     return array + 0j if dtype is not None and np.dtype(dtype) == complex else array
 
 
-class _Unwrapping(_GoBetween):
+class _GmpyProxy(_LibraryProxy):
     """Stands for gmpy2 or one of its functions, which take only bare numbers."""
 
     def __call__(self, *args: Any, **options: Any) -> Any:
         return wrapped(self.__wrapped__(*map(bare, args), **options))
 
 
-class _Math(_GoBetween):
-    """Stands for the module math or one of its functions. A trace has no use for it, since the
-    same function would compute in floats on bare mpfr."""
+class _MathProxy(_LibraryProxy):
+    """Stands for the module math or one of its functions.
+
+    Tracers are not served, since the same function would compute in floats on bare mpfr.
+    """
 
     def __call__(self, *args: Any) -> Any:
         function, values = self.__wrapped__, [wrapped(value) for value in args]
@@ -155,7 +153,7 @@ class _IsFloat(type):
     def __call__(cls, value: Any = 0.0) -> Any:
         item = adopted(value)
         # A constant must stay as it is for the same function on bare mpfr, which rounds it.
-        is_rounded = isinstance(item, Traced) and is_constant(item)
+        is_rounded = isinstance(item, Tracer) and item.is_constant()
         return item if isinstance(item, Scalar) and not is_rounded else float(value)
 
 
@@ -166,12 +164,12 @@ class _Float(metaclass=_IsFloat):
 
 
 def _of_library(value: Any) -> Any:
-    """A go-between for what belongs to NumPy, SciPy, gmpy2 or math. Classes stay as they are."""
+    """Gives a proxy for what belongs to NumPy, SciPy, gmpy2 or math. Classes stay as they are."""
     if isinstance(value, type) or not (callable(value) or isinstance(value, ModuleType)):
         return value
     owner = getattr(value, "__self__", None) if isinstance(value, BuiltinFunctionType) else None
     if isinstance(value, np.ufunc) or isinstance(owner, np.ufunc):
-        return _GoBetween(value)
+        return _LibraryProxy(value)
     home = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
     home = home if isinstance(home, str) else getattr(owner, "__name__", "")
     if home.startswith(("numpy.ma", "numpy.random")) or not (
@@ -179,13 +177,9 @@ def _of_library(value: Any) -> Any:
         or hasattr(value, "_implementation")
     ):
         return value
-    if (
-        home.split(".")[0] == "numpy"
-        or home == "scipy"
-        or home.startswith(("scipy.special", "scipy.linalg"))
-    ):
-        return _GoBetween(value)
-    kinds = {"gmpy2": _Unwrapping, math.__name__: _Math}
+    if home == "scipy" or home.startswith(("scipy.special", "scipy.linalg")):
+        return _LibraryProxy(value)
+    kinds = {"numpy": _LibraryProxy, "gmpy2": _GmpyProxy, "math": _MathProxy}
     return kinds[root](value) if (root := home.split(".")[0]) in kinds else value
 
 
@@ -209,7 +203,7 @@ class _Globals(dict[str, Any]):
             self._real[name] = self.pop(name)
 
 
-class _Twin:
+class _ObjectProxy:
     """Stands for an object or a module of the user's, and redirects what is looked up in it."""
 
     __slots__ = ("parts",)
@@ -240,23 +234,29 @@ class _Twin:
         return repr(_original(self))
 
 
-_parts = vars(_Twin)["parts"].__get__
-_SERVED_BY_TWIN = {*vars(_Twin), "__post_init__", "__delattr__", "__replace__", "__annotate_func__"}
+_parts = vars(_ObjectProxy)["parts"].__get__
+_SERVED_BY_PROXY = {
+    *vars(_ObjectProxy),
+    "__post_init__",
+    "__delattr__",
+    "__replace__",
+    "__annotate_func__",
+}
 
 
 def _original(value: Any) -> Any:
-    return _parts(value)[0] if type(value) is _Twin else value
+    return _parts(value)[0] if type(value) is _ObjectProxy else value
 
 
 @functools.lru_cache(256)
-def _can_have_twin(kind: type) -> bool:
-    """A class of the user's that has methods, and no operator that a twin lacks."""
+def _can_have_proxy(kind: type) -> bool:
+    """Whether it is a class of the user's that has methods, and no operator that a proxy lacks."""
     bases = [vars(base) for base in kind.__mro__[:-1] if base is not ABC]
     methods = {n for base in bases for n in base if isinstance(base[n], FunctionType)}
     return (
         bool(methods)
         and all(is_users({"__name__": base.get("__module__", "builtins")}) for base in bases)
-        and _SERVED_BY_TWIN.issuperset(name for name in methods if name.startswith("__"))
+        and _SERVED_BY_PROXY.issuperset(name for name in methods if name.startswith("__"))
     )
 
 
@@ -272,10 +272,10 @@ class _Redirector:
         kind: Any = type(value)
         if kind is MethodType and isinstance(value.__func__, FunctionType):
             return MethodType(self(value.__func__), self(value.__self__))
-        if _can_have_twin(kind) or (kind is ModuleType and is_users(vars(value))):
-            return _Twin(value, self) if _of_library(value) is value else _of_library(value)
+        if _can_have_proxy(kind) or (kind is ModuleType and is_users(vars(value))):
+            return _ObjectProxy(value, self) if _of_library(value) is value else _of_library(value)
         is_code = callable(value) or isinstance(value, ModuleType)
-        if not is_code or kind in (_Twin, MethodType) or isinstance(value, type):
+        if not is_code or kind in (_ObjectProxy, MethodType) or isinstance(value, type):
             return value
         if id(value) not in self._known:
             self._known[id(value)] = value, value  # for a function that reaches itself
@@ -285,8 +285,8 @@ class _Redirector:
     def _copy_of(self, value: Any) -> Any:
         if isinstance(value, functools.partial):
             return functools.partial(self(value.func), *map(self, value.args), **value.keywords)
-        if (stand_in := _of_library(value)) is not value or isinstance(value, ModuleType):
-            return stand_in
+        if (proxy := _of_library(value)) is not value or isinstance(value, ModuleType):
+            return proxy
         if not isinstance(value, FunctionType):
             inner = getattr(value, "traced_function", None)
             return self(inner) if inner else value

@@ -1,8 +1,9 @@
-"""A complex number as a pair of real ones, so that it needs no arithmetic of its own."""
+"""The rules for NumPy's and SciPy's ufuncs, on numbers that have values and on tracers.
+
+A complex number is a pair of real ones, so that it needs no arithmetic of its own.
+"""
 
 import functools
-import numbers
-import operator
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
@@ -10,25 +11,16 @@ import gmpy2
 import numpy as np
 from gmpy2 import mpfr
 
-from fpso_hp._numbers import in_mpmath_objective, is_mpmath, operand, to_mpmath
+from fpso_hp._numbers import in_mpmath_objective, operand, to_mpmath
 from fpso_hp._objective import library as hp
-from fpso_hp._objective.elementwise import (
-    Elementwise,
-    Paired,
-    Primitive,
-    as_array,
-    as_blocks,
-    is_array,
-    is_complex,
-)
+from fpso_hp._objective.elementwise import Elementwise, Primitive, as_array, as_blocks, is_array
 from fpso_hp._objective.graph import lazy_recording
 from fpso_hp._objective.operands import (
     DIRECT,
     FALLBACKS,
     FUNCTIONS,
-    REDUCTIONS,
     UFUNCS,
-    Dressed,
+    ComplexScalar,
     Numeric,
     Operators,
     Real,
@@ -36,21 +28,19 @@ from fpso_hp._objective.operands import (
     Scalar,
     Unsupported,
     adopted,
-    dressed,
-    is_dressed,
-    native,
-    parts_of,
+    apply_ufunc,
+    is_complex,
     plain,
     rule_of,
     wrapped,
 )
-from fpso_hp._objective.tracers import RECORDED, Block, Entry, Number, Truth, as_block, scan
+from fpso_hp._objective.tracers import ARITHMETIC, LOGIC, Block, TracedScalar, Truth, scan
 
-_MOST_PRODUCTS = 100  # up to this exponent a power is multiplied out, as in Python
+_MULTIPLIED_OUT = range(-100, 101)  # the exponents for which a power is a product, as in Python
 
 
-def lifted(value: Any) -> Any:
-    """One of our numbers for a constant, so that nothing is computed with it in floats."""
+def _own_number(value: Any) -> Any:
+    """Makes a constant one of our numbers, so that nothing is computed with it in floats."""
     if isinstance(value, Numeric):
         return value
     if type(value) in (float, int) and not (lazy_recording.get() or in_mpmath_objective.get()):
@@ -58,13 +48,13 @@ def lifted(value: Any) -> Any:
     return wrapped(hp.number(value))
 
 
-class Complex(Operators, Paired):
+class Complex(Operators, ComplexScalar):
     __slots__ = ("imag", "real")
 
     def __init__(self, real: Any, imag: Any) -> None:
-        self.real, self.imag = lifted(real), lifted(imag)
+        self.real, self.imag = _own_number(real), _own_number(imag)
         for part in (real, imag):
-            if isinstance(part, Entry):
+            if isinstance(part, TracedScalar):
                 part.recording.has_complex = True
 
     def _operate(self, name: str, *operands: Any) -> Any:
@@ -86,7 +76,11 @@ _SCALARS = {Complex, Real, complex, float, int}
 
 
 def pair(z: Any) -> tuple[Any, Any]:
-    return (lifted(z.real), lifted(z.imag)) if is_complex(z) else (lifted(z), lifted(0))
+    return (
+        (_own_number(z.real), _own_number(z.imag))
+        if is_complex(z)
+        else (_own_number(z), _own_number(0))
+    )
 
 
 def _multiply(z: Any, w: Any) -> Complex:
@@ -111,12 +105,9 @@ def _polar(size: Any, angle: Any) -> Complex:
 
 def _power(z: Any, exponent: Any) -> Any:
     a, b = pair(z)
-    is_whole = isinstance(exponent, int | float | np.number) and exponent in range(
-        -_MOST_PRODUCTS, _MOST_PRODUCTS + 1
-    )
     if is_complex(exponent):
         return np.exp(_log(a, b) * exponent)
-    if not is_whole:
+    if not (isinstance(exponent, int | float | np.number) and exponent in _MULTIPLIED_OUT):
         return _polar(hp.hypot(a, b) ** exponent, hp.atan2(b, a) * exponent)
     power = z = Complex(a, b) if exponent else Complex(1, 0)
     for bit in f"{abs(int(exponent)):b}"[1:]:
@@ -169,7 +160,7 @@ _OF_PARTS: dict[str, Callable[..., Any]] = {
     "cosh": lambda a, b: Complex(hp.cosh(a) * hp.cos(b), hp.sinh(a) * hp.sin(b)),
     "tanh": _tanh,
 }
-Paired.rules.update(
+ComplexScalar.rules.update(
     {name: _of_parts(rule) for name, rule in _OF_PARTS.items()},
     multiply=_multiply,
     divide=_divide,
@@ -179,23 +170,13 @@ Paired.rules.update(
 )
 
 
-_ARITHMETIC: dict[str, Rule] = {
-    "add": operator.add, "subtract": operator.sub, "multiply": operator.mul,
-    "divide": operator.truediv, "floor_divide": operator.floordiv, "remainder": operator.mod,
-    "power": operator.pow, "negative": operator.neg, "absolute": abs,
-}  # fmt: skip
-_TRUTHS: dict[str, Rule] = {
-    "less": operator.lt, "less_equal": operator.le, "greater": operator.gt,
-    "greater_equal": operator.ge, "equal": operator.eq, "not_equal": operator.ne,
-    "bitwise_and": operator.and_, "bitwise_or": operator.or_, "invert": operator.not_,
-}  # fmt: skip
 # The ufuncs that fpso_hp.math has under another name. It has the rest under their own.
 _RENAMED = {"rint": "round", "gammaln": "lgamma", "psi": "digamma", "_riemann_zeta": "zeta"}
 _NOT_UFUNCS = {"power", "where", "number", "airy_ai", "zeta"}
 
 
 def _truths(loop: np.ufunc, *arrays: Any) -> Any:
-    """Those of stand-ins stay symbolic, where NumPy's own comparison would ask for a bool."""
+    """Comparisons of tracers stay tracers, where NumPy's own would ask for a bool."""
     outcome = np.asarray(loop(*arrays, dtype=object))
     is_known = not any(isinstance(item, Numeric) for item in outcome.flat)
     return outcome.astype(bool) if is_known else outcome
@@ -203,13 +184,13 @@ def _truths(loop: np.ufunc, *arrays: Any) -> Any:
 
 def _primitives() -> dict[str, Primitive]:
     table = {}
-    for name, on_values in _ARITHMETIC.items():
+    for name, (on_values, recorded) in ARITHMETIC.items():
         ufunc = getattr(np, name)
-        table[name] = Primitive(name, ufunc.nin, on_values, RECORDED[name], ufunc)
+        table[name] = Primitive(name, ufunc.nin, on_values, recorded, ufunc)
         DIRECT[ufunc] = on_values
-    for name, test in _TRUTHS.items():
+    for name, (test, recorded) in LOGIC.items():
         on_values = functools.partial(lambda test, *values: np.bool_(test(*values)), test)
-        table[name] = Primitive(name, getattr(np, name).nin, on_values, RECORDED[name])
+        table[name] = Primitive(name, getattr(np, name).nin, on_values, recorded)
         loop = table[name].loop if name == "invert" else getattr(np, name)
         table[name].on_items = functools.partial(_truths, loop)
     for name in ("conjugate", "real"):
@@ -227,8 +208,8 @@ def _primitives() -> dict[str, Primitive]:
     return table
 
 
-def ours(value: Any) -> Any:
-    """One of our numbers or arrays, also for constants. Truths stay as they are."""
+def as_ours(value: Any) -> Any:
+    """Makes constants our numbers or arrays. Truths stay as they are."""
     if isinstance(value, Numeric | bool | np.bool_):
         return value
     if not is_array(value):
@@ -238,12 +219,12 @@ def ours(value: Any) -> Any:
 
 
 def composite(rule: Rule) -> Rule:
-    """A function that is spelt with others. Each of its steps is rounded."""
-    return lambda *operands: rule(*map(ours, operands))
+    """Makes the rule of a function that is spelt with others. Each of its steps is rounded."""
+    return lambda *operands: rule(*map(as_ours, operands))
 
 
 def _without_steps(name: str, arity: int, routine: Rule) -> Primitive:
-    """A function that MPFR has and a graph lacks."""
+    """Makes the rule of a function that MPFR has and a graph lacks."""
 
     def on_values(*values: Any) -> Any:
         value = routine(*(operand(v, gmpy2.get_context().precision) for v in values))
@@ -253,7 +234,7 @@ def _without_steps(name: str, arity: int, routine: Rule) -> Primitive:
 
 
 def _of_order(name: str, routine: Rule, first: Elementwise, second: Elementwise) -> Rule:
-    """A Bessel function of a whole order."""
+    """Makes the rule of a Bessel function of a whole order. A graph has the orders 0 and 1."""
 
     def whole(order: Any, x: Any) -> Any:
         if not gmpy2.is_integer(order):
@@ -275,10 +256,6 @@ def _matmul(a: Any, b: Any) -> Any:
             return product.copy() if product.ndim else product  # NumPy lays it out by rows
     with np.errstate(all="ignore"):
         return adopted(np.matmul(plain(a), plain(b)))
-
-
-def _is_true(a: Any) -> Any:
-    return a != 0
 
 
 def _sign(a: Any) -> Any:
@@ -327,13 +304,13 @@ _COMPOSITES: dict[str, Rule] = {
     "isnan": lambda a: a != a,
     "isinf": lambda a: abs(a) == np.inf,
     "isfinite": lambda a: abs(a) < np.inf,
-    "logical_and": lambda a, b: _is_true(a) & _is_true(b),
-    "logical_or": lambda a, b: _is_true(a) | _is_true(b),
-    "logical_xor": lambda a, b: _is_true(a) != _is_true(b),
+    "logical_and": lambda a, b: (a != 0) & (b != 0),
+    "logical_or": lambda a, b: (a != 0) | (b != 0),
+    "logical_xor": lambda a, b: (a != 0) != (b != 0),
     "logical_not": lambda a: a == 0,
     # SciPy's.
     "expit": lambda a: 1 / (1 + hp.exp(-a)),
-    "log_expit": lambda a: -_log_add_exp(-a, lifted(0)),
+    "log_expit": lambda a: -_log_add_exp(-a, _own_number(0)),
     "logit": lambda a: hp.where(a < 0.25, hp.log(a / (1 - a)), 2 * hp.atanh(2 * a - 1)),
     "xlogy": lambda a, b: hp.where((a == 0) & (b == b), 0, a * hp.log(b)),
     "xlog1py": lambda a, b: hp.where((a == 0) & (b == b), 0, a * hp.log1p(b)),
@@ -377,41 +354,15 @@ for _name, _rule in UFUNCS.items():
         setattr(Scalar, _name, lambda *operands, rule=_rule: rule(*operands))
 
 
-# The functions that only move the items of their first argument, so they can move slots instead.
-_REARRANGING: set[Rule] = {
-    np.reshape, np.ravel, np.transpose, np.swapaxes, np.moveaxis, np.squeeze, np.expand_dims,
-    np.roll, np.flip, np.tile, np.repeat, np.take, np.delete, np.broadcast_to, np.copy,
-    np.atleast_1d, np.atleast_2d, np.diagonal,
-}  # fmt: skip
-_JOINING: set[Rule] = {np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack}
-_MEASURING: set[Rule] = {np.shape, np.size, np.ndim}
-
-
-def _is_operand(value: object) -> bool:
-    known = Numeric | float | numbers.Rational | mpfr | np.generic | np.ndarray | list | tuple
-    return isinstance(value, known) or is_complex(value) or is_dressed(value) or is_mpmath(value)
-
-
-def _call(rule: Rule, operands: Sequence[Any]) -> Any:
-    if rule is UFUNCS["matmul"]:
-        return rule(*(parts_of(operand)[0] for operand in operands))
-    return dressed(rule, operands)
-
-
-def _operator(rule: Rule, operands: Sequence[Any]) -> Any:
-    """Any other type, such as a table of pandas, gets its turn."""
-    return _call(rule, operands) if all(map(_is_operand, operands)) else NotImplemented
-
-
-def _counted(truths: Any) -> Any:
-    """A sum of comparisons counts them."""
+def counted(truths: Any) -> Any:
+    """Turns traced comparisons into 1 and 0, so that a sum counts them."""
     first = truths.flat[0] if isinstance(truths, np.ndarray) and truths.size else truths
     is_truth = isinstance(first, Truth) or (isinstance(first, Block) and first.kind is Truth)
     return FUNCTIONS[np.where](truths, 1, 0) if is_truth else truths
 
 
 def _scanned(step: str, block: Any, method: str, axis: Any = 0, keepdims: bool = False) -> Any:
-    """A ufunc's `reduce` or `accumulate`, in the order in which NumPy takes objects."""
+    """Records a ufunc's `reduce` or `accumulate`, in the order in which NumPy takes objects."""
     is_flat = axis is None or block.ndim == 1
     running = scan(step, block.ravel("K") if is_flat else np.moveaxis(block, axis, 0)).slots
     if is_flat and method == "reduce":
@@ -426,14 +377,14 @@ def _scanned(step: str, block: Any, method: str, axis: Any = 0, keepdims: bool =
 
 
 def _ufunc(ufunc: np.ufunc, method: str, inputs: Sequence[Any], options: dict[str, Any]) -> Any:
-    """Our numbers keep their digits, whatever `dtype` asks for."""
+    """Serves any method of a ufunc. Our numbers keep their digits, whatever `dtype` asks for."""
     rule, out = rule_of(ufunc), options.pop("out", None)
     for name in ("dtype", "casting", "subok", "order"):
         options.pop(name, None)
     if options.get("where") is True:
         del options["where"]
     if rule and method == "__call__":
-        outcome = _call(rule, inputs)
+        outcome = apply_ufunc(rule, inputs)
         if "where" in options:
             outcome = FUNCTIONS[np.where](options["where"], outcome, out[0] if out else 0)
     elif rule and method == "outer":
@@ -456,10 +407,11 @@ def _ufunc(ufunc: np.ufunc, method: str, inputs: Sequence[Any], options: dict[st
 def _folded(
     ufunc: np.ufunc, rule: Rule, method: str, inputs: list[Any], options: dict[str, Any]
 ) -> Any:
+    """Serves the methods `at`, `reduce`, `accumulate` and `reduceat`."""
     if method == "at":
         loop = rule.loop if isinstance(rule, Primitive) else np.frompyfunc(rule, ufunc.nin, 1)
         return loop.at(*map(plain, inputs))
-    inputs[0] = as_array(_counted(inputs[0]) if ufunc is np.add else inputs[0])
+    inputs[0] = as_array(counted(inputs[0]) if ufunc is np.add else inputs[0])
     if "where" in options and ufunc in (np.add, np.multiply):
         inputs[0] = FUNCTIONS[np.where](options.pop("where"), inputs[0], ufunc.identity)
     is_usual = method != "reduceat" and options.keys() <= {"axis", "keepdims"}
@@ -479,62 +431,4 @@ def _folded(
         return adopted(getattr(loop, method)(*map(plain, inputs), dtype=object, **options))
 
 
-def _spelt_out(value: Any) -> Any:
-    """An argument that NumPy's own code for a function can take."""
-    if isinstance(value, list | tuple) and any(isinstance(v, Block | Dressed) for v in value):
-        return type(value)(map(_spelt_out, value))
-    return adopted(np.asarray(value)) if isinstance(value, Block) else native(value)
-
-
-def _function(function: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
-    first: Any = args[0] if args else None
-    if isinstance(first, Dressed) and function.__name__ in REDUCTIONS:
-        return first.reduced(function, *args[1:], **options)
-    if function in FUNCTIONS:
-        return FUNCTIONS[function](*args, **options)
-    if isinstance(first, Block) and function in _REARRANGING:
-        return first.with_slots(function(first.slots, *args[1:], **options))
-    if isinstance(first, Block) and function in _MEASURING:
-        return function(first.slots, *args[1:], **options)
-    if function in _JOINING and any(isinstance(part, Block) for part in first):
-        parts: list[Any] = [p if isinstance(p, Block) else as_block(np.asarray(p)) for p in first]
-        if all(part is not None and part.kind is Number for part in parts):
-            slots = function([part.slots for part in parts], *args[1:], **options)
-            return parts[0].with_slots(slots)
-    if function in _JOINING and any(map(is_dressed, first)):
-        return _joined(lambda parts: function(parts, *args[1:], **options), first)
-    return by_numpy(function, *args, **options)
-
-
-def _joined(join: Rule, parts: Sequence[Any]) -> Any:
-    """Masks are kept. NumPy drops them, and a fit would then take in what they hide."""
-    values, masks, indices = zip(*map(parts_of, parts), strict=True)
-    masks = tuple(
-        np.zeros(np.shape(each), bool) if mask is None or index is not None else mask
-        for each, mask, index in zip(values, masks, indices, strict=True)
-    )
-    return Dressed(join(values), mask, None) if (mask := join(masks)).any() else join(values)
-
-
-def by_numpy(function: Any, *args: Any, **options: Any) -> Any:
-    """NumPy's own code, most of which works on objects."""
-    options = {name: _spelt_out(value) for name, value in options.items()}
-    outcome = getattr(function, "_implementation", function)(*map(_spelt_out, args), **options)
-    if type(outcome) in (list, tuple):
-        return type(outcome)(map(adopted, outcome))
-    return wrapped(adopted(outcome))
-
-
-def _astype(array: Any, dtype: Any, *args: Any, **options: Any) -> Any:
-    """Numbers that have values are their own floats."""
-    first = array[(0,) * array.ndim] if array.size else None
-    if np.dtype(dtype) == float and isinstance(first, Real):
-        return array.copy()
-    if np.dtype(dtype) == complex and isinstance(first, Real | Number):
-        return array + 0j
-    if np.dtype(dtype).kind in "fi" and (counted := _counted(array)) is not array:
-        return counted
-    return adopted(np.asarray(array).astype(dtype, *args, **options))
-
-
-FALLBACKS.update(call=_call, operator=_operator, ufunc=_ufunc, function=_function, astype=_astype)
+FALLBACKS["ufunc"] = _ufunc

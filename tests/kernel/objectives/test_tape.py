@@ -12,8 +12,7 @@ import pytest
 
 from fpso_hp import Swarm, _kernel, formula, jit
 from fpso_hp import math as hp
-from fpso_hp._objective.inspection import Inspector
-from fpso_hp._objective.tracing import record
+from fpso_hp._objective.tracing import trace
 
 from support import quick_first, state
 
@@ -98,7 +97,7 @@ def test_the_tape_gives_the_functions_bits_within_the_filters_bounds(seed):
     choose, bounded = random.Random(seed), 0
     for _ in range(100):
         fun, precision = expression(choose, choose.randint(1, 4)), choose.choice([53, 64, 128, 200])
-        tape = record(fun, 3, (), Inspector(precision, "mpfr")).tape(precision)
+        tape = trace(fun, 3, (), precision).tape(precision)
         for _ in range(8):
             with gmpy2.context(precision=precision):
                 usual = hp.number([choose.uniform(-3, 3) for _ in range(3)]) / 3 * 3.1
@@ -117,9 +116,7 @@ def test_the_tape_gives_the_functions_bits_within_the_filters_bounds(seed):
 def test_the_bounds_of_each_function_hold_at_the_edge_of_its_operands_ball(function):
     """The filter only knows that floor(1) is 0 or 1, so the operand is at one end of its ball."""
     choose, bounded = random.Random(1), 0
-    traced = record(
-        lambda x: function(x[0] + x[1] * hp.floor(x[2])), 3, (), Inspector(100, "mpfr")
-    ).tape(100)
+    traced = trace(lambda x: function(x[0] + x[1] * hp.floor(x[2])), 3, (), 100).tape(100)
     for _ in range(1000):
         centre = choose.choice([1e-9, 0.01, 1, 1, 12, 400]) * choose.uniform(-2, 2)
         width = choose.uniform(-1, 1) * 2.0 ** choose.choice([0, -8, -9, -12, -30, -52, -80])
@@ -134,7 +131,7 @@ def test_the_bounds_of_each_function_hold_at_the_edge_of_its_operands_ball(funct
 
 def width_of_change(fun, origin, choose, precision, scale, build="portable"):
     """Of the centred filter's bounds, over the change itself, which must lie between them."""
-    tape = record(fun, len(origin), (), Inspector(precision, "mpfr")).tape(precision)
+    tape = trace(fun, len(origin), (), precision).tape(precision)
     with gmpy2.context(precision=precision):
         origin = hp.number(origin)
         point = origin + [gmpy2.exp2(scale) * choose.uniform(-1, 1) for _ in origin]
@@ -191,7 +188,7 @@ def test_both_filters_bound_runs_of_any_length(build):
     for _ in range(150):
         size, precision = choose.randint(3, 19), choose.choice([53, 53, 128])
         fun, origin = rows_of_steps(choose, size), [choose.uniform(-3, 3) for _ in range(size)]
-        tape = record(fun, size, (), Inspector(precision, "mpfr")).tape(precision)
+        tape = trace(fun, size, (), precision).tape(precision)
         with gmpy2.context(precision=precision):
             x = list(hp.number(origin) / 3)
         low, high = tape.bounds_at(x, build)
