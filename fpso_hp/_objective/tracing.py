@@ -146,6 +146,7 @@ def is_built_in(fun: object, kind: Kind) -> bool:
 
 
 class _Jit(Recorded):
+    __slots__ = ("traced_function",)  # so that functools.wraps does not copy it to a decorator
     _kinds = ("mpfr",)  # a tape mirrors gmpy2's arithmetic, so other numbers call the function
 
     def __init__(self, fun: Function) -> None:

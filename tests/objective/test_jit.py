@@ -1,4 +1,5 @@
 import contextlib
+import functools
 import math
 import pickle
 
@@ -111,3 +112,29 @@ def test_what_jit_takes():
     assert jit(functions.sphere) is functions.sphere
     with pytest.raises(TypeError, match="formula"):
         jit("x^2")
+
+
+@pytest.mark.parametrize("option", ["vectorized", "jac"])
+def test_a_decorator_around_jit_is_a_plain_function(option):
+    inner = jit(lambda x: (x[0] - 1) ** 2)
+
+    @functools.wraps(inner)
+    def raised(x):
+        return (inner(x) + 3, 2 * (x - 1)) if option == "jac" else inner(x) + 3
+
+    result = minimize(raised, [(-2, 2)], polish=True, seed=1, **{option: True})
+    assert float(result.fun) == pytest.approx(3)
+
+
+def test_a_decorating_object_around_jit_is_not_skipped():
+    class Raised:
+        def __init__(self, fun):
+            functools.update_wrapper(self, fun)
+
+        def __call__(self, x):
+            floats = np.zeros(1)  # only a redirected NumPy lets it hold the run's numbers
+            floats[0] = np.cosh(x[0] - 1)
+            return self.__wrapped__(x) + floats[0]
+
+    result = minimize(Raised(jit(lambda x: (x[0] - 1) ** 2)), [(-2, 2)], seed=1)
+    assert float(result.fun) == pytest.approx(1)
