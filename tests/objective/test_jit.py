@@ -131,6 +131,9 @@ def test_a_decorating_object_around_jit_is_not_skipped():
         def __init__(self, fun):
             functools.update_wrapper(self, fun)
 
+        def __get__(self, instance, owner):
+            return self
+
         def __call__(self, x):
             floats = np.zeros(1)  # only a redirected NumPy lets it hold the run's numbers
             floats[0] = np.cosh(x[0] - 1)
