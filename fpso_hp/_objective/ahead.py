@@ -33,6 +33,7 @@ Called: TypeAlias = tuple[object, tuple[object, ...]]  # a function and its args
 _MOST_COLUMNS = 1024  # by then NumPy's cost for a call no longer shows
 _UNWATCHED = 31  # cheap calls after each one that is timed
 _SURELY_WORTH_IT = 0.02  # seconds for a call, beside which no executor's own cost counts
+_LEAST_SECONDS = 1e-6  # for a call, since a clock may show none at all
 # Workers are judged after so many calls each. If they lose, they rest for so many times as long.
 _TRIAL, _REST = 4, 8
 
@@ -169,7 +170,7 @@ class _Pacer:
         if self.crew and self._used >= _TRIAL * self.crew.width:
             alone = min(self._seconds, seconds)
             if alone < _SURELY_WORTH_IT and self.waited > alone * self._used:
-                self._resting = int(_REST * self.waited / max(alone, 1e-6))
+                self._resting = int(_REST * self.waited / max(alone, _LEAST_SECONDS))
             self._used, self.waited = 0, 0.0
 
     def submit(self, request: Request) -> Future[Report[Values]] | None:

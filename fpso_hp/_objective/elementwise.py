@@ -38,7 +38,6 @@ from fpso_hp._objective.operands import (
     adopted,
     apply_masked,
     bare,
-    holds_ours,
     is_complex,
     plain,
     wrapped,
@@ -197,7 +196,7 @@ def precision_of(arguments: Iterable[Any]) -> AbstractContextManager[object]:
 
 def _is_ours(value: object) -> bool:
     if isinstance(value, np.ndarray) and not isinstance(value, Numeric):
-        return value.dtype == object and holds_ours(np.asarray(value))
+        return value.dtype == object and any(isinstance(v, Numeric) for v in np.asarray(value).flat)
     return isinstance(value, Numeric)
 
 
@@ -207,19 +206,16 @@ class Elementwise:
     Bare numbers give bare numbers. `primitive` is the same function as NumPy code calls it.
     """
 
-    def __init__(
-        self, name: str, operation: str | None = None, routine: Rule | None = None, arity: int = 1
-    ) -> None:
+    def __init__(self, name: str, operation: str, routine: Rule, arity: int) -> None:
         self.__name__, self.__module__ = name, "fpso_hp.math"
-        self._operation, self.arity = operation or name, arity
-        self._routine = routine or getattr(gmpy2, self._operation)
+        self._operation, self._routine, self.arity = operation, routine, arity
         # MPFR's own functions of one number or none can take very long, so they answer Ctrl-C.
         self.attended = None
         if arity < 2 and operation not in ("abs", "set"):
-            self._routine = self.attended = _kernel.Attended(self._operation, self._routine)
+            self._routine = self.attended = _kernel.Attended(operation, routine)
         if not arity:
             return
-        self.primitive = Primitive(self._operation, arity, self._on_constants, self._recorded)
+        self.primitive = Primitive(operation, arity, self._on_constants, self._recorded)
         self._on_items = self._quickly = np.frompyfunc(self._on_constants, arity, 1)
         if arity == 1:
             through = partial(_kernel.Through, self._routine)

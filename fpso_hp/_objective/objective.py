@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, NamedTuple, NoReturn, Protocol, TypeAlias, cast
+from typing import Any, NoReturn, Protocol, TypeAlias, cast
 
 import gmpy2
 import numpy as np
@@ -61,6 +61,7 @@ from fpso_hp._problem import Problem
 from fpso_hp._storage import Document
 
 Reader: TypeAlias = Callable[[Array], Any]
+_Row: TypeAlias = tuple[Any, Mask]  # values, and which are kept; a complex one's mask has 2 columns
 _COMPARISON = (
     "must return real numbers, not the outcome of a comparison, which says nothing of how far a "
     'point is from meeting it. For the constraint x[0] + x[1] <= 2, give the text "x[0] + x[1] <= '
@@ -252,11 +253,6 @@ def _all_kept(size: int) -> Mask:
     return np.broadcast_to(True, size)
 
 
-class _Row(NamedTuple):
-    values: Any  # an array of floats or of objects, or a Block
-    is_kept: Mask  # for complex values, it has a column for each of their two parts
-
-
 @dataclass(frozen=True)
 class Vector(_UserFunction):
     """A function with several values, such as a constraint or a fit's residuals."""
@@ -273,7 +269,7 @@ class Vector(_UserFunction):
         """Puts the values in one row, however they are nested."""
         is_usual = type(given) is np.ndarray and not self.require_room
         if is_usual and (given.dtype == float or set(map(type, given.flat)) == {mpfr}):
-            return _Row(given.ravel(), _all_kept(given.size))
+            return given.ravel(), _all_kept(given.size)
         if hasattr(type(given), "rows") and hasattr(given, "tolist"):  # a matrix of mpmath
             given = given.tolist()
         if is_bare and isinstance(given, np.ma.MaskedArray) and given.mask is np.ma.nomask:
@@ -291,43 +287,42 @@ class Vector(_UserFunction):
         if self.require_room:
             self.require_room(len(values))
         if values.dtype.kind == "c":
-            return _Row(values.astype(complex).view(float), np.column_stack([is_kept, is_kept]))
+            return values.astype(complex).view(float), np.column_stack([is_kept, is_kept])
         if isinstance(values, Block) or values.dtype != object:
             if values.dtype == bool or getattr(values, "kind", None) is Truth:
                 raise TypeError(f"{self.subject} {_COMPARISON}")
-            return _Row(values, is_kept)
+            return values, is_kept
         return self._of_objects(values, is_kept, is_bare)
 
     def _of_objects(self, items: Array, is_kept: Mask, is_bare: bool) -> _Row:
         if _USUAL.issuperset(map(type, items)):
-            return _Row(items, is_kept)
+            return items, is_kept
         is_kept = is_kept & [item is not np.ma.masked for item in items]
         items = np.where(is_kept, items, 0)
         if any(isinstance(item, bool | np.bool_ | Truth) for item in items):
             raise TypeError(f"{self.subject} {_COMPARISON}")
         if any(isinstance(item, Iterable) or item is None for item in items):
-            rows = [self._flattened(item, is_bare) for item in items]
-            masks = [row.is_kept & kept for row, kept in zip(rows, is_kept, strict=True)]
+            values, inner = zip(*(self._flattened(item, is_bare) for item in items), strict=True)
+            masks = [mask & kept for mask, kept in zip(inner, is_kept, strict=True)]
             are_pairs = all(mask.ndim == 2 for mask in masks)
-            values = [row.values for row in rows]
-            return _Row(np.concatenate(values), np.concatenate(masks, 0 if are_pairs else None))
+            return np.concatenate(values), np.concatenate(masks, 0 if are_pairs else None)
         if not any(map(is_complex, items)):
-            return _Row(items, is_kept)
+            return items, is_kept
         if is_bare and mpc in map(type, items):  # it rounds otherwise than the pairs of a trace do
             raise Unsupported("a complex residual")
         parts = (part for item in items for part in (item.real, item.imag))
-        return _Row(object_array(parts), np.column_stack([is_kept, is_kept]))
+        return object_array(parts), np.column_stack([is_kept, is_kept])
 
     def _kept(self, given: Any, is_bare: bool = False) -> _Row:
         """Gives the values that are not masked, and their places among all."""
         if type(given) in _SINGLE and not self.weights:
-            return _Row(np.array([given]), _all_kept(1))
+            return np.array([given]), _all_kept(1)
         values, is_kept = self._flattened(given, is_bare)
         is_kept = self.weights.keeps(is_kept) if self.weights else is_kept
         is_whole = is_kept.strides == (0,) or is_kept.all()
-        return _Row(values if is_whole else values[is_kept.ravel()], is_kept)
+        return values if is_whole else values[is_kept.ravel()], is_kept
 
-    def _weighed(self, values: Any, is_kept: Any) -> Any:
+    def _weighted(self, values: Any, is_kept: Any) -> Any:
         return self.weights(values, is_kept) if self.weights and len(values) else values
 
     def _finish(self, given: Any, recording: Recording) -> Graph:
@@ -340,9 +335,9 @@ class Vector(_UserFunction):
         """Calls it directly, on tracers or on floats."""
         if onto := recording_of(x):
             graph = self._graph_to_replay(len(x), onto)
-            return self._weighed(replayed(graph, x, onto), graph.is_kept)
+            return self._weighted(replayed(graph, x, onto), graph.is_kept)
         values, is_kept = self._kept(self.fun(x, *self.args))
-        return self._weighed(object_array(map(_traced_or_mpfr, values)), is_kept)
+        return self._weighted(object_array(map(_traced_or_mpfr, values)), is_kept)
 
     def graph(self, dimensions: int, inspector: Inspector) -> Graph:
         graph = super().graph(dimensions, inspector)
@@ -409,7 +404,7 @@ class CalledVector:
         return object_array(map(read, values))
 
     def weighed(self, values: Array) -> Array:
-        return cast(Array, self._vector._weighed(values, self.is_kept))
+        return cast(Array, self._vector._weighted(values, self.is_kept))
 
     def of_floats(self, x: Array) -> Array:
         """Calls it for `numbers="float"`. Floats stay floats, and any other values become mpfr."""

@@ -204,10 +204,6 @@ class NumberArray(Methods, np.ndarray[Any, Any]):
         return FALLBACKS["astype"](self, dtype, *args, **options)
 
 
-def holds_ours(array: Array) -> bool:
-    return array.dtype == object and any(isinstance(item, Numeric) for item in array.flat)
-
-
 def adopted(value: Any) -> Any:
     """Views an array of objects as a `NumberArray`, so that NumPy hands its work on it to us."""
     if type(value) is np.ndarray or type(value) is NumberArray:

@@ -219,6 +219,8 @@ def wrap(fun: Function, wrapper: Function, *extras: object) -> Function:
 _MOST_DENOMINATOR, _MOST_NUMERATOR = 1000, 100_000
 _TOLERANCE = 2.0**-50  # a few roundings
 _SHORT = 13  # digits. A decimal of so few is what its author wrote, and may well be a measurement.
+_SHORT_BITS = 30  # after the point. A binary fraction of so few, such as 2**-20, was not rounded.
+_SMALLEST, _LARGEST = 1e-9, 1e9  # the spellings below stay between these
 _MOST_TRIED, _MOST_NAMED = 200, 3  # floats, which keeps the search quick and the warning short
 
 # Each spelling has a place for a fraction, and a function from the float back to that fraction.
@@ -246,7 +248,8 @@ def _spelling(value: float, is_literal: bool) -> str | None:
     `np.linspace`.
     """
     size = abs(value)
-    if not 1e-9 < size < 1e9 or float(f"{size:.{_SHORT}g}") == size or size * 2**30 % 1 == 0:
+    is_short = float(f"{size:.{_SHORT}g}") == size or size * 2**_SHORT_BITS % 1 == 0
+    if is_short or not _SMALLEST < size < _LARGEST:
         return None
     for form, invert in _SPELLINGS.items():
         ratio = Fraction(near := invert(size)).limit_denominator(_MOST_DENOMINATOR)

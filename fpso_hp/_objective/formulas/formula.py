@@ -38,6 +38,7 @@ from fpso_hp._problem import Problem
 from fpso_hp._storage import Document
 
 _MOST_REMARKS = 5  # which keeps a warning short
+_MOST_CUTS = 12  # more letters than the name of any function has
 _LIKE_CONSTANTS = {
     **{name.replace("_", ""): name for name in CONSTANTS},
     "inf": None, "infinity": None, "nan": None,
@@ -53,7 +54,7 @@ def _like_a_constant(name: str) -> str | None:
 
 def _run_together(name: str, factors: Set[str]) -> str | None:
     """Remarks on a name such as xy or sinx."""
-    for cut in range(1, min(len(name), 12)):
+    for cut in range(1, min(len(name), _MOST_CUTS)):
         left, right = name[:cut], name[cut:]
         if left != right and left in factors and right in factors:
             return f"{name} is read as one variable; write a product as {left}*{right}"

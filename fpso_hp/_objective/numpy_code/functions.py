@@ -153,31 +153,31 @@ def _solved(a: Array, b: Array) -> Array:
     return x.reshape(b.shape)
 
 
-def solve(a: Any, b: Any) -> Any:
+def _solve(a: Any, b: Any) -> Any:
     if np.ndim(a) > 2 and np.ndim(b) > 2:
-        return adopted(np.array([solve(*pair) for pair in zip(a, b, strict=True)], object))
+        return adopted(np.array([_solve(*pair) for pair in zip(a, b, strict=True)], object))
     return _of_square(_solved)(a, _items(b))
 
 
 @_of_square
-def inv(a: Array) -> Array:
+def _inv(a: Array) -> Array:
     return _solved(a, _items(np.eye(len(a))))
 
 
 @_of_square
-def det(a: Array) -> Any:
+def _det(a: Array) -> Any:
     return _eliminate(a) * np.prod(a.diagonal())
 
 
-def slogdet(a: Any) -> Any:
-    determinant = det(a)
+def _slogdet(a: Any) -> Any:
+    determinant = _det(a)
     kind = type(np.linalg.slogdet(np.eye(1)))
     parts = np.sign(determinant), np.log(abs(determinant))
     return parts if kind is tuple else kind(*parts)
 
 
 @_of_square
-def cholesky(a: Array, *, upper: bool = False) -> Array:
+def _cholesky(a: Array, *, upper: bool = False) -> Array:
     """It reads the lower triangle alone, as LAPACK does, or the upper one."""
     a = np.conj(a.T) if upper else a
     lower = _items(np.zeros(a.shape))
@@ -190,13 +190,13 @@ def cholesky(a: Array, *, upper: bool = False) -> Array:
 
 
 @_of_square
-def eigvalsh(a: Array, UPLO: str = "L") -> Array:
+def _eigvalsh(a: Array, UPLO: str = "L") -> Array:
     """The cyclic Jacobi method. A Hermitian matrix is taken as a real one of twice the size."""
     a = a if UPLO.upper() == "L" else np.conj(a.T)
     a = np.where(np.tri(len(a), dtype=bool), a, np.conj(a.T))
     if any(map(is_complex, a.flat)):
         real, imag = np.real(adopted(a)), np.imag(adopted(a))
-        return np.asarray(eigvalsh(np.block([[real, -imag], [imag, real]]))[::2])
+        return np.asarray(_eigvalsh(np.block([[real, -imag], [imag, real]]))[::2])
     least = hp.exp2(-gmpy2.get_context().precision)
     for _ in range(_MOST_SWEEPS):
         pairs = combinations(range(len(a)), 2)
@@ -379,7 +379,7 @@ def _norm(a: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
         if axis is not None or keepdims or ord not in (1, 2, np.inf):
             raise Unsupported(f"this form of np.linalg.norm, with ord={ord!r},")
         if ord == 2:
-            return np.sqrt(eigvalsh(np.conj(a).T @ a)[-1])
+            return np.sqrt(_eigvalsh(np.conj(a).T @ a)[-1])
         return np.max(np.sum(abs(a), 0 if ord == 1 else 1))
     if ord in (np.inf, -np.inf):
         return (np.max if ord > 0 else np.min)(abs(a), axis, keepdims=keepdims)
@@ -439,9 +439,9 @@ FUNCTIONS.update({
     np.sinc: _elementwise(
         composite(lambda a: hp.where(a == 0, 1, hp.sin(a * hp.pi()) / (a * hp.pi())))
     ),
-    np.linalg.norm: _norm, np.linalg.solve: solve, np.linalg.inv: inv,
-    np.linalg.det: det, np.linalg.slogdet: slogdet,
-    np.linalg.cholesky: cholesky, np.linalg.eigvalsh: eigvalsh,
+    np.linalg.norm: _norm, np.linalg.solve: _solve, np.linalg.inv: _inv,
+    np.linalg.det: _det, np.linalg.slogdet: _slogdet,
+    np.linalg.cholesky: _cholesky, np.linalg.eigvalsh: _eigvalsh,
 })  # fmt: skip
 
 
