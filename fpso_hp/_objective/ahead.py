@@ -18,11 +18,11 @@ from time import perf_counter
 from typing import Any, TypeAlias
 from weakref import WeakSet
 
-import gmpy2
 import numpy as np
 
 from fpso_hp._numbers import Array, warn
 from fpso_hp._objective.adapters import Adapter, Request, Values, of_columns
+from fpso_hp._objective.graph import bytes_of
 from fpso_hp._objective.inspection import Inspector
 from fpso_hp._objective.journal import Journal, from_plain
 from fpso_hp._parallel import Crew, Report, Workers
@@ -198,7 +198,7 @@ class CallProxy:
         self._unwatched = self.width = 0
 
     def _key(self, x: Array) -> str:
-        point = x.tobytes() if x.dtype == float else b"".join(map(gmpy2.to_binary, x))
+        point = x.tobytes() if x.dtype == float else b"".join(map(bytes_of, x))
         digest = hashlib.blake2b(self._prefix + point, digest_size=12).digest()
         return base64.b64encode(digest).decode()
 

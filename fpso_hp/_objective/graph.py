@@ -35,6 +35,11 @@ Operand: TypeAlias = int | range | bytes  # one slot for all numbers of a step, 
 Step: TypeAlias = tuple[str, tuple[Operand, ...]]
 
 
+def bytes_of(number: mpfr) -> bytes:
+    """Gives a key for a number. For 0, infinity and NaN, gmpy2's own bytes hold unset memory."""
+    return bytes(gmpy2.to_binary(number)) if gmpy2.is_regular(number) else str(number).encode()
+
+
 def operand_of(slots: Slots) -> Operand:
     """Packs slots in the shortest form: one number, a range, or else their bytes."""
     row = slots.ravel()
@@ -108,9 +113,9 @@ class Recording:
     def constant(self, value: Any) -> int:
         if isinstance(value, mpfr | int) and abs(value) < 2.0**1000 and float(value) == value:
             value = float(value)
-        key = value.hex() if type(value) is float else (type(value), value)
+        key: object = value.hex() if type(value) is float else (type(value), value)
         if type(value) is mpfr:
-            key, self.is_bound = gmpy2.to_binary(value), self.is_bound or gmpy2.is_regular(value)
+            key, self.is_bound = bytes_of(value), self.is_bound or gmpy2.is_regular(value)
         slot = self._first_slot(key, 1)
         self.constants[slot] = value
         self.fixed.add(slot)
