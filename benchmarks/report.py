@@ -13,7 +13,7 @@ from tabulate import tabulate
 
 import fpso_hp
 from benchmarks.cases import Case
-from fpso_hp._swarm.engine_choice import BUILDS
+from fpso_hp._swarm import BUILDS
 
 Row = dict[str, Any]
 

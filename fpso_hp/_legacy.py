@@ -1,4 +1,4 @@
-"""Lets pickles of version 0.1.0 find the private modules that they name.
+"""Lets pickles of earlier versions find the private modules that they name.
 
 Those pickles also name `_numbers`, `_study` and `_swarm`, which still have what they ask for.
 """
@@ -14,6 +14,7 @@ _MOVED = {
     "fpso_hp.stopping": "stopping._default stopping._paper stopping._protocol stopping._rivals",
     "fpso_hp._numbers": "_mpmath",
     "fpso_hp._legacy": "_jit",
+    "fpso_hp._objective": "_objective.formulas.relations",
 }
 
 

@@ -1,6 +1,6 @@
 """Runs tasks here, on threads, on processes or on the user's executor.
 
-`run_many` hands out whole runs, and a `Crew` makes single calls of the user's function.
+`run_many` hands out whole runs, and a `WorkerPool` makes single calls of the user's function.
 """
 
 import importlib
@@ -485,7 +485,7 @@ def _size_of(pool: Any) -> int:
     return int(getattr(pool, "_max_workers", None) or os.cpu_count() or 1)
 
 
-class Crew:
+class WorkerPool:
     """Workers that make single calls of the user's function, for as long as one run lasts.
 
     If the workers themselves fail, it warns once, and `is_ready` is false from then on.
@@ -501,7 +501,7 @@ class Crew:
         self._waking: list[Future[Any] | None] = []
         self._under_way: set[Future[Any]] = set()
 
-    def parcel(self, task: Callable[[Any], _T]) -> _Job[_T]:
+    def job_for(self, task: Callable[[Any], _T]) -> _Job[_T]:
         """Wraps a task for `submit`. The task must take None, for a call that only loads it."""
         return _Job(task, self._signals, is_a_call=True)
 

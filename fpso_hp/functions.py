@@ -39,7 +39,7 @@ from fpso_hp._objective import (
     Function,
     Inspector,
     answer_in_kind,
-    is_recording_exactly,
+    is_recording_for_proof,
     jit,
     library,
     read_point,
@@ -62,7 +62,7 @@ class Benchmark(Compiled):
 
     def __call__(self, x: Iterable[Real]) -> Value:
         """f(x), at the precision of x or of the gmpy2 context, whichever is higher."""
-        if is_recording_exactly():
+        if is_recording_for_proof():
             return self._spelt(np.asarray(x))
         point, precision = read_point(x)
         return answer_in_kind(self._routines(len(point), precision).value(point), x)

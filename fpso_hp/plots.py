@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike
 
 from fpso_hp._numbers import (
     Array,
-    Kind,
+    NumberKind,
     Real,
     Value,
     brief,
@@ -438,7 +438,7 @@ class _Model:
 
     def __init__(self, function: Callable[..., Any], result: Result) -> None:
         self._function, self._precision = function, result.precision
-        self._kind: Kind = result.numbers
+        self._kind: NumberKind = result.numbers
 
     def __call__(self, p: Array, t: Array) -> Array:
         given = present_point(p, self._kind), present_point(t.ravel(), self._kind).reshape(t.shape)

@@ -7,7 +7,7 @@ import pytest
 
 from fpso_hp import _kernel
 from fpso_hp._cli import main
-from fpso_hp._swarm import engine_choice
+from fpso_hp._swarm import parts
 
 BUILDS = _kernel.window_builds()
 
@@ -33,7 +33,7 @@ def pytest_collection_modifyitems(config, items):
 @pytest.fixture(params=list(BUILDS))
 def window_engine(request, monkeypatch):
     """The name of a window engine, once for each of its builds that this CPU runs."""
-    monkeypatch.setitem(engine_choice.BUILDS, BUILDS[request.param], request.param)
+    monkeypatch.setitem(parts.BUILDS, BUILDS[request.param], request.param)
     return BUILDS[request.param]
 
 
@@ -41,7 +41,7 @@ def window_engine(request, monkeypatch):
 def engine(request, monkeypatch):
     """The same, and `mpfr`."""
     if request.param in BUILDS:
-        monkeypatch.setitem(engine_choice.BUILDS, BUILDS[request.param], request.param)
+        monkeypatch.setitem(parts.BUILDS, BUILDS[request.param], request.param)
     return BUILDS.get(request.param, "mpfr")
 
 
@@ -82,7 +82,7 @@ def cli_error(capsys):
 @pytest.fixture
 def threads(monkeypatch):
     """A pool that gets every call that can be foreseen, however cheap it is."""
-    monkeypatch.setattr("fpso_hp._parallel.crew._WORTH_A_THREAD", 0)
+    monkeypatch.setattr("fpso_hp._parallel._WORTH_A_THREAD", 0)
     monkeypatch.setattr("fpso_hp._objective.ahead._SURELY_WORTH_IT", 0)
     with ThreadPoolExecutor(4) as pool:
         yield pool

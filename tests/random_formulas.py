@@ -7,7 +7,7 @@ import numpy as np
 from flint import arb, ctx
 from gmpy2 import mpfr, mpq
 
-from fpso_hp._objective import Expression, record_exactly
+from fpso_hp._objective import Expression, record_for_proof
 from fpso_hp._proof.statement import Statement
 
 UNDEFINED = arb("nan")
@@ -109,7 +109,7 @@ def ends_of(value):
 def stated(texts, box, **roles):
     """The first text is f, and the others are rows."""
     parts = [Expression(text, ("x", "y")) for text in texts]
-    graph = record_exactly(lambda x: np.array([part(x) for part in parts], object), 2, 256)
+    graph = record_for_proof(lambda x: np.array([part(x) for part in parts], object), 2, 256)
     roles.setdefault("equalities", [False] * (len(texts) - 1))
     return Statement(graph, [(mpq(low), mpq(high)) for low, high in box], **roles)
 

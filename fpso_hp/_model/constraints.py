@@ -397,7 +397,7 @@ def read_constraints(
         function = limited.function
         if is_vectorized and not function.is_pure:
             function = replace(function, fun=of_one_point(function.fun))
-        function.habits.samples = partial(list, points)
+        function.cache.samples = partial(list, points)
         guarded = replace(function, require_room=partial(_require_room, size, count))
         with working(precision), np.errstate(all="ignore"):
             with blaming_text(function.subject) if function.is_pure else nullcontext():

@@ -58,8 +58,8 @@ class Equations:
             return
         Objective(self.outline).review(problem, is_alone=is_alone)
         columns = list(zip(problem.low, problem.high, *problem.starts, strict=True))
-        if doubt := misplaced(self.outline, columns, trusts_sequences=True):
-            warn(f"{doubt}. Give bounds or x0 as a dict, to name them")
+        if remark := misplaced(self.outline, columns, trusts_sequences=True):
+            warn(f"{remark}. Give bounds or x0 as a dict, to name them")
 
 
 def _subject(text: str) -> str:

@@ -264,7 +264,7 @@ def read_model(
     if integers := _read_integrality(integrality, problem):
         problem = _with_whole_bounds(problem, integers)
     view = View(names, goal == "maximum", False, integers)
-    (residuals or plan.objective).habits.samples = samples = partial(_samples, problem, view)
+    (residuals or plan.objective).cache.samples = samples = partial(_samples, problem, view)
     rows = read_constraints(
         constraints, variables, problem, samples, has_integers=bool(integers),
         is_vectorized=is_vectorized,

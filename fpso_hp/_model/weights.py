@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 import fpso_hp.math as hp
 from fpso_hp._numbers import Array, Real, brief, exact
-from fpso_hp._objective import is_recording_exactly
+from fpso_hp._objective import is_recording_for_proof
 
 Sigma = ArrayLike | Real
 
@@ -63,7 +63,7 @@ class Weights:
     def _factor(self, is_kept: NDArray[np.bool_]) -> Array:
         """A proof records the factor's steps, so that it holds for the exact matrix."""
         key, matrix = (is_kept.tobytes(), gmpy2.get_context().precision), self._kept(is_kept)
-        if is_recording_exactly():
+        if is_recording_for_proof():
             return _cholesky(matrix)
         if key not in self._factors:
             lower = _cholesky(matrix)

@@ -12,16 +12,15 @@ from fpso_hp._objective.ahead import Called, Calls, Wanted, current_calls, durin
 from fpso_hp._objective.derivatives import program_of, with_partials
 from fpso_hp._objective.formulas.formula import (
     Formula,
-    SympyExpression,
     as_function,
     formula,
     in_given_order,
     least_dimensions,
     misplaced,
     read_constant,
-    relation_text,
     warn_of_order,
 )
+from fpso_hp._objective.formulas.from_sympy import SympyExpression, relation_text
 from fpso_hp._objective.formulas.language import split_relation
 from fpso_hp._objective.formulas.program import (
     DataFit,
@@ -34,7 +33,7 @@ from fpso_hp._objective.formulas.program import (
 )
 from fpso_hp._objective.graph import (
     Graph,
-    is_recording_exactly,
+    is_recording_for_proof,
     needed_for,
     scalar_steps,
     with_some_rows,
@@ -76,7 +75,7 @@ from fpso_hp._objective.tracing import (
     Function,
     is_built_in,
     jit,
-    record_exactly,
+    record_for_proof,
     warn_of_rounded_floats,
 )
 
@@ -87,10 +86,10 @@ __all__ = [
     "Wanted", "answer_in_kind", "as_function", "choose", "current_calls", "differs_on_floats",
     "digests", "dispensable", "during_a_run", "fingerprint", "floats_from_plain", "floats_to_plain",
     "formula", "has_kinks", "has_switches", "has_value", "hiding_switches", "in_given_order",
-    "is_built_in", "is_recording_exactly", "jit", "larger", "least_dimensions", "library", "lifted",
-    "may_choose_floats", "misplaced", "names_in_formula", "natural_order", "needed_for",
+    "is_built_in", "is_recording_for_proof", "jit", "larger", "least_dimensions", "library",
+    "lifted", "may_choose_floats", "misplaced", "names_in_formula", "natural_order", "needed_for",
     "of_columns", "of_one_point", "on_columns", "piece_of", "program_of", "read_constant",
-    "read_objective", "read_point", "record_exactly", "relation_text", "require_same_objective",
+    "read_objective", "read_point", "record_for_proof", "relation_text", "require_same_objective",
     "sample_points", "scalar_steps", "split_relation", "warn_of_order", "warn_of_rounded_floats",
     "where_true", "with_partials", "with_some_rows",
 ]  # fmt: skip

@@ -16,7 +16,7 @@ import numpy as np
 import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import (
     Array,
-    Kind,
+    NumberKind,
     PrecisionWarning,
     brief,
     call_in_mpmath,
@@ -184,7 +184,7 @@ class Adapter:
     fun: Function
     args: tuple[object, ...]
     mode: Mode
-    kind: Kind
+    kind: NumberKind
     precision: int
     read: Callable[[Any, bool], Any] | None
 

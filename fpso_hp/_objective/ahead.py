@@ -25,7 +25,7 @@ from fpso_hp._objective.adapters import Adapter, Request, Values, of_columns
 from fpso_hp._objective.graph import bytes_of
 from fpso_hp._objective.inspection import Inspector
 from fpso_hp._objective.journal import Journal, from_plain
-from fpso_hp._parallel import Crew, Report, Workers
+from fpso_hp._parallel import Report, WorkerPool, Workers
 from fpso_hp._storage import Document
 
 Called: TypeAlias = tuple[object, tuple[object, ...]]  # a function and its args
@@ -65,10 +65,12 @@ class _DryRun:
 class Calls:
     """What one run does with the calls of its functions, of which the objective is the first."""
 
-    def __init__(self, functions: Sequence[Called], crew: Crew | None, journal: Journal | None):
-        self._functions, self.crew, self.journal = functions, crew, journal
+    def __init__(
+        self, functions: Sequence[Called], pool: WorkerPool | None, journal: Journal | None
+    ):
+        self._functions, self.pool, self.journal = functions, pool, journal
         self.has_columns = any(of_columns(fun) for fun, _ in functions)
-        self.width = 0  # how many points are worth foreseeing
+        self.width = 0  # how many points are worth prefetching
         self.surplus = np.zeros(1, np.int64)  # the calls that were made early and not used
         self.dry_run: _DryRun | None = None
         self.proxies: WeakSet[CallProxy] = WeakSet()
@@ -86,7 +88,7 @@ class Calls:
         places = (k for k, own in enumerate(self._functions) if own[0] is fun and own[1] is args)
         return next(places, None)
 
-    def foresee(
+    def prefetch(
         self, read: Callable[[Any], object], points: Sequence[Any], *, is_nested: bool = False
     ) -> None:
         """Starts the calls that `read` would make first for these points.
@@ -121,9 +123,9 @@ def during_a_run(
     functions: Sequence[Called], workers: Workers, journal: Journal | None
 ) -> Iterator[Calls | None]:
     """Sets `current_calls`, which is None if there is nothing to do but to call."""
-    crew = Crew(workers) if functions and workers != 1 else None
-    calls = Calls(functions, crew, journal) if functions else None
-    token = _current.set(calls if calls and (crew or journal or calls.has_columns) else None)
+    pool = WorkerPool(workers) if functions and workers != 1 else None
+    calls = Calls(functions, pool, journal) if functions else None
+    token = _current.set(calls if calls and (pool or journal or calls.has_columns) else None)
     waits = True
     try:
         yield _current.get()
@@ -132,8 +134,8 @@ def during_a_run(
         raise
     finally:
         _current.reset(token)
-        if crew:
-            crew.close(waits=waits)
+        if pool:
+            pool.close(waits=waits)
 
 
 def current_calls() -> Calls | None:
@@ -143,8 +145,8 @@ def current_calls() -> Calls | None:
 class _Pacer:
     """Times the calls of one function, and decides whether they go to the workers."""
 
-    def __init__(self, crew: Crew | None, adapter: Adapter) -> None:
-        self.crew, self._parcel = crew, crew and crew.parcel(adapter)
+    def __init__(self, pool: WorkerPool | None, adapter: Adapter) -> None:
+        self.pool, self._job = pool, pool and pool.job_for(adapter)
         self.workers = 0  # how many get calls at present
         self.latest = self._seconds = inf  # of a call here: the last, and the shorter of two
         self.waited = 0.0  # the seconds that the workers' calls have cost here
@@ -152,33 +154,33 @@ class _Pacer:
 
     @property
     def is_too_cheap(self) -> bool:
-        return not self.crew or self._seconds < self.crew.least_seconds
+        return not self.pool or self._seconds < self.pool.least_seconds
 
     def note(self, seconds: float) -> None:
         self.latest, self._seconds = seconds, min(seconds, self.latest)
         self._resting = max(0, self._resting - 1)
 
     def decide(self) -> None:
-        if self.crew and self._parcel:
+        if self.pool and self._job:
             is_worth_it = not (self._resting or self.is_too_cheap) and self._seconds < inf
-            is_ready = is_worth_it and self.crew.is_ready(self._parcel, self._seconds)
-            self.workers = self.crew.width if is_ready else 0
+            is_ready = is_worth_it and self.pool.is_ready(self._job, self._seconds)
+            self.workers = self.pool.width if is_ready else 0
 
     def judge(self, seconds: float, is_theirs: bool) -> None:
         """Workers rest if they are slower than calling here, as threads are that hold the GIL."""
         self._used, self.waited = (self._used + 1, self.waited) if is_theirs else (0, 0.0)
-        if self.crew and self._used >= _TRIAL * self.crew.width:
+        if self.pool and self._used >= _TRIAL * self.pool.width:
             alone = min(self._seconds, seconds)
             if alone < _SURELY_WORTH_IT and self.waited > alone * self._used:
                 self._resting = int(_REST * self.waited / max(alone, _LEAST_SECONDS))
             self._used, self.waited = 0, 0.0
 
     def submit(self, request: Request) -> Future[Report[Values]] | None:
-        return self.crew.submit(self._parcel, request) if self.crew and self._parcel else None
+        return self.pool.submit(self._job, request) if self.pool and self._job else None
 
     def wait_for(self, batch: _Batch) -> Report[Values] | None:
-        if self.crew and not batch.report:
-            start, batch.report = perf_counter(), self.crew.report(batch.future)
+        if self.pool and not batch.report:
+            start, batch.report = perf_counter(), self.pool.report(batch.future)
             self.waited += perf_counter() - start
         return batch.report
 
@@ -191,7 +193,7 @@ class CallProxy:
 
     def __init__(self, calls: Calls, number: int, adapter: Adapter) -> None:
         self._calls, self.number, self._adapter = calls, number, adapter
-        self._call, self._pacer = adapter.function(), _Pacer(calls.crew, adapter)
+        self._call, self._pacer = adapter.function(), _Pacer(calls.pool, adapter)
         self._is_vectorized = of_columns(adapter.fun) is not None
         self._prefix = f"{number} {adapter.mode.name} {adapter.kind} {adapter.precision}".encode()
         self._early: dict[str, list[tuple[_Batch, int]]] = {}  # each with its place in the batch
@@ -313,7 +315,7 @@ class CallProxy:
         if not (values := outcome[0]):
             return None
         self._calls.surplus[0] -= 1
-        if self._calls.crew:
+        if self._calls.pool:
             self._pacer.judge(outcome[1] / batch.size, is_theirs=bool(batch.future))
             self._set_width()
         return values[place], outcome[1] / batch.size

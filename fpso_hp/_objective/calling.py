@@ -41,7 +41,7 @@ _IN_A_LIBRARY = "as np.interp and the mean of a pandas column do, except under j
 REPEATS = 4  # of a call, to tell a difference from noise
 
 
-class Habits:
+class FunctionCache:
     """What one call of the optimizer has learnt about a function, for all its precisions."""
 
     def __init__(self) -> None:
@@ -55,7 +55,7 @@ class Habits:
 
     def __reduce__(self) -> tuple[Any, ...]:
         kept = ("mode", "is_compared", "rounding", "samples")
-        return Habits, (), {name: getattr(self, name) for name in kept}
+        return FunctionCache, (), {name: getattr(self, name) for name in kept}
 
     def graph(self, precision: int, record: Callable[[], Graph]) -> Graph:
         """One recording serves every precision, unless it is bound to its own."""
@@ -91,7 +91,7 @@ class Caller:
 
     fun: Function
     args: tuple[object, ...]
-    habits: Habits
+    cache: FunctionCache
     inspector: Inspector
     subject: str = OBJECTIVE
     read: Callable[[Any, bool], Any] | None = None
@@ -104,7 +104,7 @@ class Caller:
 
     def _first(self, mode: Mode, x: Array) -> Any:
         """Makes the first call in a mode, under inspection."""
-        adapter, inspector, habits = self._adapter(mode), self.inspector, self.habits
+        adapter, inspector, cache = self._adapter(mode), self.inspector, self.cache
         call, calls = adapter.function(), current_calls()
         first = partial(inspector.first_call, call, x.copy(), *self.args, subject=self.subject)
         with working(inspector.precision):
@@ -115,18 +115,18 @@ class Caller:
                 value = first()
         if inspector.suspects_float_code and self._computes_otherwise(mode):
             return self._first(Mode.REDIRECTED, x)
-        if mode is Mode.BARE and inspector.may_round and habits.rounding is None:
-            habits.rounding = self._rounding()
-        if mode is Mode.BARE and habits.rounding:
-            inspector.lost(self.subject, habits.rounding, 53)
-        self.mode, self.shortcut, habits.mode = mode, call, max(habits.mode, mode)
+        if mode is Mode.BARE and inspector.may_round and cache.rounding is None:
+            cache.rounding = self._rounding()
+        if mode is Mode.BARE and cache.rounding:
+            inspector.lost(self.subject, cache.rounding, 53)
+        self.mode, self.shortcut, cache.mode = mode, call, max(cache.mode, mode)
         return value
 
     def __call__(self, x: Array) -> Any:
         try:
             if self.shortcut:
                 return self.shortcut(x.copy(), *self.args)
-            self.mode = Mode.BARE if self.inspector.numbers == "float" else self.habits.mode
+            self.mode = Mode.BARE if self.inspector.numbers == "float" else self.cache.mode
             return self._first(self.mode, x)
         except Exception as error:
             return self.recover(error, x)
@@ -163,11 +163,11 @@ class Caller:
 
     def _computes_otherwise(self, mode: Mode) -> bool:
         """Whether the values differ from those with numbers that act as floats do in every way."""
-        if self.habits.is_compared or mode is Mode.REDIRECTED:
+        if self.cache.is_compared or mode is Mode.REDIRECTED:
             return False
-        self.habits.is_compared = True
+        self.cache.is_compared = True
         calls = [self._adapter(each).function() for each in (mode, Mode.REDIRECTED)]
-        for point in self.habits.samples():
+        for point in self.cache.samples():
             ours, meant = both = [self._values(call, point) for call in calls]
             if isinstance(meant, list) and not _agree(ours, meant):
                 again = ([self._values(call, point) for call in calls] for _ in range(REPEATS))
@@ -179,7 +179,7 @@ class Caller:
 
         Its values are then rough on a fine scale, and those of wrapped numbers are not.
         """
-        precision, ends = self.inspector.precision, list(islice(self.habits.samples(), 2))
+        precision, ends = self.inspector.precision, list(islice(self.cache.samples(), 2))
         if precision < _LEAST_BITS or len(ends) < 2:
             return ""
         with working(precision):

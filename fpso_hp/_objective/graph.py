@@ -178,7 +178,7 @@ def recording_on(recording: Recording, is_lazy: bool = True) -> Iterator[None]:
         lazy_recording.reset(token)
 
 
-def is_recording_exactly() -> bool:
+def is_recording_for_proof() -> bool:
     recording = lazy_recording.get()
     return recording is not None and recording.is_for_proof
 

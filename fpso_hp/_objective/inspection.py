@@ -15,7 +15,7 @@ from gmpy2 import mpfr
 
 import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import (
-    Kind,
+    NumberKind,
     PrecisionWarning,
     brief,
     from_mpmath,
@@ -117,7 +117,7 @@ class Inspector:
     The kernel hands it every value of an objective that is not a plain mpfr of that precision.
     """
 
-    def __init__(self, precision: int, numbers: Kind, *, quiet: bool = False) -> None:
+    def __init__(self, precision: int, numbers: NumberKind, *, quiet: bool = False) -> None:
         self.precision, self.numbers = precision, numbers
         self._may_warn = numbers != "float" and not quiet
         self.has_lost_digits = False

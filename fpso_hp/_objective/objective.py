@@ -19,7 +19,7 @@ import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import (
     NUMBERS,
     Array,
-    Kind,
+    NumberKind,
     Value,
     brief,
     is_mpmath,
@@ -34,7 +34,7 @@ from fpso_hp._numbers import (
 from fpso_hp._numbers import Real as RealLike
 from fpso_hp._objective import library
 from fpso_hp._objective.adapters import read_jac
-from fpso_hp._objective.calling import Caller, Habits
+from fpso_hp._objective.calling import Caller, FunctionCache
 from fpso_hp._objective.derivatives import program_of
 from fpso_hp._objective.graph import Graph, Mask, Recording
 from fpso_hp._objective.inspection import OBJECTIVE, Inspector, single
@@ -113,7 +113,9 @@ class _UserFunction(ABC):
     fun: Function
     args: tuple[object, ...] = ()
     jac: Function | None = field(default=None, kw_only=True)
-    habits: Habits = field(default_factory=Habits, compare=False, repr=False, kw_only=True)
+    cache: FunctionCache = field(
+        default_factory=FunctionCache, compare=False, repr=False, kw_only=True
+    )
 
     @abstractmethod
     def _finish(self, given: Any, recording: Recording) -> Graph: ...
@@ -121,13 +123,13 @@ class _UserFunction(ABC):
     def _record(self, dimensions: int, precision: int, is_for_proof: bool = False) -> Graph:
         return trace(self.fun, dimensions, self.args, precision, self._finish, is_for_proof)
 
-    def is_traceable(self, kind: Kind) -> bool:
+    def is_traceable(self, kind: NumberKind) -> bool:
         return isinstance(self.fun, Recorded) and self.fun._is_recorded_for(kind)
 
     def graph(self, dimensions: int, inspector: Inspector) -> Graph:
         """Records a traceable function, unless that has been done."""
         precision = inspector.precision
-        graph = self.habits.graph(precision, partial(self._record, dimensions, precision))
+        graph = self.cache.graph(precision, partial(self._record, dimensions, precision))
         inspector.learn_from(graph.recording.inspector)
         return graph
 
@@ -135,7 +137,7 @@ class _UserFunction(ABC):
         """A proof cannot use a graph with rounded constants, so it may need one of its own."""
         if not onto.is_for_proof or self.is_traceable("mpfr"):
             record = partial(self._record, dimensions, onto.precision)
-            graph = self.habits.graph(onto.precision, record)
+            graph = self.cache.graph(onto.precision, record)
             if not (onto.is_for_proof and graph.recording.is_bound):
                 return graph
         return self._record(dimensions, onto.precision, is_for_proof=True)
@@ -169,7 +171,7 @@ class Objective(_UserFunction):
     def listing_reader(self, dimensions: int, inspector: Inspector) -> Reader:
         """Makes a plain function give a list of its one value, which is a float for floats."""
         if inspector.numbers == "float":
-            caller = Caller(self.fun, self.args, self.habits, inspector)
+            caller = Caller(self.fun, self.args, self.cache, inspector)
             return _kernel.FloatCall(caller, self.args, inspector)
         value = self.build(dimensions, inspector).value
 
@@ -199,7 +201,7 @@ class Objective(_UserFunction):
             return self.graph(dimensions, inspector).for_swarm(precision)
         if isinstance(fun, Compiled) and kind in fun._kinds:
             return fun._compile(dimensions, self.args, inspector)
-        caller = Caller(fun, self.args, self.habits, inspector)
+        caller = Caller(fun, self.args, self.cache, inspector)
         return _kernel.PythonObjective(
             caller, self.args, inspector, dimensions, precision, floats=kind == "float"
         )
@@ -262,7 +264,7 @@ class Vector(_UserFunction):
     weights: Weighing | None = None
     require_room: Callable[[int], None] | None = None  # gets the number of values before they come
 
-    def is_traceable(self, kind: Kind) -> bool:
+    def is_traceable(self, kind: NumberKind) -> bool:
         return self.is_pure or super().is_traceable(kind)
 
     def _flattened(self, given: Any, is_bare: bool) -> _Row:
@@ -363,14 +365,14 @@ class CalledVector:
     def __init__(self, vector: Vector, inspector: Inspector) -> None:
         self._vector, self._inspector = vector, inspector
         self._caller = Caller(
-            vector.fun, vector.args, vector.habits, inspector, vector.subject, vector._kept
+            vector.fun, vector.args, vector.cache, inspector, vector.subject, vector._kept
         )
         self._is_first = True
         self.is_kept: Mask = np.empty(0, dtype=bool)
 
     def _require_same_places(self, is_kept: Mask) -> None:
         if self._is_first:
-            self._is_first, self.is_kept, self._vector.habits.rows = False, is_kept, is_kept.size
+            self._is_first, self.is_kept, self._vector.cache.rows = False, is_kept, is_kept.size
         elif is_kept is self.is_kept:
             return
         elif is_kept.shape != self.is_kept.shape:
@@ -403,7 +405,7 @@ class CalledVector:
 
         return object_array(map(read, values))
 
-    def weighed(self, values: Array) -> Array:
+    def weighted(self, values: Array) -> Array:
         return cast(Array, self._vector._weighted(values, self.is_kept))
 
     def of_floats(self, x: Array) -> Array:
@@ -416,10 +418,10 @@ class CalledVector:
             if values.dtype.kind == "f" and values.itemsize <= 8:
                 bits = np.finfo(values.dtype).nmant + 1
                 self._inspector.lost(self._vector.subject, "returned a float", bits)
-                return self.weighed(values.astype(float, copy=False))
+                return self.weighted(values.astype(float, copy=False))
             if {float, np.float64}.issuperset(map(type, values)):
-                return self.weighed(values.astype(float))
-            return self.weighed(self._in_mpfr(values, x))
+                return self.weighted(values.astype(float))
+            return self.weighted(self._in_mpfr(values, x))
 
     def __call__(self, x: Array) -> Array:
         if self._inspector.numbers == "float":
@@ -428,7 +430,7 @@ class CalledVector:
         with working(self._inspector.precision), np.errstate(invalid="ignore"):  # MPFR's own NaN
             values, is_kept = self._caller(object_array(x))
             self._require_same_places(is_kept)
-            return self.weighed(self._in_mpfr(values, x))
+            return self.weighted(self._in_mpfr(values, x))
 
 
 class Composed(Recorded):
@@ -449,7 +451,7 @@ class Composed(Recorded):
     def __call__(self, x: Array) -> Any:
         return self._combine(x, [part.called for part in self._parts])
 
-    def _is_recorded_for(self, kind: Kind) -> bool:
+    def _is_recorded_for(self, kind: NumberKind) -> bool:
         return all(part.is_traceable(kind) for part in self._parts)
 
     def _record(self, dimensions: int, args: tuple[object, ...], precision: int) -> Graph:
@@ -463,7 +465,7 @@ class Composed(Recorded):
     ) -> _kernel.Objective:
         readers = self._readers(dimensions, inspector)
         idle = Inspector(inspector.precision, "float")  # the parts are inspected themselves
-        caller = Caller(self._combine, (readers,), Habits(), idle)
+        caller = Caller(self._combine, (readers,), FunctionCache(), idle)
         return _kernel.PythonObjective(
             caller, (readers,), idle, dimensions, inspector.precision, floats=False
         )

@@ -14,7 +14,7 @@ from gmpy2 import mpfr
 import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import (
     Array,
-    Kind,
+    NumberKind,
     Value,
     brief,
     call_in_mpmath,
@@ -107,7 +107,9 @@ def require_same_objective(stored: Document, given: Document, what: str) -> None
         )
 
 
-def has_value(objective: Objective, kind: Kind, precision: int, x: Array, value: Value) -> bool:
+def has_value(
+    objective: Objective, kind: NumberKind, precision: int, x: Array, value: Value
+) -> bool:
     built = objective.build(len(x), Inspector(precision, kind, quiet=True))
     with working(precision):
         again = built.value([rounded(c, precision) for c in x])
@@ -120,7 +122,7 @@ def _meaning(described: Document) -> object:
     return Source(described["formula"], described["variables"]).python, described["variables"]
 
 
-def _on_floats(objective: Objective, point: Sequence[mpfr], kind: Kind) -> float | None:
+def _on_floats(objective: Objective, point: Sequence[mpfr], kind: NumberKind) -> float | None:
     """Gives None unless binary64 gives a finite value without overflow or underflow."""
     x, token = np.array([float(c) for c in point]), answering_in_floats.set(True)
     try:

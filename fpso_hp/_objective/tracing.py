@@ -11,7 +11,15 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 import fpso_hp._kernel as _kernel
-from fpso_hp._numbers import Kind, PrecisionWarning, Value, add_note, brief, outside_mpmath, warn
+from fpso_hp._numbers import (
+    NumberKind,
+    PrecisionWarning,
+    Value,
+    add_note,
+    brief,
+    outside_mpmath,
+    warn,
+)
 from fpso_hp._objective.graph import Graph, Recording, recording_on
 from fpso_hp._objective.inspection import OBJECTIVE, Inspector, single
 from fpso_hp._objective.numpy_code.redirection import redirected
@@ -103,7 +111,7 @@ def compose(fun: Function, dimensions: int, precision: int, is_for_proof: bool =
         return Graph(recording, np.ravel(slots_on(recording, fun(coordinates(recording)))))
 
 
-def record_exactly(fun: Function, dimensions: int, precision: int) -> Graph:
+def record_for_proof(fun: Function, dimensions: int, precision: int) -> Graph:
     """Records a graph for a proof, whose constants are binary numbers. Any other is a step."""
     return compose(fun, dimensions, precision, is_for_proof=True).in_scalars
 
@@ -111,7 +119,10 @@ def record_exactly(fun: Function, dimensions: int, precision: int) -> Graph:
 class Compiled:
     """An objective that the kernel runs without the interpreter."""
 
-    _kinds: tuple[Kind, ...] = ("mpfr", "mpmath")  # with other `numbers` it is called from Python
+    _kinds: tuple[NumberKind, ...] = (
+        "mpfr",
+        "mpmath",
+    )  # with other `numbers` it is called from Python
 
     def _compile(
         self, dimensions: int, args: tuple[object, ...], inspector: Inspector
@@ -137,11 +148,11 @@ class Recorded(Compiled, ABC):
     @abstractmethod
     def _record(self, dimensions: int, args: tuple[object, ...], precision: int) -> Graph: ...
 
-    def _is_recorded_for(self, kind: Kind) -> bool:
+    def _is_recorded_for(self, kind: NumberKind) -> bool:
         return kind in self._kinds
 
 
-def is_built_in(fun: object, kind: Kind) -> bool:
+def is_built_in(fun: object, kind: NumberKind) -> bool:
     return isinstance(fun, Compiled) and not isinstance(fun, Recorded) and kind in fun._kinds
 
 

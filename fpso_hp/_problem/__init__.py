@@ -11,17 +11,14 @@ from fpso_hp._problem.box import (
     range_around,
     warn_if_two_ends,
 )
-from fpso_hp._problem.problem import (
-    UP,
-    Problem,
-    all_rounded,
+from fpso_hp._problem.identity import (
     describe_criterion,
     describe_problem,
     described_arguments,
     require_same,
-    resolve,
     with_stored_delta,
 )
+from fpso_hp._problem.problem import UP, Problem, all_rounded, resolve
 from fpso_hp._problem.settings import (
     DYNAMICS,
     MAX_PARTICLES,

@@ -18,7 +18,7 @@ from typing_extensions import TypedDict
 
 from fpso_hp._numbers import (
     Array,
-    Kind,
+    NumberKind,
     Real,
     brief,
     is_mpmath,
@@ -216,7 +216,7 @@ class SharedOptions(DynamicsOptions, total=False):
     boundary: Boundary
     x0: Real | Iterable[Real] | Iterable[Iterable[Real]] | Mapping[str, Real] | None
     engine: EngineName
-    numbers: Kind
+    numbers: NumberKind
     frame: Frame
     on_boundary: OnBoundary
     rebound: Real
@@ -343,7 +343,7 @@ class Settings:
         "integer",
     )  # fmt: skip
     engine: EngineName = _choice("auto", EngineName, "all give the same bits")
-    numbers: Kind = _choice("mpfr", Kind, "what a Python objective gets")
+    numbers: NumberKind = _choice("mpfr", NumberKind, "what a Python objective gets")
     variant: Variant | Rule = _dynamic(
         "forced", _variant, f"the move: {', '.join(get_args(Variant))}", "word"
     )

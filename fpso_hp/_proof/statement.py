@@ -33,7 +33,7 @@ from fpso_hp._objective import (
     Inspector,
     Objective,
     needed_for,
-    record_exactly,
+    record_for_proof,
     sample_points,
     scalar_steps,
     warn_of_rounded_floats,
@@ -113,7 +113,7 @@ class Statement:
             first = [0, *equations.called(x)] if equations else [model.objective.called(x)]
             return object_array([*first, *constraints.values(x, readers, iter(coordinates[size:]))])
 
-        graph = record_exactly(outputs, size + len(limits), precision)
+        graph = record_for_proof(outputs, size + len(limits), precision)
         sides = [*model.problem.box.walls, *zip(limits, limits, strict=True)]
         equalities = [True] * (len(graph.outputs) - 1 - len(rows)) + [r.is_equality for r in rows]
         return cls(graph, sides, model.view.integers, equalities, bool(equations))
@@ -186,7 +186,7 @@ def _enclosed(side: Side, precision: int) -> Enclosure:
         return mpfr(side, 0, down), mpfr(side, 0, up)
     if side.text is not None:
         constant = Objective(Expression(side.text, ()))
-        graph = record_exactly(constant.called, 0, TRACE_PRECISION)
+        graph = record_for_proof(constant.called, 0, TRACE_PRECISION)
         low, high = Statement(graph, ()).prover(precision, 1).values([])[0]
         if not (gmpy2.is_finite(low) and gmpy2.is_finite(high)):
             raise ValueError(f"prove cannot enclose the bound {side.text!r}")

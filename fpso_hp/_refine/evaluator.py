@@ -116,7 +116,7 @@ class Ahead:
     def __call__(self, precision: int, points: list[Array]) -> None:
         most = self.account.budget.maxfev
         room = sys.maxsize if most is None else max(0, most - self.account.nfev)
-        self.calls.foresee(self.reader_at(precision), points[:room])
+        self.calls.prefetch(self.reader_at(precision), points[:room])
 
 
 class Evaluator:

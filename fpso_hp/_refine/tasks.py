@@ -131,7 +131,7 @@ class UserFunction:
         if not self._called:
             return slopes
         columns = slopes.reshape(-1, self._dimensions)[is_kept].T
-        return np.concatenate([self._called.weighed(column) for column in columns])
+        return np.concatenate([self._called.weighted(column) for column in columns])
 
     def for_kernel(
         self, x: Numbers, box: _kernel.Box, accuracy: _kernel.Accuracy, account: Account

@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias, get_args
 import gmpy2
 
 from fpso_hp._numbers import (
-    Kind,
+    NumberKind,
     Value,
     exponent,
     from_text,
@@ -114,7 +114,7 @@ def _bits(number: Value) -> int:
     return int(mantissa.bit_length() - mantissa.bit_scan1())
 
 
-def proof_from_plain(plain: Document, kind: Kind) -> Proof:
+def proof_from_plain(plain: Document, kind: NumberKind) -> Proof:
     precision = whole_number(plain["precision"], "precision", MIN_PRECISION, MAX_PRECISION)
 
     def read(texts: Any) -> Ends:

@@ -18,7 +18,7 @@ from typing_extensions import Self
 from fpso_hp._numbers import (
     NUMBERS,
     Array,
-    Kind,
+    NumberKind,
     Value,
     add_note,
     brief,
@@ -212,7 +212,7 @@ class Result:
     precision: int
     engine: str
     delta: Array
-    numbers: Kind
+    numbers: NumberKind
     watched: tuple[Self | None, ...] = ()
     digits: int | None = None
     restarts: int | None = None
@@ -415,7 +415,7 @@ def _count(item: object, name: str) -> int:
     return whole_number(item, name, 0, 2**63 - 1)
 
 
-def from_plain(plain: object, build: type[Result]) -> Result:
+def from_plain(plain: object, build: type[Result] = Result) -> Result:
     if not isinstance(plain, dict):
         raise TypeError(f"expected an object, got {brief(plain)}")
     if whole_number(plain["format"], "format", 1) > _FORMAT:
@@ -437,7 +437,7 @@ def from_plain(plain: object, build: type[Result]) -> Result:
     def value(item: object, name: str) -> Value:
         return present_value(real(item, name), kind)
 
-    def point(items: object, name: str, kind: Kind = kind) -> Array:
+    def point(items: object, name: str, kind: NumberKind = kind) -> Array:
         return present_point(each(real, items, name), kind)
 
     def row(items: object, name: str) -> Array:

@@ -76,7 +76,7 @@ class _Watch:
 
     def restore(self, state: Document, *, is_constrained: bool) -> None:
         start, memory = Snapshot(**decode(state["start"])), decode(state["memory"])
-        fired = state["fired"] and from_plain(state["fired"], Result)
+        fired = state["fired"] and from_plain(state["fired"])
         if fired and is_constrained and fired.maxcv is None:  # version 0.2.0 stored no mark
             rank = Rank.of(fired.fun, fired.fun >= VIOLATION_UNIT)
             fired = replace(fired, maxcv=feasibility_mark(rank))

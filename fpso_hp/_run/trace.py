@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from fpso_hp._numbers import (
     Array,
-    Kind,
+    NumberKind,
     Value,
     flag,
     is_mpmath,
@@ -278,7 +278,7 @@ class Trace(Sequence[Sample]):
 
     def _follow(self, result: Result, *, is_last: bool = False) -> None:
         """Adds a sample of a phase after the swarm. The particles stay as in the last sample."""
-        kind: Kind = "mpmath" if result.numbers == "mpmath" else "mpfr"
+        kind: NumberKind = "mpmath" if result.numbers == "mpmath" else "mpfr"
         value = present_value(self._view.value(rank_of(result)), kind)
         x = present_point(map(unrounded, result.x), kind)
         zeros = present_point([rounded(0, result.precision)] * len(x), kind)

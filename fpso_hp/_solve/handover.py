@@ -37,7 +37,7 @@ class HandOver:
                 return nit
 
     def look(self, swarm: Swarm, interval: Interval, memory: Memory) -> Verdict | None:
-        is_costly = self.residuals and self.residuals.habits.rows > _MANY_ROWS
+        is_costly = self.residuals and self.residuals.cache.rows > _MANY_ROWS
         is_ready = is_costly or _are_close(problem_of(swarm), swarm.local_attractors)
         if swarm.nit < self.latest and not (swarm.nit >= self.earliest and is_ready):
             return None

@@ -130,7 +130,7 @@ class Restarts(Driver[_Ended]):
 
     def recalled(self, checkpoint: Checkpoint, index: int) -> _Ended | None:
         def read(plain: Any) -> _Ended:
-            result = plain.get("result") and from_plain(plain["result"], Result)
+            result = plain.get("result") and from_plain(plain["result"])
             trace = plain.get("trace") and trace_from_plain(plain["trace"], None)
             return _Ended(result, trace, int(plain["nfev"]), mark_from_plain(plain["mark"]))
 

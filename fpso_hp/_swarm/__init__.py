@@ -9,17 +9,9 @@ from fpso_hp._swarm.checkpoint import (
     state_of,
     write_checkpoint,
 )
-from fpso_hp._swarm.core import (
-    MAX_ITERATIONS,
-    VIOLATION_UNIT,
-    WORST,
-    Core,
-    FeasibleFirst,
-    Rank,
-    composed,
-    skip_start,
-)
+from fpso_hp._swarm.core import MAX_ITERATIONS, Core, skip_start
 from fpso_hp._swarm.forcing import Interval, Snapshot, stagnation_frequency
+from fpso_hp._swarm.objectives import VIOLATION_UNIT, WORST, FeasibleFirst, Rank, composed
 from fpso_hp._swarm.parts import BUILDS, engines
 from fpso_hp._swarm.swarm import (
     Swarm,

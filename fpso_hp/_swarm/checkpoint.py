@@ -159,7 +159,7 @@ def load_core(
     problem = resolve(box, replace(settings, engine=one_of(engine, "engine", get_args(EngineName))))
     if isinstance(objective.fun, Told):
         require_fixed_precision(problem)
-    objective.habits.samples = partial(sample_points, problem)
+    objective.cache.samples = partial(sample_points, problem)
     core = Core(objective, problem)
     restore(core, content, path, compare_seed=False)
     return core

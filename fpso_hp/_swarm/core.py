@@ -1,7 +1,4 @@
-"""What makes a swarm run, and the objectives that only a swarm has.
-
-The layers above drive a `Core`, and users see it through a `Swarm`.
-"""
+"""What makes a swarm run. The layers above drive a `Core`, and users see it through a `Swarm`."""
 
 import functools
 import threading
@@ -18,8 +15,6 @@ from gmpy2 import mpfr
 import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import (
     Array,
-    Kind,
-    Value,
     brief,
     first_items,
     from_text,
@@ -33,18 +28,16 @@ from fpso_hp._numbers import (
 )
 from fpso_hp._objective import (
     FLOAT_CODE,
-    Composed,
     Inspector,
     Objective,
-    Reader,
     Wanted,
-    choose,
     current_calls,
     differs_on_floats,
     fingerprint,
 )
 from fpso_hp._problem import EngineName, Problem, recorded_seed
 from fpso_hp._storage import Document
+from fpso_hp._swarm.objectives import FeasibleFirst, Periodic, Rank, composed
 from fpso_hp._swarm.parts import (
     BUILDS,
     Prefetcher,
@@ -57,93 +50,6 @@ from fpso_hp._swarm.parts import (
 
 MAX_ITERATIONS = 2**62  # the kernel counts in signed 64-bit integers
 _SCHEDULED_AHEAD = 1024  # iterations for which the kernel gets a schedule's values at once
-# The unit in which criteria and checkpoints get a violation in place of f. It belongs to the file
-# format. The size of a value says nothing of its point's feasibility.
-VIOLATION_UNIT = 2.0**900
-_FEASIBLE, _INFEASIBLE, _INFINITE, _UNDEFINED = range(4)  # as in the kernel's `tier`
-
-
-class Rank(NamedTuple):
-    """The better of two points has the smaller rank, by the feasibility rules of Deb (2000).
-
-    A feasible point beats any other, and of two infeasible points the less violating one wins.
-    """
-
-    tier: int
-    value: mpfr
-
-    @classmethod
-    def of(cls, value: Value, is_infeasible: bool = False) -> "Rank":
-        number = unrounded(value)
-        if not number < inf:
-            return cls(_INFINITE if number == inf else _UNDEFINED, number)
-        return cls(_INFEASIBLE if is_infeasible else _FEASIBLE, number)
-
-    @property
-    def is_infeasible(self) -> bool:
-        return self.tier == _INFEASIBLE
-
-    def above(self, other: "Rank") -> mpfr:
-        """The difference of the values, or an infinity where that would have the wrong sign."""
-        gap, tiers = self.value - other.value, self.tier - other.tier
-        return mpfr(tiers * inf) if tiers and gap * tiers <= 0 else gap
-
-
-WORST = Rank.of(inf)  # only NaN is worse
-
-
-class FeasibleFirst(Composed):
-    """f where `violation` is −∞, which marks a feasible point, and else the positive violation."""
-
-    def __init__(self, objective: Objective, violation: Objective) -> None:
-        super().__init__(objective, violation)
-        self.objective, self.violation = objective, violation
-
-    def _combine(self, x: Array, parts: Sequence[Reader]) -> Any:
-        return parts[0](x) if (violation := parts[1](x)) < 0 else violation
-
-    def _is_recorded_for(self, kind: Kind) -> bool:
-        return False  # one graph has no place for the flag
-
-    def _compile(
-        self, dimensions: int, args: tuple[object, ...], inspector: Inspector
-    ) -> _kernel.Objective:
-        violation = self.violation.build(dimensions, inspector)
-        return _kernel.FeasibleFirst(self.objective.build(dimensions, inspector), violation)
-
-
-def composed(objective: Objective, outer: Callable[[Objective], Composed]) -> Objective:
-    """Wraps f in `outer`, which changes the point, and wraps the constraints in the same way."""
-    if isinstance(fun := objective.fun, FeasibleFirst):
-        parts = (Objective(outer(part)) for part in (fun.objective, fun.violation))
-        return Objective(FeasibleFirst(*parts))
-    return Objective(outer(objective))
-
-
-def wrapped(x: Array, problem: Problem) -> Array:
-    """The periodic image of `x` in the box."""
-    x = x.copy()
-    for d in problem.free:
-        low, high = problem.walls[0][d], problem.walls[1][d]
-        image = low + (x[d] - low) % (high - low)
-        image = choose(image > high, functools.partial(_same, high), image)  # if it was rounded up
-        x[d] = choose((x[d] < low) | (x[d] > high), functools.partial(_same, image), x[d])
-    return x
-
-
-def _same(value: Any) -> Any:
-    return value
-
-
-class Periodic(Composed):
-    """For `boundary="periodic-values"`: particles fly freely, and f repeats beyond the box."""
-
-    def __init__(self, objective: Objective, problem: Problem) -> None:
-        super().__init__(objective)
-        self._problem = problem
-
-    def _combine(self, x: Array, parts: Sequence[Reader]) -> Any:
-        return parts[0](wrapped(x, self._problem))
 
 
 class _Parts(NamedTuple):
@@ -190,7 +96,7 @@ class Core:
             )  # fmt: skip
             if velocities := starting_velocities(problem, engine, stream.draws):
                 loop.set_velocities(velocities)
-        if (calls := current_calls()) and not built.compiled and (calls.crew or calls.has_columns):
+        if (calls := current_calls()) and not built.compiled and (calls.pool or calls.has_columns):
             # An objective may draw from the caller's generator, and so lead to other points.
             direct = settings.numbers == "float" and self.seed is not None
             loop.ahead = Prefetcher(calls, objective, built, settings.particles, may_supply=direct)

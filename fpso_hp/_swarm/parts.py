@@ -316,7 +316,7 @@ class Prefetcher:
         may_supply: bool,
     ) -> None:
         self._calls, self._built, self._args = calls, built, objective.args
-        is_plain = may_supply and not (calls.crew or calls.journal)
+        is_plain = may_supply and not (calls.pool or calls.journal)
         self._columns: Callable[..., Any] | None = of_columns(objective.fun) if is_plain else None
         self._looked_at, self._rested = 0.0, 0
         self._stretch = 0.0  # a running mean of the number of points between two looks
@@ -336,7 +336,7 @@ class Prefetcher:
         if self._columns and loop.is_judging_a_move:
             self._supply(loop, self._columns, loop.coming(count, True))
         else:
-            self._calls.foresee(self._built.value, loop.coming(count, False), is_nested=True)
+            self._calls.prefetch(self._built.value, loop.coming(count, False), is_nested=True)
 
     def _supply(self, loop: _kernel.Loop, fun: Callable[..., Any], points: Any) -> None:
         """Evaluates the points in one call. After an error, each is evaluated in its own turn."""

@@ -16,7 +16,7 @@ from typing_extensions import Unpack
 import fpso_hp._kernel as _kernel
 from fpso_hp._numbers import (
     Array,
-    Kind,
+    NumberKind,
     Real,
     Value,
     in_own_context,
@@ -54,8 +54,9 @@ from fpso_hp._problem import (
 )
 from fpso_hp._storage import PathLike, checked_path
 from fpso_hp._swarm.checkpoint import load_core, state_of, write_checkpoint
-from fpso_hp._swarm.core import MAX_ITERATIONS, Core, Rank, Told, require_fixed_precision, wrapped
+from fpso_hp._swarm.core import MAX_ITERATIONS, Core, Told, require_fixed_precision
 from fpso_hp._swarm.forcing import Interval, Snapshot, frequency
+from fpso_hp._swarm.objectives import Rank, wrapped
 
 _Entry = TypeVar("_Entry", bound=Callable[..., object])
 _LIKE_SETTINGS = {"fun", "bounds", "args", "w", "omega", "inertia", "maxiter", "stop"}
@@ -181,7 +182,7 @@ class Swarm:
         # A swarm in a box of one point is a way to evaluate f there.
         if problem.free or not (isinstance(bounds, list) and isinstance(bounds[0], tuple)):
             warn_if_two_ends(bounds, problem.low, problem.high, problem.starts)
-        objective.habits.samples = partial(sample_points, problem)
+        objective.cache.samples = partial(sample_points, problem)
         self._core = Core(objective, problem)
         objective.review(problem)
         if fun is None:
@@ -338,7 +339,7 @@ class Swarm:
         return point
 
     @property
-    def _kind(self) -> Kind:
+    def _kind(self) -> NumberKind:
         """The kind of numbers in which the state is shown. A float has too few bits for it."""
         return "mpmath" if self._core.problem.settings.numbers == "mpmath" else "mpfr"
 

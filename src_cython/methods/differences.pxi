@@ -49,7 +49,7 @@ cdef class Called(Functions):
     cdef bint looks_ahead(self) except -1:
         return self.ahead is not None and self.ahead.width > 1
 
-    cdef foresee(self, list points):
+    cdef prefetch(self, list points):
         cdef list given = [self.own(self.as_given(self.inner(x))) for x in points]
         if given:
             self.ahead((<Numbers>given[0]).precision, [x.array() for x in given])
@@ -138,7 +138,7 @@ cdef class Called(Functions):
         for d in free:
             if len(slopes) % MOST_AHEAD == 0 and self.looks_ahead():
                 coming = free[len(slopes):len(slopes) + MOST_AHEAD]
-                self.foresee([point for e in coming for point in self.stencil(x, e, steps[e])])
+                self.prefetch([point for e in coming for point in self.stencil(x, e, steps[e])])
             slopes.append(self.slope(x, values, d, steps[d]))
         return slopes
 
@@ -236,7 +236,7 @@ cdef class Called(Functions):
             coming = moves[len(rises):len(rises) + MOST_AHEAD]
             points = [self.stepped(x, steps, move) for move in coming]
             if self.looks_ahead():
-                self.foresee(points)
+                self.prefetch(points)
             rises += [weights.dot(self.call(point) - values) for point in points]
         return rises
 

@@ -85,8 +85,8 @@ cdef class Squares(Functions):
     cdef bint looks_ahead(self) except -1:
         return self.inner.looks_ahead()
 
-    cdef foresee(self, list points):
-        self.inner.foresee(points)
+    cdef prefetch(self, list points):
+        self.inner.prefetch(points)
 
     cdef Numbers residuals_at(self, Numbers x):
         if not x.equals(self.latest):
@@ -136,9 +136,9 @@ cdef class Rows(Functions):
     cdef bint looks_ahead(self) except -1:
         return any([(<Functions>part).looks_ahead() for part in self.parts])
 
-    cdef foresee(self, list points):
+    cdef prefetch(self, list points):
         for part in self.parts:
-            (<Functions>part).foresee(points)
+            (<Functions>part).prefetch(points)
 
     cdef Numbers picked(self, list pieces, long precision):
         if precision not in self.known:

@@ -87,10 +87,10 @@ cdef class Functions:
         raise NotImplementedError
 
     cdef bint looks_ahead(self) except -1:
-        """Whether it is worth telling `foresee` of the points whose values are needed next."""
+        """Whether it is worth telling `prefetch` of the points whose values are needed next."""
         return False
 
-    cdef foresee(self, list _points):
+    cdef prefetch(self, list _points):
         pass
 
     cdef Numbers finest(self, Numbers x):

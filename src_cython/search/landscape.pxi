@@ -105,7 +105,7 @@ cdef class Landscape:
         cdef list heights = []
         for k in range(len(places)):
             if k % MOST_AHEAD == 0 and functions.looks_ahead():
-                functions.foresee([self.point(place) for place in places[k:k + MOST_AHEAD]])
+                functions.prefetch([self.point(place) for place in places[k:k + MOST_AHEAD]])
             heights.append(self.height(places[k]))
         return heights
 

@@ -4,13 +4,11 @@ It warns of formulas that are valid, but may not say what their author meant.
 """
 
 import ast
-import re
-import sys
 from collections.abc import Iterable, Sequence, Set
 from contextlib import suppress
 from functools import partial
 from itertools import pairwise
-from typing import Any, Protocol, cast
+from typing import Any, cast
 
 import gmpy2
 import numpy as np
@@ -28,6 +26,7 @@ from fpso_hp._numbers import (
     warn,
     working,
 )
+from fpso_hp._objective.formulas.from_sympy import SympyExpression, is_sympys, spell_sympy
 from fpso_hp._objective.formulas.language import CONSTANTS, FUNCTIONS, REDUCTIONS, normalized
 from fpso_hp._objective.formulas.program import Program, natural_order, uses_vector
 from fpso_hp._objective.graph import Graph
@@ -106,11 +105,6 @@ def _warn_of_unread(program: Program, problem: Problem) -> None:
         )
 
 
-class SympyExpression(Protocol):
-    @property
-    def free_symbols(self) -> object: ...
-
-
 class Formula(Recorded):
     """`variables` names the coordinates in order; it is empty if the text uses a vector."""
 
@@ -152,7 +146,7 @@ class Formula(Recorded):
 
 def _read_names(variables: Iterable[object]) -> list[str]:
     given = variables.replace(",", " ").split() if isinstance(variables, str) else variables
-    names = [str(name) if _is_sympys(name) else name for name in given]
+    names = [str(name) if is_sympys(name) else name for name in given]
     texts = [name for name in names if isinstance(name, str) and normalized(name).isidentifier()]
     if not names or len(set(map(normalized, texts))) != len(names):
         raise ValueError(f"variables must be distinct names, got {brief(tuple(names))}")
@@ -196,9 +190,9 @@ def formula(text: str | SympyExpression, variables: Iterable[object] | None = No
     >>> print(minimize(f, [(0, 10), (0, 1)], seed=1).x.round(5))
     [3.  0.5]
     """
-    if _is_sympys(text):
+    if is_sympys(text):
         variables = _read_names(variables) if isinstance(variables, str) else variables
-        text, variables = _spell_sympy(text, variables)
+        text, variables = spell_sympy(text, variables)
     if not isinstance(text, str):
         raise TypeError(f"a formula must be a str or a SymPy expression, got {brief(text)}")
     fun = Formula(text, None if variables is None else _read_names(variables))
@@ -214,7 +208,7 @@ def as_function(
 
     Without names, the formula also gets the variables that only its constraints have: `more`.
     """
-    if _is_sympys(fun):
+    if is_sympys(fun):
         fun = formula(cast(SympyExpression, fun))
     if not isinstance(fun, str | Formula):
         return cast(Function, fun)
@@ -301,82 +295,3 @@ def least_dimensions(fun: Formula) -> int:
             raise ValueError(cause)
         warn(cause)
     return count
-
-
-_CONSTANTS = {
-    "Pi": "pi()", "Exp1": "e()", "EulerGamma": "euler_gamma()", "Catalan": "catalan()",
-    "GoldenRatio": "((1 + sqrt(5))/2)", "BooleanTrue": "(0 < 1)", "BooleanFalse": "(1 < 0)",
-}  # fmt: skip
-_TEMPLATES = {
-    "Mod": "(({}) % ({}))", "factorial": "gamma(1 + ({}))", "loggamma": "log(gamma({}))",
-    "Ei": "expi({})", "airyai": "airy_ai({})", "acot": "atan(1/({}))", "asec": "acos(1/({}))",
-    "acsc": "asin(1/({}))", "Heaviside": "where(({0}) == 0, {1}, where(({0}) > 0, 1, 0))",
-}  # fmt: skip
-_BY_ORDER = {
-    ("besselj", 0): "j0", ("besselj", 1): "j1", ("bessely", 0): "y0", ("bessely", 1): "y1",
-    ("polygamma", 0): "digamma",
-}  # fmt: skip
-_JOINS = {"And": " and ", "Or": " or "}
-
-
-def _is_sympys(value: object) -> bool:
-    return isinstance(value, getattr(sys.modules.get("sympy"), "Basic", ()))
-
-
-def _spell_sympy(
-    expression: Any, variables: Iterable[object] | None
-) -> tuple[str, list[str] | None]:
-    """Gives a SymPy expression as a text in which every number is exact, and its variables.
-
-    They are None for the vector `IndexedBase("x")`.
-    """
-    import sympy
-    from sympy.printing.str import StrPrinter
-
-    if isinstance(expression, sympy.Lambda):
-        expression, variables = expression.expr, variables or expression.variables
-    symbols = sorted((str(symbol) for symbol in expression.free_symbols), key=natural_order)
-    given = symbols if variables is None else list(map(str, variables))
-    names = {name: re.sub(r"\W|^(?=\d)|π", "_", name) for name in {*symbols, *given}}
-
-    class Printer(StrPrinter):  # type: ignore[misc]
-        def _print(self, part: Any, **settings: object) -> str:
-            kind = type(part).__name__
-            if isinstance(part, sympy.Symbol):
-                return names.get(str(part), part.name)
-            if isinstance(part, sympy.Float):
-                return f"({sympy.Rational(part)})"
-            if kind in _CONSTANTS:
-                return _CONSTANTS[kind]
-            if getattr(part, "is_Atom", False) and part.is_number and not part.is_Rational:
-                raise ValueError(f"a formula holds finite real numbers only, got SymPy's {part}")
-            return self._spell(part, kind) or str(super()._print(part, **settings))
-
-        def _spell(self, part: Any, kind: str) -> str | None:
-            inner = map(self._print, getattr(part, "args", ()))
-            if kind == "Piecewise":
-                text = "sqrt(-1)"
-                for value, condition in reversed(part.args):
-                    choice = f"where({self._print(condition)}, {self._print(value)}, {text})"
-                    text = self._print(value) if condition is sympy.true else choice
-                return text
-            if kind in _TEMPLATES:
-                return _TEMPLATES[kind].format(*inner)
-            if kind in _JOINS:
-                return f"({_JOINS[kind].join(inner)})"
-            if isinstance(part, sympy.Rel):
-                return f"({f' {part.rel_op} '.join(inner)})"
-            if isinstance(part, sympy.Function) and (kind, part.args[0]) in _BY_ORDER:
-                return f"{_BY_ORDER[kind, part.args[0]]}({self._print(part.args[1])})"
-            return None
-
-    is_vector = variables is None and expression.has(sympy.Indexed)
-    return Printer().doprint(expression), None if is_vector else [names[n] for n in given] or None
-
-
-def relation_text(relation: Any) -> str:
-    """Gives a text as it is, and spells out a relation or an expression of SymPy."""
-    if _is_sympys(relation) and hasattr(relation, "rel_op"):
-        left, right = (_spell_sympy(side, None)[0] for side in (relation.lhs, relation.rhs))
-        return f"{left} {relation.rel_op} {right}"
-    return _spell_sympy(relation, None)[0] if _is_sympys(relation) else str(relation)

@@ -8,7 +8,7 @@ import pytest
 
 import fpso_hp
 from fpso_hp import Swarm, functions
-from fpso_hp._swarm import engine_choice
+from fpso_hp._swarm import parts
 
 from support import fractions, quick_first, state
 
@@ -236,14 +236,14 @@ def test_where_windows_cannot_serve(settings, window_engine):
 
 @pytest.mark.skipif("avx512" not in fpso_hp.engines(), reason="needs AVX-512")
 def test_without_ifma_a_python_objective_gets_the_portable_engine(monkeypatch):
-    monkeypatch.setitem(engine_choice.BUILDS, "avx512", "avx512-fma")
+    monkeypatch.setitem(parts.BUILDS, "avx512", "avx512-fma")
     assert Swarm(sum, [(-1, 1)]).engine == "portable"
     assert Swarm(fpso_hp.jit(sum), [(-1, 1)]).engine == "portable"
     assert Swarm(fpso_hp.jit(sum), [(-1, 1)] * 8).engine == "avx512"
 
 
 def test_an_engine_that_the_cpu_lacks_is_refused(monkeypatch):
-    monkeypatch.setattr(engine_choice, "BUILDS", {"portable": "portable"})
+    monkeypatch.setattr(parts, "BUILDS", {"portable": "portable"})
     assert Swarm(functions.sphere, [(-1, 1)]).engine == "portable"
     with pytest.raises(ValueError, match=r"this CPU runs \(portable, mpfr\), got 'avx512'"):
         Swarm(functions.sphere, [(-1, 1)], engine="avx512")

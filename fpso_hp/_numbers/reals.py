@@ -1,17 +1,9 @@
-"""Exact numbers on their way in and out, and the checks, errors and warnings about them."""
+"""Exact numbers on their way in and out, and the checks of simple arguments."""
 
 import functools
-import importlib
-import inspect
 import numbers
 import re
-import reprlib
-import sys
-import threading
-import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Set
-from contextlib import AbstractContextManager, contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from itertools import islice
@@ -20,7 +12,6 @@ from typing import (
     TYPE_CHECKING,
     Any,
     Literal,
-    ParamSpec,
     SupportsFloat,
     TypeAlias,
     TypeVar,
@@ -34,22 +25,20 @@ from gmpy2 import mpfr, mpq, mpz
 from numpy.typing import NDArray
 
 import fpso_hp._kernel as _kernel
+from fpso_hp._numbers.contexts import callers_context, mpmath_module
+from fpso_hp._numbers.notices import brief
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    pass
 
 # gmpy2 and mpmath ship no types, so their numbers can only be `Any`.
 Array: TypeAlias = NDArray[Any]
 Value: TypeAlias = Any  # an mpfr, an mpf or a float, as the setting `numbers` says
 Real: TypeAlias = SupportsFloat | str  # what `exact` reads
-Kind: TypeAlias = Literal["mpfr", "mpmath", "float"]  # the values of the setting `numbers`
-Notice: TypeAlias = tuple[str, type[Warning]]
-MpmathState: TypeAlias = dict[str, object]
-_P = ParamSpec("_P")
-_T = TypeVar("_T")
+NumberKind: TypeAlias = Literal["mpfr", "mpmath", "float"]  # the values of the setting `numbers`
 _Word = TypeVar("_Word", bound=str)
 
-NUMBERS: tuple[Kind, ...] = get_args(Kind)
+NUMBERS: tuple[NumberKind, ...] = get_args(NumberKind)
 working = _kernel.working
 
 # An exact number is spelt out in full, so one with a larger exponent would take too much memory.
@@ -57,275 +46,6 @@ _MAX_DECIMAL_EXPONENT = 100_000
 _MAX_BINARY_EXPONENT = ceil(_MAX_DECIMAL_EXPONENT / log10(2)) + 4
 _DECIMAL = re.compile(r"nan|-?(inf|[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]{1,9})?)")
 _HEXADECIMAL = re.compile(r"[+-]?0x[0-9a-f]+(\.[0-9a-f]*)?(p[+-]?[0-9]{1,7})?", re.IGNORECASE)
-
-# mpmath's lock counts as deadlocked once its holder has waited for other threads for this long.
-_DEADLOCK_SECONDS, _LOOKS_PER_SECOND = 3, 10
-
-_listener: ContextVar[Callable[[Notice], object] | None] = ContextVar("listener", default=None)
-_callers: ContextVar[Any] = ContextVar("callers_context", default=None)  # the caller's, and ours
-in_mpmath_objective = ContextVar("in_mpmath_objective", default=False)
-
-
-@contextmanager
-def assigned(variable: ContextVar[_T], value: _T) -> Iterator[None]:
-    """Sets a context variable for the length of a block."""
-    token = variable.set(value)
-    try:
-        yield
-    finally:
-        variable.reset(token)
-
-
-class PrecisionWarning(UserWarning):
-    """The warning that digits are being lost, as when an objective computes in floats.
-
-    Examples
-    --------
-    Python's `math.cos` rounds to a float, where `numpy.cos` would keep the digits.
-
-    >>> import math, warnings
-    >>> from fpso_hp import minimize
-    >>> with warnings.catch_warnings(record=True) as caught:
-    ...     warnings.simplefilter("always")
-    ...     result = minimize(lambda x: math.cos(x[0]), [(0, 6)], maxiter=10, seed=1)
-    >>> caught[0].category.__name__
-    'PrecisionWarning'
-    """
-
-
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Issues a warning that points at the user's line."""
-    if listener := _listener.get():
-        listener((message, category))
-        return
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("fpso_hp."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
-
-
-def warnings_to(listener: Callable[[Notice], object] | None) -> AbstractContextManager[None]:
-    """Diverts `warn` in this thread alone, where `catch_warnings` would act on all threads."""
-    return assigned(_listener, listener)
-
-
-def each_warning_once() -> AbstractContextManager[None]:
-    outer, seen = _listener.get(), set[Notice]()
-
-    def listen(notice: Notice) -> None:
-        if notice not in seen:
-            with warnings_to(outer):
-                warn(*notice)
-            seen.add(notice)
-
-    return warnings_to(listen)
-
-
-def brief(value: object) -> str:
-    """`repr`, cut to a length that suits an error message."""
-    shortener = reprlib.Repr()
-    shortener.maxother = shortener.maxstring = 60
-    return " ".join(shortener.repr(value).split())
-
-
-def add_note(error: BaseException, note: str) -> None:
-    """Adds a note to an error, once. Python 3.10 shows no notes, so there it joins the message."""
-    notes = vars(error).setdefault("__notes__", [])
-    if note not in notes:
-        notes.append(note)
-        if sys.version_info < (3, 11) and len(error.args) == 1:
-            error.args = (f"{error.args[0]}\n{note}",)
-
-
-@functools.cache
-def require(module: str, extra: str) -> Any:
-    """Imports an optional library. If it is missing, the error names the extra that brings it."""
-    try:
-        return importlib.import_module(module)
-    except ModuleNotFoundError as error:
-        raise ImportError(
-            f"this needs {error.name}, which is not installed: install fpso-hp with its "
-            f'extra, as in pip install ".[{extra}]"'
-        ) from error
-
-
-def new_figure(width: float, height: float) -> "Figure":
-    """A Matplotlib figure that needs no screen and leaves pyplot's state alone."""
-    figure: type[Figure] = require("matplotlib.figure", "plot").Figure
-    return figure(figsize=(width, height), layout="constrained")
-
-
-def in_own_context(entry: Callable[_P, _T]) -> Callable[_P, _T]:
-    """Runs `entry` in a fresh gmpy2 context, free of the caller's traps, rounding and flags."""
-
-    @functools.wraps(entry)
-    def shielded(*arguments: _P.args, **keywords: _P.kwargs) -> _T:
-        outer, own = gmpy2.get_context(), gmpy2.context()
-        enclosing = _callers.get()
-        is_nested = enclosing is not None and outer is enclosing[1]
-        token = _callers.set((enclosing[0] if is_nested else outer, own))
-        gmpy2.set_context(own)
-        try:
-            return entry(*arguments, **keywords)
-        finally:
-            gmpy2.set_context(outer)
-            _callers.reset(token)
-
-    return shielded
-
-
-def callers_context() -> Any:
-    """A copy of the gmpy2 context in which we were called, for running the user's code."""
-    enclosing = _callers.get()
-    return (enclosing[0] if enclosing else gmpy2.get_context()).copy()
-
-
-class _Carrier(Exception):
-    """Carries a StopIteration from the user's function to the caller, as its argument.
-
-    By itself, that would silently end any `map` on its way, or become a generator's RuntimeError.
-    """
-
-
-def carried(error: BaseException) -> BaseException:
-    """The error as the caller will see it."""
-    return cast(BaseException, error.args[0]) if isinstance(error, _Carrier) else error
-
-
-def wraps_stop_iteration(evaluate: Callable[_P, _T]) -> Callable[_P, _T]:
-    """Decorates a function that calls the user's, and puts a StopIteration into a `_Carrier`."""
-
-    @functools.wraps(evaluate)
-    def wrapping(*arguments: _P.args, **keywords: _P.kwargs) -> _T:
-        try:
-            return evaluate(*arguments, **keywords)
-        except StopIteration as stop:
-            raise _Carrier(stop) from stop
-
-    return wrapping
-
-
-def unwraps_stop_iteration(entry: Callable[_P, _T]) -> Callable[_P, _T]:
-    """Decorates a function that returns to the user, and raises what a `_Carrier` holds."""
-
-    @functools.wraps(entry)
-    def unwrapping(*arguments: _P.args, **keywords: _P.kwargs) -> _T:
-        try:
-            return entry(*arguments, **keywords)
-        except _Carrier as carrier:
-            stop: StopIteration = carrier.args[0]
-            if carrier.__cause__ is not stop:  # it is the traceback from a worker
-                stop.__cause__ = carrier.__cause__
-        raise stop  # outside the handler, which would become its context
-
-    return unwrapping
-
-
-def mpmath_module() -> Any:
-    return require("mpmath", "mpmath")
-
-
-def mpmath_state() -> MpmathState:
-    """mpmath's precision and, from its version 1.4, its rounding. It is empty without mpmath."""
-    context: Any = getattr(sys.modules.get("mpmath"), "mp", None)
-    if hasattr(context, "rounding"):
-        return {"prec": context.prec, "rounding": context.rounding}
-    return {"prec": context.prec} if context else {}
-
-
-def set_mpmath_state(state: MpmathState) -> None:
-    for name, value in state.items():
-        if getattr(context := mpmath_module().mp, name) != value:
-            setattr(context, name, value)
-
-
-@dataclass
-class _Holder:
-    thread: int
-    outside: MpmathState  # to be put back when the lock is released
-    is_stuck: bool = False
-
-    def is_waiting(self) -> bool:
-        frame = sys._current_frames().get(self.thread)
-        return frame is not None and frame.f_globals.get("__name__") == "threading"
-
-
-class _MpmathLock:
-    """mpmath has one precision and one rounding for the whole process, so threads take turns."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._holder: _Holder | None = None
-
-    def is_mine(self) -> bool:
-        holder = self._holder
-        return holder is not None and holder.thread == threading.get_ident()
-
-    def acquire(self) -> None:
-        watched, looks = None, 0
-        while not self._lock.acquire(timeout=1 / _LOOKS_PER_SECOND):
-            holder = self._holder
-            looks = looks + 1 if holder and holder is watched and holder.is_waiting() else 0
-            watched = holder
-            if holder and (holder.is_stuck or looks >= _DEADLOCK_SECONDS * _LOOKS_PER_SECOND):
-                holder.is_stuck = True
-                raise RuntimeError(
-                    "an mpmath objective is waiting for other threads, and this one waits for it, "
-                    "as mpmath has one precision for the whole process: pass the thread pool as "
-                    "workers= to minimize or repeat, or use processes"
-                )
-        self._holder = _Holder(threading.get_ident(), mpmath_state())
-
-    def release(self) -> None:
-        holder, self._holder = self._holder, None
-        try:
-            set_mpmath_state(holder.outside if holder else {})
-        finally:
-            self._lock.release()
-
-
-_mpmath_lock = _MpmathLock()
-
-
-def call_in_mpmath(precision: int, function: Callable[..., Any], *arguments: object) -> Any:
-    """Calls `function` with mpmath at `precision` and rounding to nearest, and then undoes both."""
-    context, is_nested = mpmath_module().mp, _mpmath_lock.is_mine()
-    outer, token = mpmath_state() if is_nested else {}, in_mpmath_objective.set(True)
-    try:
-        if not is_nested:
-            _mpmath_lock.acquire()
-        context.prec = precision
-        if getattr(context, "rounding", "n") != "n":
-            context.rounding = "n"
-        value = function(*arguments)
-        # A constant such as mp.pi takes its digits from the precision at which it is read.
-        return +value if isinstance(value, context.constant) else value
-    finally:
-        in_mpmath_objective.reset(token)
-        if is_nested:
-            set_mpmath_state(outer)
-        elif _mpmath_lock.is_mine():
-            _mpmath_lock.release()
-
-
-@contextmanager
-def lending_mpmath() -> Iterator[None]:
-    """Lets other threads use mpmath while an objective waits for them."""
-    if not _mpmath_lock.is_mine():
-        yield
-        return
-    inside = mpmath_state()
-    _mpmath_lock.release()
-    try:
-        yield
-    finally:
-        _mpmath_lock.acquire()
-        set_mpmath_state(inside)
-
-
-def outside_mpmath() -> AbstractContextManager[None]:
-    """Makes fpso_hp.math answer in mpfr, also inside an objective that takes mpmath's numbers."""
-    return assigned(in_mpmath_objective, False)
 
 
 @dataclass(frozen=True)
@@ -525,7 +245,7 @@ def object_array(values: Iterable[object]) -> Array:
     return np.fromiter(values, dtype=object)
 
 
-def present_value(number: mpfr, kind: Kind) -> Value:
+def present_value(number: mpfr, kind: NumberKind) -> Value:
     """A value in the user's kind of numbers. One that a float cannot hold stays an mpfr."""
     if kind == "mpfr":
         return number
@@ -535,7 +255,7 @@ def present_value(number: mpfr, kind: Kind) -> Value:
         return float(number) if gmpy2.is_nan(number) or float(number) == number else number
 
 
-def present_point(numbers: Iterable[mpfr], kind: Kind) -> Array:
+def present_point(numbers: Iterable[mpfr], kind: NumberKind) -> Array:
     """A point as the objective gets it."""
     with working(53):
         if kind == "float":
