@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import re
+import sys
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
@@ -126,7 +127,7 @@ def with_stored_delta(problem: Problem, stored: Document) -> Problem:
     with suppress(LookupError, TypeError, ValueError), working(64):
         delta = tuple(from_text(text, "delta", problem.precision) for text in stored["delta"])
         pairs = zip(delta, problem.delta, strict=True)
-        if all(abs(old - new) <= new * 2**-52 for old, new in pairs):
+        if all(abs(old - new) <= new * sys.float_info.epsilon for old, new in pairs):
             return replace(problem, delta=delta)
     return problem
 

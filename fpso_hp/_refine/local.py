@@ -37,6 +37,7 @@ _FINEST = 2.0**-400  # of its length, to which such a scale can shrink while its
 _MOST_ESCAPES = 4  # a descent that stalls so often is creeping along a valley
 _FIRST_DIGITS = 15  # these are checked on the way to many more, in case a budget ends
 _MOST_ROUGH_DIGITS = 60  # a descent in MPFR need only come near enough for Newton's method
+_MATRIX_BITS = 128  # the lowest precision level, for a matrix that binary64 cannot factor
 _MOST_SEEN_DIGITS = 99  # an exception in f is a jump, which shows long before
 _VALUE_SLACK = 16  # the factor by which the check's estimate of a value's error may be too low
 
@@ -329,7 +330,7 @@ class LocalMethod(ABC):
         made, only_floats = found.formulation, self.only_floats
         if (found.multipliers is None and not is_root) or (only_floats and found.x.precision):
             return None
-        ways = [(False, 0), (True, 0), (False, 128), (True, 128)]
+        ways = [(False, 0), (True, 0), (False, _MATRIX_BITS), (True, _MATRIX_BITS)]
         ways = ways[: 2 if only_floats else 4 if made.task.is_exact else 3]
         ways = ways[2:] if found.x.precision and tries > 1 and not is_root else ways
         goals = [_FIRST_DIGITS] * (digits > 3 * _FIRST_DIGITS and not only_floats) + [digits]
@@ -412,14 +413,20 @@ class LocalMethod(ABC):
         evaluator: Evaluator | None = None,
         finish: Callable[[End], End | None] = lambda _: None,
     ) -> End:
-        """For a kink or a flat minimum. `finish` is tried wherever the function looks smooth."""
+        """For a kink or a flat minimum. `finish` is tried wherever the function looks smooth.
+
+        To Newton's method a very flat minimum can look like one that is not isolated. So that
+        verdict counts only if the searches come to no better one.
+        """
         evaluator = evaluator or self.evaluator
         x = evaluator.inside(start.x, LEAST_PRECISION)
         evaluator.note(x, value := evaluator.at(x))
+        not_isolated: list[End] = []
 
         def offer(x: Numbers, value: mpfr) -> None:
-            if end := finish(End(x, value)):
+            if (end := finish(End(x, value))) and not end.failure:
                 raise _Finished(end)
+            not_isolated.extend(filter(None, [end]))
 
         try:
             if not self.only_floats:
@@ -432,6 +439,8 @@ class LocalMethod(ABC):
                     offer(end.x, end.value)
         except _Finished as finished:
             return End(*finished.args[0])
+        if not_isolated and end.failure == "apart" and not end.fun_digits:
+            return not_isolated[-1]
         return end._replace(failure=end.failure and self.failure(end.failure))
 
     def _settled(self, found: Candidate, digits: int) -> End:

@@ -32,6 +32,7 @@ _RESOLVED = 2.0**-36  # of that scale: binary64 serves if its errors are smaller
 _FLOAT_RANGE = 2.0**500  # of a value whose square is still a float
 _LONG, _SHORT = 30, 3  # steps of a descent for each coordinate: to a minimum, or to see its basin
 _MIDDLE_STEP = 0.05  # a first step from a start that has been chosen, but only roughly
+_GOING_ON = 2.0**-8  # of its first step, for a descent that goes on and must keep to its basin
 _MOST_FOR_EVOLUTION = 300  # dimensions. Beyond, its matrix would not be learnt within the search.
 _WIDTH = 0.2  # of the box: the first step of an evolution, and the longest hop
 _HOP_DECADES = 2  # that the hops' lengths span, since the spacing of the basins is unknown
@@ -178,7 +179,7 @@ class _RunningTrial:
         else:
             found, rank = self._find(x, steps, step_length)
             if steps < _LONG and (not self.best or rank < self.best.rank):
-                found, rank = self._find(found.x, _LONG, step_length / 256)
+                found, rank = self._find(found.x, _LONG, step_length * _GOING_ON)
             x, ending = found.x, lambda: self._end_of(found)
         mark = Mark(self.land.place(x.at(self.precision)).array(), min(rank, WORST), origin)
         self.outcome.marks.append(mark)

@@ -21,6 +21,9 @@ _APART = 1e-3  # of the box: rough descents into one minimum end far closer toge
 # Without a matrix, a second descent starts so far away that a smooth f rises by about 1e-8 of its
 # size. It must come back to these shares of that rise and of the slope there.
 _NEARBY, _RISE_LEFT, _SLOPE_LEFT = 1e-4, 1e-6, 1e-2
+_LAST_BITS, _RETURN_BITS = 50, 40  # the first goes to the end of a float, and the second nearly
+_GOING_ON = 2.0**-20  # a first step that is about as long as a rough descent's last
+_BFGS_STEPS, _BFGS_STEPS_A_COORDINATE = 1000, 100  # which only end a descent that creeps
 
 _LEAST_STEPS, _MOST_STEPS = 40, 1000  # of a fit, which may have to follow a long curved valley
 _FRESH_STARTS = 6  # for a fit that has gone astray; a traced one gets a whole search besides
@@ -35,7 +38,7 @@ class BfgsMethod(LocalMethod):
 
     def _bfgs(self, x: Numbers, bits: float, step_length: float) -> _kernel.Bfgs:
         task, is_bold = self.formulated(x).task, self.most_steps is not None
-        most = self.most_steps or 1000 + 100 * len(x)  # which only ends a descent that creeps
+        most = self.most_steps or _BFGS_STEPS + _BFGS_STEPS_A_COORDINATE * len(x)
         return _kernel.Bfgs(task, x, step_length, is_bold).run(bits, most)
 
     def _candidate(self, x: Numbers, value: Any) -> Candidate:
@@ -100,11 +103,11 @@ class BfgsMethod(LocalMethod):
     def _without_a_matrix(self, found: Candidate) -> End:
         """In floats and many dimensions. From a point nearby, a second descent must come back to
         the same value, and to a gradient that is far below the one that it started with."""
-        best, failure = self._bfgs(found.x, 50, 2.0**-20), None  # on to the last bits of a float
+        best, failure = self._bfgs(found.x, _LAST_BITS, _GOING_ON), None
         offsets = Numbers.of(self.evaluator.random.uniform(-_NEARBY, _NEARBY, len(best.x)), 0)
         start = self.box.clip(best.x + self.box.lengths(best.x) * offsets)
         self.accuracy.order = 2
-        away, again = self._bfgs(start, 50, 0), self._bfgs(start, 40, _NEARBY)
+        away, again = self._bfgs(start, _LAST_BITS, 0), self._bfgs(start, _RETURN_BITS, _NEARBY)
         best, other = sorted((best, again), key=lambda method: method.value)
         allowed = _RISE_LEFT * (away.value - best.value) + abs(best.value) * FLOAT_ERROR
         if best.value == -inf or best.x.largest() > RUNAWAY:

@@ -60,6 +60,7 @@ _COLUMNS = 80
 _ERROR_DIGITS = 11  # beside checked digits: as many as NIST's certified regressions give
 _ROUGH_ERROR_DIGITS = 2  # otherwise, as the GUM (JCGM 100:2008, 7.2.6) recommends
 _STRONG = 0.7  # a correlation from which two parameters share half of their variance
+_PERFECT = 1e-8  # a correlation this near to 1 may be printed as 1, to keep its line short
 _MOST_CORRELATIONS = 10
 _HOW_TO_GET_FLOATS = (
     "A result holds arbitrary-precision numbers. For floats write result.x.astype(float), and to "
@@ -530,7 +531,7 @@ def _goodness_of_fit(result: Result) -> str:
             strong.sort(key=lambda pair: -abs(correlations[pair[0], pair[1]]))
             for i, j in strong[:_MOST_CORRELATIONS]:
                 r = correlations[i, j]
-                decimals = max(3, 1 - floor(log10(max(1 - abs(r), 1e-8))))  # to tell it from 1
+                decimals = max(3, 1 - floor(log10(max(1 - abs(r), _PERFECT))))  # to tell it from 1
                 lines.append(f"correlation of {names[i]} and {names[j]}: {r:.{decimals}f}")
             if (more := len(strong) - _MOST_CORRELATIONS) > 0:
                 lines.append(f"... {more:,} more strong correlations ...")

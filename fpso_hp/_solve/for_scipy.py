@@ -28,6 +28,7 @@ from fpso_hp._solve.entry import MinimizeOptions, minimize, solved
 _OPTIONS = {*inspect.signature(minimize).parameters, *MinimizeOptions.__optional_keys__}
 _OPTIONS -= {"fun", "bounds", "options"}
 _UNUSED = {"hess", "hessp"}
+_LEAST_DELTAS = 100  # across the box, since a coarse `tol` would make forced moves cross it
 _STATUS = {"maxiter": 1, "maxfev": 1, "timeout": 1, "callback": 99}
 
 
@@ -107,7 +108,7 @@ def scipy_method(
     chosen["jac"] = dispensable(chosen.get("jac"), "jac", is_gradient=True)
     if tol and "delta" not in chosen:
         chosen["delta"] = [
-            min(exact(tol, "tol"), (exact(hi, "hi") - exact(lo, "lo")) / 100)
+            min(exact(tol, "tol"), (exact(hi, "hi") - exact(lo, "lo")) / _LEAST_DELTAS)
             for lo, hi in box.start
         ]
     if callback is not None:

@@ -53,7 +53,10 @@ def _are_close(problem: Problem, points: Iterable[Iterable[Value]]) -> bool:
 
 
 def hand_over(plan: Plan, runs: int, residuals: Vector | None, *, is_searched: bool) -> HandOver:
-    """It leaves the local method half of a budget. With a checkpoint, a budget only pauses."""
+    """A swarm in more dimensions gets more iterations, as docs/digits.md sets out.
+
+    It leaves the local method half of a budget. With a checkpoint, a budget only pauses the run.
+    """
     problem, limits = plan.problem, plan.limits
     latest = [_LATEST, 100 * len(problem.free) - 50]
     if residuals:  # an evaluation takes long, and Marquardt's method reaches far

@@ -59,8 +59,9 @@ _FEW_HITS = 3  # with fewer, the message warns more strongly
 _CAP, _CAP_OF_A_FIT, _HIGHEST_CAP = 4000, 3000, 400_000
 _KEPT_FOR_POLISH = 2000  # evaluations for each of D + 2, beyond which a polish has no use for more
 _FIRST_SURVEY, _LARGEST_SURVEY = 256, 16_384  # points, all of which are held and compared
-_LARGEST_POPULATION = 4096
+_LARGEST_POPULATION = 4096  # all of which is held and sorted in each generation
 _HOPS = 0.25  # of the evaluations of the round's evolution
+_LEAST_HOPS = 40  # evaluations for each coordinate, for a round whose evolution is short
 _HOP_TRIALS = 2  # that share them, so that workers have something to do
 _SCANS = {0: 40, 3: 96}  # the points on each axis, by the round
 _VANISHED = 2.0**-80  # of f's spread: no sum of squares can be much lower
@@ -165,10 +166,10 @@ class Search(Driver[Outcome]):
 
     def _batches(self, number: int) -> Iterator[list[Trial]]:
         """Of one round. The trials of a batch do not depend on each other."""
-        growth, before = 2 ** min(number, 12), self.nfev
+        growth, before = min(2**number, _LARGEST_POPULATION), self.nfev
         survey = min(max(_FIRST_SURVEY, 8 * self._size) * growth, _LARGEST_SURVEY)
         population = min(usual_population(self._size) * growth, _LARGEST_POPULATION)
-        hops = 40 * self._size * growth  # where descents are so good that they need no evolution
+        hops = _LEAST_HOPS * self._size * growth
         if not (self._model.residuals and number < 2):
             yield [self._trial("evolution", population)]
             hops = max(hops, int((self.nfev - before) * _HOPS))

@@ -182,6 +182,8 @@ cdef class NonsmoothBfgs:
             self.step_length = size_of((search.point.x - start.x) / lengths)
             if search.is_wolfe:
                 self.learn(inverse, search.point.x - start.x, self.gradient_here() - gradient)
+            elif search.is_too_short:  # no update would ever correct such a matrix
+                self.inverse = None
         if search.undefined is not None and self.finds_edges(search.undefined):
             return None
         if search.point is start or (search.is_blocked and GROWTH * self.step_length > before):
@@ -258,7 +260,9 @@ cdef class NonsmoothBfgs:
         if precision <= self.precision():
             return False
         precision = self.function.level(precision)
-        if self.lowest is not self.point:  # a nudge may have crossed a jump, with no way back
+        # If no slope explains why the point is above the lowest one, a nudge has crossed a jump.
+        length = max(self.step_length, self.first_length)
+        if self.point.value - self.lowest.value > self.steepest * length:
             self.lowest = self.function.lifted(self.lowest, precision)
         self.move_to(self.function.lifted(self.point, precision), None)
         return True

@@ -10,6 +10,7 @@ cdef enum:
     SPARE_DIGITS = 6  # by which a search passes the claim
     SAFETY = 100  # the claim is two digits fewer than the searches agree on
     MOST_ESCAPES = 6  # a descent that finds lower ground so often is creeping along a ridge
+    RETRIES = 2  # where the searches nearly agree, since one may have stalled by chance
     NOISE_BITS = 32  # that an evaluation of f may lose
 
 cdef double FIRST_LENGTH = 1e-3  # of the first step, which keeps to the basin
@@ -81,6 +82,9 @@ cdef class ThreeSearches:
         self.digits = digits_within(SAFETY * self.spread, self.aim)
         return endings
 
+    cdef bint is_isolated(self) except -1:
+        return self.digits == self.aim or self.spread <= self.away * RETURNED
+
     cdef bint is_level(self) except -1:
         """Whether the ends differ in value by far less than the starts lie above them."""
         slope = max([start.value - self.best.value for start in self.starts]) / self.away
@@ -130,7 +134,7 @@ cdef class ThreeSearches:
         """Looks at f around the best end. It gives a point, its two counts of digits, and a reason
         for failure or None. For lower ground to go on from, that reason is "lower"."""
         cdef FreeFunction function = self.function
-        cdef bint is_isolated = self.digits == self.aim or self.spread <= self.away * RETURNED
+        cdef bint is_isolated = self.is_isolated()
         cdef long digits = self.digits if is_isolated else self.aim
         cdef Point lower, point = self.best
         cdef Shape shape = RISING
@@ -171,7 +175,7 @@ cdef tuple searched(FreeFunction function, Point start, long digits, offer_to):
     """It goes on from any lower ground that the check comes upon."""
     cdef NonsmoothBfgs descent = NonsmoothBfgs(function, start, FIRST_LENGTH)
     cdef ThreeSearches three
-    away, account = AWAY, function.evaluator.account
+    away, account, retries = AWAY, function.evaluator.account, RETRIES
     for _ in range(MOST_ESCAPES):
         account.phase, descent.offer_to = "refining", offer_to
         ending = descent.run(bits_for(digits))
@@ -191,6 +195,8 @@ cdef tuple searched(FreeFunction function, Point start, long digits, offer_to):
             descent = three.lowest
         elif is_apart and away == AWAY:  # there may be other minima within that distance
             descent, away = three.lowest, gmpy2.exp10(4 - three.aim)
+        elif three.digits < three.aim and three.is_isolated() and retries:
+            descent, retries = three.lowest, retries - 1
         elif (verdict := three.conclude(digits))[3] == "lower":
             descent, away = NonsmoothBfgs(function, verdict[0], AWAY), AWAY
         else:

@@ -21,6 +21,7 @@ cdef class WeakWolfe:
     cdef Numbers gradient  # at the point, if it came with the slope
     cdef bint is_wolfe, is_full_step
     cdef bint is_blocked  # by a jump, by rounding or by an undefined region, where f fell steeply
+    cdef bint is_too_short  # f still fell steeply at the longest multiple that may be tried
     cdef Numbers undefined  # the nearest point beyond the point, if f is not finite there
 
     def __init__(self, FreeFunction function, Box box, Point start, Numbers step, slope, t, least):
@@ -65,4 +66,4 @@ cdef class WeakWolfe:
                 t = max(high / factor, least)
             else:
                 t = root_of(low * high) if high > 4 * low else (low + high) / 2
-        self.is_blocked = high < INFINITY
+        self.is_blocked, self.is_too_short = high < INFINITY, low > longest

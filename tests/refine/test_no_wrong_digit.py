@@ -73,3 +73,8 @@ def test_no_wrong_digit_and_nearly_all_are_found(first):
 @pytest.mark.parametrize("first", range(100, 500, 50))
 def test_many_more(first):
     assert sum(map(solve, range(first, first + 50))) >= 47
+
+
+@pytest.mark.parametrize("seed", [1134, 1643], ids=["a stale matrix", "nearly level"])
+def test_a_flat_minimum_under_a_large_offset_gets_its_digits(seed):
+    assert solve(seed)

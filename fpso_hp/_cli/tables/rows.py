@@ -52,7 +52,7 @@ _MOST_LABELS = 6  # so many labelled rows are tested from each end of a column
 # A statistic is rounded as it is written, but a coarse one would match ordinary rows by chance.
 # Within this share of a column's standard deviation, under 1 in 100 of its values match a number.
 _CLOSE = 0.012
-_CLOSE_WITH_A_LABEL = 0.1
+_CLOSE_WITH_A_LABEL = 0.1  # a label is evidence too, so the number need not match as closely
 _STALE = 0.05  # in a row that stands out anyway, a statistic may be cut short or out of date
 _LEAST_IN_ORDER = 4  # values that show a column to be sorted; by chance, 1 in 12 would be
 _ROUNDING = 1e-9  # the relative error allowed for sums in floats, here and in the spreadsheet
