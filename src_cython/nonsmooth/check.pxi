@@ -150,6 +150,8 @@ cdef class ThreeSearches:
                 break
         if shape == BROKEN:
             return point, 0, 0, "broken"
+        if is_isolated and (other := exception_near(function, point, radius, noise)) is not None:
+            return other if other.value < point.value else point, 0, 0, "broken"
         if shape != RISING and is_isolated:
             return point, 0, 0, "not isolated" if shape == LEVEL else "apart"
         lower, is_possible = lower_on_pieces(function, point, radius, self.bits, noise)

@@ -56,6 +56,27 @@ cdef Shape shape_at(FreeFunction function, Point centre, radius, list directions
     return worst
 
 
+cdef Point exception_near(FreeFunction function, Point centre, radius, noise):
+    """The roundest point within the radius if f leaps there, as where(x == 0, 1, x²) does.
+
+    No step of a search would hit that point. It is None if f's change on the way explains it.
+    """
+    cdef Numbers x = centre.x.copy(), lengths = function.box.lengths(x), step
+    cdef Point roundest
+    cdef Py_ssize_t d
+    with working(x.precision):
+        for d in range(x.size):
+            unit = two_to(-bits_below_one(radius * lengths.get(d)) - 2, 64)
+            x.set(d, gmpy2.rint(x.get(d) / unit) * unit)
+        x = function.box.clip(x)
+        roundest, step = centre if x.equals(centre.x) else function.at(x), x - centre.x
+        if not (leap := abs(roundest.value - centre.value)) > noise:
+            return None
+        rises = [function.moved(centre, step * share).value - centre.value for share in (0.5, 0.75)]
+        explained = numbers_of(rises, 64).largest() * two_to(FLATTEST_ORDER, 64) + noise
+    return roundest if leap > explained else None
+
+
 cdef bint is_rough_near(FreeFunction function, Numbers x, long finest) except -1:
     """At a random place within 1/128 of the lengths, along a random way."""
     cdef long precision = x.precision

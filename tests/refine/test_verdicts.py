@@ -259,3 +259,28 @@ def test_an_ill_conditioned_fit_in_floats_is_taken_to_its_end(terms):
     powers, y = np.vander(t, terms), np.sin(3 * t) + 0.01 * np.sin(90 * t)
     result = least_squares(lambda p: powers @ p - y, x0=np.zeros(terms), **FLOATS)
     assert_found(result, np.linalg.lstsq(powers, y, rcond=None)[0], rel=2e-4)
+
+
+@pytest.mark.parametrize(
+    "fun",
+    [
+        "x^2 + y^2 + where(x == 0, 1, 0)",
+        "abs(x - 3/8) + (y - 1/3)^2 + where(x == 3/8, 1e-6, 0)",
+        lambda x: (x[0] - 2) ** 4 + x[1] ** 2 + (x[0] == 2),
+    ],
+)
+def test_a_value_that_is_approached_but_never_taken_is_no_minimum(fun):
+    result = minimize(fun, [(-5, 5)] * 2, digits=20, seed=1)
+    assert (result.success, result.digits) == (False, 0)
+    assert "a pole or a jump" in result.message
+
+
+def test_a_lower_value_at_one_point_alone_is_not_passed_over():
+    result = minimize("abs(x) + where(x == 0, -1, 0)", [(-2, 3)], digits=20, seed=1)
+    assert (result.x[0], result.fun) == (0, -1)
+
+
+def test_an_exception_that_only_fills_a_gap_leaves_the_minimum():
+    result = minimize("-where(x == 0, 1, sin(x)/x)", [(-2, 3)], digits=20, seed=1)
+    assert result.digits == 20
+    assert max(abs(result.x[0]), abs(result.fun + 1)) < 1e-20
