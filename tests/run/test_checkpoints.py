@@ -182,11 +182,11 @@ def test_a_file_of_version_1_still_opens(path):
 KILLER = """
 import os, pathlib, random, signal, sys, time
 from fpso_hp import _cli, stagnation_frequency
-from fpso_hp._run import autosave
+from fpso_hp._run import course
 from fpso_hp._swarm import read_checkpoint
 
 path, choose = pathlib.Path(sys.argv[-1]), random.Random(1)
-autosave._MOST_OF_THE_TIME = 0.5  # so that many kills fall in the middle of a write
+course._MOST_OF_THE_TIME = 0.5  # so that many kills fall in the middle of a write
 stagnation_frequency(5, 1, 1)
 
 def saved():
