@@ -33,7 +33,7 @@ from fpso_hp._numbers import (
     unrounded,
     working,
 )
-from fpso_hp._run import Result, Trace
+from fpso_hp._run import Result, Trace, coordinate_names
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
@@ -260,7 +260,7 @@ def _by_dimension(axes: "Axes", trace: Trace, rows: Any, style: dict[str, Any]) 
     count = len(rows[0])
     style = style if count <= _COLOURS else {"color": "C0", "alpha": 0.6} | style
     lines = axes.plot([sample.nit for sample in trace], rows, **style)
-    names = trace.variables or [f"x[{d}]" for d in range(count)]
+    names = coordinate_names(trace.variables, count)
     if "label" not in style:
         labels = names if count <= _COLOURS else [f"each of {count:,}\ndimensions"]
         for line, name in zip(lines, labels, strict=False):

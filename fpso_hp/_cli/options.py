@@ -217,7 +217,7 @@ def workers(options: Namespace) -> Iterator[Workers]:
         yield checked_workers(options.workers)
         return
     with require("distributed", "dask").Client(options.scheduler, set_as_default=False) as client:
-        yield client.get_executor(pure=False)
+        yield checked_workers(client)
 
 
 def run_and_show(

@@ -19,6 +19,7 @@ from fpso_hp._model.weights import Weights
 from fpso_hp._numbers import (
     Array,
     Constant,
+    bits_held,
     brief,
     callers_context,
     exact,
@@ -301,7 +302,7 @@ def _whole(side: Side, *, up: bool) -> mpq:
 
 def _with_whole_bounds(problem: Problem, integers: Sequence[int]) -> Problem:
     start, walls = {}, {}
-    bits = 53 if problem.settings.numbers == "float" else problem.precision
+    bits = bits_held(problem.settings.numbers, problem.precision)
     for d in integers:
         (low, high), (first, last) = problem.box.walls[d], problem.box.start[d]
         walls[d] = low, high = _whole(low, up=True), _whole(high, up=False)

@@ -35,6 +35,7 @@ from fpso_hp._numbers.reals import (
     Real,
     Value,
     as_constant,
+    bits_held,
     exact,
     exponent,
     first_items,
@@ -47,6 +48,7 @@ from fpso_hp._numbers.reals import (
     object_array,
     one_of,
     operand,
+    precise_kind,
     present_point,
     present_value,
     rounded,
@@ -59,12 +61,12 @@ from fpso_hp._numbers.reals import (
 
 __all__ = [
     "NUMBERS", "Array", "Constant", "MpmathState", "Notice", "NumberKind", "PrecisionWarning",
-    "Real", "Value", "add_note", "as_constant", "assigned", "brief", "call_in_mpmath",
+    "Real", "Value", "add_note", "as_constant", "assigned", "bits_held", "brief", "call_in_mpmath",
     "callers_context", "carried", "each_warning_once", "exact", "exponent", "first_items", "flag",
     "from_mpmath", "from_text", "in_mpmath_objective", "in_own_context", "is_mpmath", "is_sequence",
     "lending_mpmath", "mpmath_module", "mpmath_state", "new_figure", "non_negative_float",
-    "object_array", "one_of", "operand", "outside_mpmath", "present_point", "present_value",
-    "require", "rounded", "set_mpmath_state", "to_mpmath", "to_text", "unrounded",
+    "object_array", "one_of", "operand", "outside_mpmath", "precise_kind", "present_point",
+    "present_value", "require", "rounded", "set_mpmath_state", "to_mpmath", "to_text", "unrounded",
     "unwraps_stop_iteration", "warn", "warnings_to", "whole_number", "working",
     "wraps_stop_iteration",
 ]  # fmt: skip

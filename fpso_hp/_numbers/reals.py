@@ -245,6 +245,16 @@ def object_array(values: Iterable[object]) -> Array:
     return np.fromiter(values, dtype=object)
 
 
+def bits_held(kind: NumberKind, precision: int) -> int:
+    """The bits that reach an objective with that kind of numbers."""
+    return 53 if kind == "float" else precision
+
+
+def precise_kind(kind: NumberKind) -> NumberKind:
+    """The kind in which δ and a swarm's state are shown. A float has too few bits for them."""
+    return "mpfr" if kind == "float" else kind
+
+
 def present_value(number: mpfr, kind: NumberKind) -> Value:
     """A value in the user's kind of numbers. One that a float cannot hold stays an mpfr."""
     if kind == "mpfr":

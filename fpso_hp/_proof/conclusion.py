@@ -1,6 +1,5 @@
 """From a polished result to one with a proof, or with the best integers."""
 
-from contextlib import closing, nullcontext
 from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
@@ -11,7 +10,7 @@ from gmpy2 import mpfr
 
 from fpso_hp._kernel import bits_for
 from fpso_hp._model import Model
-from fpso_hp._numbers import present_point, present_value, rounded, unrounded, working
+from fpso_hp._numbers import bits_held, present_point, present_value, rounded, unrounded, working
 from fpso_hp._objective import Inspector
 from fpso_hp._proof.search import CheckpointKeeper, Ending, Keeper, Search, tolerance
 from fpso_hp._proof.special import needs_arb
@@ -23,10 +22,10 @@ from fpso_hp._run import (
     Course,
     Proof,
     Result,
-    StatusLine,
     ended_early,
     guarded,
     rank_of,
+    status_line,
     with_ends,
 )
 
@@ -44,7 +43,7 @@ def _moved(result: Result, model: Model, target: Box, precision: int) -> Result:
     kind = result.numbers
     with working(max(end.precision for side in target for end in side) + 1):
         middles = [(low + high) / 2 + 0 for low, high in target]
-    x = [rounded(c, 53 if kind == "float" else precision) for c in middles]
+    x = [rounded(c, bits_held(kind, precision)) for c in middles]
     x = model.view.point(rounded(c, precision) for c in x)
     with working(precision):
         value = model.objective.build(len(x), Inspector(precision, kind, quiet=True)).value(x)
@@ -110,7 +109,7 @@ class _Conclusion:
             if self._has_value(placed, proof):
                 break
         else:
-            value = rounded(proof.fun[1], 53 if result.numbers == "float" else precision)
+            value = rounded(proof.fun[1], bits_held(result.numbers, precision))
             placed = replace(placed, fun=present_value(value, result.numbers))
         return placed
 
@@ -209,7 +208,7 @@ def proved(
         if claim.scope == "local":
             return concluded(None)
         most = None if budget.maxfev is not None or budget.timeout < inf else MOST_BOXES
-        with closing(StatusLine()) if course.plan.progress else nullcontext() as line:
+        with status_line(course.plan.progress) as line:
             early = search.run(budget, result.nfev, most, line, keeper)
         return concluded(early)
 

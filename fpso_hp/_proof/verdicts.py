@@ -10,7 +10,7 @@ from fpso_hp._model import Model
 from fpso_hp._numbers import to_text
 from fpso_hp._proof.search import Basin, Search, tolerance
 from fpso_hp._proof.statement import Box, Claim
-from fpso_hp._run import Proof
+from fpso_hp._run import Proof, coordinate_names
 from fpso_hp._swarm import Rank
 
 NO_POINT = "It is proved that the problem is infeasible: no point of the box meets the constraints."
@@ -98,7 +98,7 @@ class Judge:
         return Verdict(Proof("global", (floor, ceiling), boxes), message, target, self._basin)
 
     def _places(self, boxes: list[Box]) -> str:
-        names = self._model.view.variables or [f"x[{d}]" for d in range(_SHOWN)]
+        names = coordinate_names(self._model.view.variables, _SHOWN)
 
         def side(name: str, low: mpfr, high: mpfr) -> str:
             first, last = to_text(low, 6), to_text(high, 6)

@@ -101,9 +101,11 @@ class SqpMethod(LocalMethod):
         if made.is_lifted and not (x.precision or self.only_floats) and made.is_below_floats:
             return self.find(self.own_part(x, LEAST_PRECISION), bits)
         found = by_sqp(self, made, x, bits)
-        if not made.lifts_constraints or found.multipliers is None or _forces(found).all():
+        if not made.lifts_constraints or found.multipliers is None:
             return found
-        x, active = self.own_part(found.x), np.flatnonzero(_forces(found)).tolist()
+        if (forces := _forces(found)).all():
+            return found
+        x, active = self.own_part(found.x), np.flatnonzero(forces).tolist()
         return by_sqp(self, self.formulated(x, lifts=active), x, bits)
 
     def best_of(self, starts: Sequence[End]) -> Candidate:

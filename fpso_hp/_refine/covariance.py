@@ -12,6 +12,7 @@ from fpso_hp._kernel import Householder, Numbers, Task
 from fpso_hp._numbers import Array, unrounded, working
 from fpso_hp._refine.evaluator import End, precision_level
 from fpso_hp._refine.local import LocalMethod
+from fpso_hp._run import coordinate_names
 
 _AGREEMENT = 1e-3  # between a column and itself: a standard error needs no more digits than this
 _TRUSTED = 0.8  # of the bits of x: what is smaller in the Jacobian may be a trace of x's error
@@ -26,8 +27,8 @@ class Uncertainty(NamedTuple):
 
 def _remark(local: LocalMethod, undetermined: list[int], on_walls: list[int], freedom: int) -> str:
     def listed(places: Sequence[int]) -> str:
-        names = local.model.view.variables
-        *first, last = (names[d] if names else f"x[{d}]" for d in places)
+        names = coordinate_names(local.model.view.variables, len(local.model.problem.low))
+        *first, last = (names[d] for d in places)
         return f"{', '.join(first)} and {last}" if first else last
 
     remark = ""

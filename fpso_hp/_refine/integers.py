@@ -8,7 +8,7 @@ from typing import TypeAlias
 import gmpy2
 import numpy as np
 
-from fpso_hp._numbers import working
+from fpso_hp._numbers import bits_held, working
 from fpso_hp._refine.evaluator import End, Evaluator
 from fpso_hp._refine.local import LocalMethod, by_rank
 
@@ -31,7 +31,7 @@ class IntegerSearch:
         self._evaluator, self._method_for, problem = evaluator, method_for, evaluator.problem
         self._integers = [d for d in integers if d in problem.free]
         self._walls = [(problem.walls[0][d], problem.walls[1][d]) for d in self._integers]
-        bits = 53 if problem.settings.numbers == "float" else problem.precision
+        bits = bits_held(problem.settings.numbers, problem.precision)
         self._largest = 2 ** (bits - 1)
         self._rough: dict[Node, End] = {}
 

@@ -1,7 +1,6 @@
 """Chooses the local method, takes a swarm's result through it, and words the new result."""
 
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import closing, nullcontext
 from dataclasses import replace
 from functools import partial
 from math import ceil, log10
@@ -14,7 +13,15 @@ from gmpy2 import mpfr
 import fpso_hp._kernel as _kernel
 from fpso_hp._kernel import Numbers, bits_for
 from fpso_hp._model import Model, violation_value
-from fpso_hp._numbers import Array, present_point, present_value, rounded, unrounded, working
+from fpso_hp._numbers import (
+    Array,
+    precise_kind,
+    present_point,
+    present_value,
+    rounded,
+    unrounded,
+    working,
+)
 from fpso_hp._refine.constrained import SqpMethod
 from fpso_hp._refine.covariance import uncertainty_at
 from fpso_hp._refine.evaluator import LEAST_PRECISION, Account, End, Evaluator, precision_level
@@ -23,7 +30,7 @@ from fpso_hp._refine.local import LocalMethod
 from fpso_hp._refine.roots import ConstrainedRootMethod, RootMethod
 from fpso_hp._refine.tasks import ModelFunctions
 from fpso_hp._refine.unconstrained import BfgsMethod, LevenbergMarquardtMethod
-from fpso_hp._run import Course, Result, StatusLine, feasibility_mark, guarded, rank_of
+from fpso_hp._run import Course, Result, feasibility_mark, guarded, rank_of, status_line
 
 MAX_DIGITS = 10_000
 MAX_DENSE = 10_000  # free dimensions, at which a matrix in binary64 takes 800 MB
@@ -86,7 +93,7 @@ class _Refinement:
             deltas = (rounded(delta, p) for delta in result.delta)
             result = replace(
                 result, x=present_point(end.x, kind), fun=present_value(end.value, kind),
-                precision=p, delta=present_point(deltas, "mpfr" if kind == "float" else kind),
+                precision=p, delta=present_point(deltas, precise_kind(kind)),
                 maxcv=feasibility_mark(end.rank) if is_constrained else None,
             )  # fmt: skip
         return replace(result, nit=self.account.nit, nfev=self.account.nfev, **ending)
@@ -225,7 +232,7 @@ def _within_budget(
             message = f"No digit was checked. {result.message}"
             result = replace(result, message=message, digits=0, fun_digits=0)
         return replace(result, success=False)
-    with closing(StatusLine()) if course.plan.progress else nullcontext() as line:
+    with status_line(course.plan.progress) as line:
         account = Account(result.nit, result.nfev, course.budget, line, model.view)
         job, account.follows = (
             _Refinement(result, others, model, account, digits),

@@ -3,6 +3,7 @@
 import html
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass
 from itertools import pairwise
 from math import inf
@@ -80,6 +81,15 @@ class StatusLine:
 
     def close(self) -> None:
         self._line.close()
+
+
+def status_line(is_shown: bool) -> AbstractContextManager[StatusLine | None]:
+    return closing(StatusLine()) if is_shown else nullcontext()
+
+
+def coordinate_names(variables: Sequence[str] | None, count: int) -> Sequence[str]:
+    """The user's names, or else x[0], x[1] and so on."""
+    return variables or [f"x[{d}]" for d in range(count)]
 
 
 def _is_precise(value: object) -> bool:

@@ -3,7 +3,7 @@
 import html
 import json
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal
 from math import ceil, floor, inf, log10, nan
@@ -27,6 +27,7 @@ from fpso_hp._numbers import (
     from_text,
     in_own_context,
     one_of,
+    precise_kind,
     present_point,
     present_value,
     rounded,
@@ -44,7 +45,7 @@ from fpso_hp._problem import (
     seed_from_plain,
     seed_to_plain,
 )
-from fpso_hp._run.display import NO_MATHJAX
+from fpso_hp._run.display import NO_MATHJAX, coordinate_names
 from fpso_hp._run.proof import Proof, proof_from_plain, proof_lines, proof_to_plain
 from fpso_hp._storage import Document, NewerFormat
 from fpso_hp._swarm import Rank, Swarm, best_point, best_rank, core_of, problem_of
@@ -366,7 +367,7 @@ def unstarted(problem: Problem, stopped_by: str, message: str) -> Result:
         seed=recorded_seed(problem.settings.seed),
         precision=problem.precision,
         engine=problem.settings.engine,
-        delta=present_point(problem.delta, "mpfr" if kind == "float" else kind),
+        delta=present_point(problem.delta, precise_kind(kind)),
         numbers=kind,
     )
 
@@ -455,7 +456,7 @@ def from_plain(plain: object, build: type[Result] = Result) -> Result:
         "forced": lambda items, name: np.array(each(_count, items, name), dtype=np.int64),
         "seed": lambda item, _: seed_from_plain(item),
         "engine": _of_type,
-        "delta": lambda items, name: point(items, name, "mpfr" if kind == "float" else kind),
+        "delta": lambda items, name: point(items, name, precise_kind(kind)),
         "watched": lambda items, name: tuple(
             None if seen is None else from_plain(seen, build)
             for seen in _of_type(items, name, list)
@@ -510,13 +511,9 @@ def _with_error(result: Result, d: int, text: str) -> tuple[str, str]:
     return f"{first:g}".replace("e+", "e"), f"{second:g}".replace("e+", "e")
 
 
-def _names(result: Result) -> Sequence[str]:
-    return result.variables or [f"x[{d}]" for d in range(len(result.x))]
-
-
 def _goodness_of_fit(result: Result) -> str:
     """A fit's reduced chi-square and its strongest correlations, a line for each."""
-    lines, names = [], _names(result)
+    lines, names = [], coordinate_names(result.variables, len(result.x))
     with working(64):
         if result.dof:
             freedom = f"{result.dof:,} degree{'s' * (result.dof > 1)} of freedom"
@@ -540,7 +537,7 @@ def _goodness_of_fit(result: Result) -> str:
 
 def _point(result: Result, texts: Mapping[int, str]) -> str:
     """The text of x: a fit's table, a line for each named variable, or a list."""
-    names, skipped = _names(result), len(result.x) - len(texts)
+    names, skipped = coordinate_names(result.variables, len(result.x)), len(result.x) - len(texts)
 
     def with_gap(items: list[str]) -> list[str]:
         gap = [f"... {skipped:,} more ..."] if skipped else []

@@ -10,7 +10,7 @@ import gmpy2
 import numpy as np
 from gmpy2 import mpfr
 
-from fpso_hp._numbers import Array, Value, object_array, unrounded, working
+from fpso_hp._numbers import Array, Value, bits_held, object_array, unrounded, working
 from fpso_hp._objective import floats_from_plain, floats_to_plain
 from fpso_hp._parallel import Workers, run_many
 from fpso_hp._problem import Problem, parent_sequence, seed_from_plain, seed_to_plain
@@ -61,7 +61,7 @@ class Tally:
         self.marks: list[Mark] = []
         self.lowest: Mark | None = None
         self.spread = mpfr(0)  # of f across the box, if that is known
-        self.bits = 53 if problem.settings.numbers == "float" else problem.precision  # of a value
+        self.bits = bits_held(problem.settings.numbers, problem.precision)  # of a value
         self._low = object_array(problem.only_free(problem.low))
         with working(problem.precision):
             self._widths = object_array(problem.only_free(problem.high)) - self._low

@@ -5,7 +5,7 @@ docs/search.md describes it.
 
 import hashlib
 from collections.abc import Iterator, Sequence
-from contextlib import closing, nullcontext
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from itertools import count
 from math import inf
@@ -46,6 +46,7 @@ from fpso_hp._run import (
     feasibility_mark,
     rank_of,
     run_swarm,
+    status_line,
     translating,
 )
 from fpso_hp._solve.driver import KEPT_BACK, Deadline, Driver, mark_from_plain, mark_to_plain
@@ -260,7 +261,7 @@ class Search(Driver[Outcome]):
         first = first or self._swarm()
         self.nfev, self._runner, ending = first.nfev, TrialRunner(self._model), None
         with (
-            closing(StatusLine()) if self.given.progress else nullcontext() as self._line,
+            status_line(self.given.progress) as self._line,
             checking(self._show) if self._line else nullcontext(),
         ):
             try:

@@ -21,6 +21,7 @@ from fpso_hp._numbers import (
     Value,
     in_own_context,
     object_array,
+    precise_kind,
     present_point,
     present_value,
     rounded,
@@ -340,8 +341,7 @@ class Swarm:
 
     @property
     def _kind(self) -> NumberKind:
-        """The kind of numbers in which the state is shown. A float has too few bits for it."""
-        return "mpmath" if self._core.problem.settings.numbers == "mpmath" else "mpfr"
+        return precise_kind(self._core.problem.settings.numbers)
 
     def _point(self, values: Sequence[mpfr]) -> Array:
         return present_point(self._with_fixed(values, self._core.problem.low), self._kind)

@@ -8,6 +8,7 @@ import numpy as np
 from gmpy2 import mpfr
 
 from fpso_hp._numbers import (
+    bits_held,
     brief,
     non_negative_float,
     rounded,
@@ -320,7 +321,7 @@ def _leads_far_down(
     """Whether ever longer steps along axis d reach a lower value far away, without a rise."""
     problem = problem_of(swarm)
     width, walls = problem.high[d] - problem.low[d], problem.particle_walls
-    bits = 53 if problem.settings.numbers == "float" else swarm.precision
+    bits = bits_held(problem.settings.numbers, swarm.precision)
     noise, step = abs(rank.value) * mpfr(2) ** (_NOISE_BITS - bits), _FIRST_DELTAS * delta
     far = max(step, min(_FAR_DELTAS * delta, width / 10))
     while True:
