@@ -27,6 +27,12 @@ def path(tmp_path):
     return tmp_path / "run.json"
 
 
+@pytest.fixture
+def saves_at_any_cost(monkeypatch):
+    """Otherwise a slow disk makes a run save less often than its interval asks."""
+    monkeypatch.setattr("fpso_hp._run.course._MOST_OF_THE_TIME", 1e9)
+
+
 @pytest.mark.parametrize("name", CALLS)
 def test_a_resumed_call_repeats_no_finished_one(name, path):
     own = CALLS[name][1]
@@ -44,9 +50,8 @@ def test_a_resumed_call_repeats_no_finished_one(name, path):
 
 
 @pytest.mark.parametrize("name", ["digits", "polished restarts", "search"])
-def test_the_file_on_disk_is_never_far_behind(name, path, monkeypatch):
+def test_the_file_on_disk_is_never_far_behind(name, path, saves_at_any_cost):
     """A copy that is taken during a call is what kill -9 would leave."""
-    monkeypatch.setattr("fpso_hp._run.course._MOST_OF_THE_TIME", 1e9)
     own, copy, count = CALLS[name][1], path.with_name("copy.json"), []
     last = min(call(name).nfev - 20, 600)
 
@@ -63,7 +68,7 @@ def test_the_file_on_disk_is_never_far_behind(name, path, monkeypatch):
     assert len(after.points) <= len(count) - last + RECOGNITION + 1
 
 
-def test_a_slow_swarm_is_saved_within_an_iteration(path):
+def test_a_slow_swarm_is_saved_within_an_iteration(path, saves_at_any_cost):
     def slow(x):
         time.sleep(0.045)
         if path.exists() and json.loads(path.read_text())["content"]["counters"]["particle"]:
